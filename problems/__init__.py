@@ -1,0 +1,22 @@
+"""Continuous models u_t = D u_xx + f(t, u). No grid and no scheme."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from problems.errors import InputError
+
+if TYPE_CHECKING:
+    from problems.manufactured import manufacture
+    from problems.model import Model
+    from problems.modelfile import load_problem
+
+__all__ = ["InputError", "Model", "load_problem", "manufacture"]
+
+_HOMES = {"Model": "model", "load_problem": "modelfile", "manufacture": "manufactured"}
+
+
+def __getattr__(name: str) -> Any:
+    # SymPy is slow to import, and worker processes never need it.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'problems' has no attribute {name!r}")
+    return getattr(import_module(f"problems.{_HOMES[name]}"), name)

@@ -1,0 +1,118 @@
+"""From SymPy expressions to NumPy programs."""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+
+import numpy as np
+import sympy as sp
+
+from problems.errors import InputError
+from problems.expressions import t, x
+from problems.program import Array, Program, Time
+
+MAX_TERMS = 400  # a product that would expand to more is left whole
+
+_NUMPY_NAMES = {"Abs": "abs", "atan": "arctan", "Min": "minimum", "Max": "maximum"}
+_NUMPY_NAMES |= {"And": "logical_and", "Or": "logical_or", "Not": "logical_not", "Heaviside": "heaviside"}
+_NUMPY_NAMES |= {name: name for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")}
+
+
+def unknowns(count: int) -> tuple[sp.Symbol, ...]:
+    """The symbols that stand for the species, whatever the model calls them."""
+    return sp.symbols(f"u0:{count}", real=True)
+
+
+def holds_species(expression: sp.Expr) -> bool:
+    return bool(expression.free_symbols - {x, t})
+
+
+@lru_cache(maxsize=4096)
+def summands(expression: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms of `expression` with its species multiplied out. A factor like 1 + cos(t) stays whole."""
+    if expression.is_Add and holds_species(expression):
+        return tuple(term for part in expression.args for term in summands(part))
+    if expression.is_Mul:
+        products = [sp.S.One]
+        for factor in expression.args:
+            if len(products) * len(summands(factor)) > MAX_TERMS:
+                return (expression,)
+            products = [product * term for product in products for term in summands(factor)]
+        return tuple(products)
+    return (expression,)
+
+
+@lru_cache(maxsize=512)
+def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
+    columns: dict[sp.Expr, Array] = {}
+    for row, expression in enumerate(expressions):
+        for term in (term for part in sp.Add.make_args(expression) for term in summands(part)):
+            weight, part = term.as_coeff_Mul()
+            if weight != 0:
+                columns.setdefault(part, np.zeros(len(expressions)))[row] += float(weight)
+    weights = np.array(list(columns.values())).reshape(len(columns), len(expressions)).T
+    return Program(_Writer().module(list(columns)), np.ascontiguousarray(weights))
+
+
+def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:
+    """The values of `expressions`, shape (expressions, places)."""
+    with np.errstate(all="ignore"):
+        return compile_expressions(tuple(expressions)).on(places)(time, np.empty(0) if u is None else u)
+
+
+class _Writer:
+    """Names every subexpression once. What depends on x alone is computed before the time loop."""
+
+    def __init__(self) -> None:
+        self.names: dict[sp.Basic, str] = {x: "x", t: "t"}
+        self.once: list[str] = []
+        self.each_call: list[str] = []
+
+    def module(self, terms: list[sp.Expr]) -> str:
+        for row, term in enumerate(terms):
+            self.each_call.append(f"terms[{row}] = {self.name(term)}")
+        lines = ["def bind(x):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
+        lines += [f"        {line}" for line in self.each_call or ["pass"]]
+        return "\n".join([*lines, "    return fill"])
+
+    def name(self, node: sp.Basic) -> str:
+        if isinstance(node, sp.logic.boolalg.BooleanAtom):
+            return repr(bool(node))
+        if node.is_number:
+            return f"({float(node)!r})"
+        if node not in self.names:
+            code = self.code(node)
+            self.names[node] = f"v{len(self.names)}"
+            lines = self.once if node.free_symbols <= {x} else self.each_call
+            lines.append(f"{self.names[node]} = {code}")
+        return self.names[node]
+
+    def code(self, node: sp.Basic) -> str:
+        if node.is_Symbol:
+            return f"u[{int(node.name[1:])}]"
+        if node.is_Add or node.is_Mul:
+            # Scalars first, so that as few operations as possible touch an array.
+            parts = sorted(node.args, key=lambda part: bool(part.free_symbols - {t}))
+            return (" + " if node.is_Add else " * ").join(map(self.name, parts))
+        if node.is_Pow:
+            if node.exp.is_negative and holds_species(node.base):
+                inverse = sp.Pow(node.base, -1, evaluate=False)
+                if node.exp == -1:
+                    return f"reciprocal({self.name(node.base)})"
+                return f"{self.name(inverse)} ** {self.name(-node.exp)}"
+            return f"np.power({self.name(node.base)}, {self.name(node.exp)})"
+        if node.is_Relational:
+            return f"{self.name(node.lhs)} {node.rel_op} {self.name(node.rhs)}"
+        if isinstance(node, sp.ITE):
+            return f"np.where({', '.join(map(self.name, node.args))})"
+        if node.is_Piecewise:
+            code = "np.nan"
+            for value, condition in reversed(node.args):
+                code = f"np.where({self.name(condition)}, {self.name(value)}, {code})"
+            return code
+        function = _NUMPY_NAMES.get(type(node).__name__)
+        if function is None:
+            raise InputError("an expression is not smooth enough to be differentiated")
+        first, *others = map(self.name, node.args)
+        if not others:
+            return f"np.{function}({first})"
+        return reduce(lambda left, right: f"np.{function}({left}, {right})", others, first)

@@ -1,0 +1,27 @@
+"""The one error that bad input raises, and helpers that word it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user typed or handed over is wrong. The message is one line that says what."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    by_lowercase = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lowercase, n=1, cutoff=0.5)
+    nearest = [choice for choice in by_lowercase if name and choice.startswith(name.lower())][:1] or nearest
+    if nearest:
+        hint = f"did you mean '{by_lowercase[nearest[0]]}'?"
+    else:
+        hint = f"choose from {', '.join(by_lowercase.values())}" if by_lowercase else "there are none"
+    return InputError(f"unknown {what} {name[:60]!r}; {hint}")
+
+
+def require_positive(what: str, value: float) -> float:
+    if not (math.isfinite(value) and value > 0):
+        raise InputError(f"{what} must be a positive, finite number, not {value:g}")
+    return value

@@ -1,0 +1,223 @@
+"""A parser from arithmetic as people type it to SymPy. Text never reaches `eval` or `sympify`."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from problems.errors import InputError, unknown
+
+MAX_LENGTH = 5000
+MAX_NESTING = 40
+MAX_EXPONENT = 100
+MAX_OPERATIONS = 5000
+
+x, t = sp.symbols("x t", real=True)
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
+} | {"ln": sp.log, "abs": sp.Abs, "sech": lambda value: 1 / sp.cosh(value)}
+_EXTREMES = {"min": sp.Min, "max": sp.Max}
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
+_SYMBOLS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">="})
+_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|[<>]=?|\S")
+
+
+def canonical(name: str) -> str:
+    """One spelling for letters that look alike, such as the micro sign and mu."""
+    return unicodedata.normalize("NFKC", name.strip())
+
+
+def spelled_out(name: str) -> str:
+    """`β_v` as `beta_v`."""
+    return re.sub("[Α-ω]", lambda letter: _letter_name(letter[0]), canonical(name))
+
+
+def _letter_name(letter: str) -> str:
+    word = unicodedata.name(letter, letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return word.title() if letter.isupper() else word.lower()
+
+
+def resolve(what: str, name: str, known: Iterable[str]) -> str:
+    """The known name that `name` stands for; a Greek letter and its English name are interchangeable."""
+    choices = list(known)
+    if canonical(name) in choices:
+        return canonical(name)
+    for choice in choices:
+        if spelled_out(choice) == spelled_out(name):
+            return choice
+    raise unknown(what, name, choices)
+
+
+def parse(value: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
+    """The expression in `value`, a number or a string, in which only `names` may appear."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError("expected a number, or an expression in quotes")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{value} is not a finite number")
+    text = str(value)
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
+    text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda power: "^" + power[0], text)
+    parser = _Parser(_TOKEN.findall(canonical(text).translate(_SYMBOLS)), names)
+    result = parser.sum()
+    parser.expect("")
+    return _checked(result)
+
+
+def number(value: object, names: Mapping[str, sp.Expr] | None = None) -> float:
+    return float(parse(value, names or {}))
+
+
+@lru_cache(maxsize=20_000)
+def _size(expression: sp.Basic) -> int:
+    return 1 + sum(map(_size, expression.args))
+
+
+def _checked(expression: sp.Expr) -> sp.Expr:
+    """Refuse what would make SymPy work for ever, and constants that are not real numbers."""
+    if _size(expression) > MAX_OPERATIONS:
+        raise InputError(f"the expression expands to more than the limit of {MAX_OPERATIONS} operations")
+    if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise InputError("the expression is not a finite real number (a division by zero, or a bad root?)")
+    if any(not math.isfinite(float(value)) for value in expression.atoms(sp.Number)):
+        raise InputError("a number in the expression is too large")
+    if any(power.exp.is_Number and abs(power.exp) > MAX_EXPONENT for power in expression.atoms(sp.Pow)):
+        raise InputError(f"an exponent is beyond the limit of {MAX_EXPONENT}")
+    return expression
+
+
+def _constant(value: float) -> sp.Expr:
+    if not math.isfinite(value):
+        raise InputError("a number in the expression is too large")
+    return sp.Integer(int(value)) if value == int(value) and abs(value) < 1e6 else sp.Float(value)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if base.is_Number and exponent.is_Number:
+        try:
+            return _constant(math.pow(base, exponent))
+        except OverflowError:
+            raise InputError("a power in the expression is too large") from None
+        except ValueError:
+            raise InputError(f"({float(base):g})^({float(exponent):g}) is not a real number") from None
+    if exponent.is_Number and abs(exponent) > MAX_EXPONENT:
+        raise InputError(f"an exponent is beyond the limit of {MAX_EXPONENT}")
+    return _checked(base**exponent)
+
+
+class _Parser:
+    """Recursive descent, one method a level of precedence."""
+
+    def __init__(self, tokens: list[str], names: Mapping[str, sp.Expr]) -> None:
+        self.tokens = ["", *tokens, "", ""]
+        self.position = 1
+        self.names = names
+        self.depth = 0
+
+    def peek(self) -> str:
+        return self.tokens[self.position]
+
+    def take(self) -> str:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, *choices: str) -> str:
+        return self.take() if self.peek() in choices else ""
+
+    def expect(self, wanted: str) -> None:
+        previous, found = self.tokens[self.position - 1], self.take()
+        if found == wanted:
+            return
+        if re.match(r"[\w(]", found) and found not in ("if", "for", "and", "or"):
+            raise InputError(f"an operator is missing after '{previous}': write {previous}*{found}")
+        if found == "," and previous.isdigit():
+            raise InputError("unexpected ','; write decimals with a point, like 0.5")
+        raise InputError(f"unexpected {found!r}" if found else f"a {wanted!r} is missing at the end")
+
+    def sum(self) -> sp.Expr:
+        terms = [self.product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sp.Add(*terms)
+
+    def product(self) -> sp.Expr:
+        value = self.signed()
+        while operator := self.accept("*", "/"):
+            factor = self.signed()
+            if operator == "/" and factor.is_zero:
+                raise InputError("the expression divides by zero")
+            value = value * factor if operator == "*" else value / factor
+        return value
+
+    def signed(self) -> sp.Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise InputError(f"the expression is nested beyond the limit of {MAX_NESTING} levels")
+        if sign := self.accept("+", "-"):
+            value = self.signed() if sign == "+" else -self.signed()
+        else:
+            value = self.atom()
+            if self.accept("^", "**"):
+                value = _power(value, self.signed())
+        self.depth -= 1
+        return value
+
+    def atom(self) -> sp.Expr:
+        token = self.take()
+        if token == "(":
+            value = self.sum()
+            self.expect(")")
+            return value
+        if re.match(r"\.?\d", token):
+            return _constant(float(token))
+        if not token.isidentifier():
+            raise InputError(f"unexpected {token!r}" if token else "the expression is empty or unfinished")
+        if self.peek() == "(" and token not in self.names:
+            return self.call(token)
+        constants = {"pi": sp.Float(math.pi)}
+        if self.peek() in ("^", "**") and "E" not in self.names:  # elsewhere `e` is likelier a slip
+            constants["e"] = sp.Float(math.e)
+        name = resolve("name", token, [*self.names, *constants])
+        return self.names[name] if name in self.names else constants[name]
+
+    def call(self, token: str) -> sp.Expr:
+        name = resolve("function", token.lower(), [*_FUNCTIONS, *_EXTREMES, "where"])
+        self.expect("(")
+        if name == "where":
+            condition = self.condition()
+            self.expect(",")
+        arguments = [_checked(self.sum())]
+        while self.accept(","):
+            arguments.append(_checked(self.sum()))
+        self.expect(")")
+        if len(arguments) != (1 if name in _FUNCTIONS else 2):
+            usage = {"where": "condition, a, b", "min": "a, b", "max": "a, b"}.get(name, "a")
+            raise InputError(f"write {name}({usage})")
+        if name == "where":
+            return sp.Piecewise((arguments[0], condition), (arguments[1], True))
+        value = (_FUNCTIONS | _EXTREMES)[name](*arguments)
+        return _constant(float(_checked(value.evalf(17)))) if value.is_number else value
+
+    def condition(self) -> Boolean:
+        alternatives = [[self.comparison()]]
+        while joint := self.accept("and", "or"):
+            if joint == "or":
+                alternatives.append([])
+            alternatives[-1].append(self.comparison())
+        return sp.Or(*(sp.And(*parts) for parts in alternatives))
+
+    def comparison(self) -> Boolean:
+        left, parts = _checked(self.sum()), []
+        while operator := self.accept(*_COMPARISONS):
+            right = _checked(self.sum())
+            parts.append(_COMPARISONS[operator](left, right))
+            left = right
+        if not parts:
+            raise InputError("where() starts with a condition, such as -1 <= x < 1")
+        return sp.And(*parts)

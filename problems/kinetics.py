@@ -1,0 +1,108 @@
+"""The reaction term f(t, u) and what is derived from it, evaluated at given places."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from problems.program import Array, Field, Program, Time, reciprocal
+
+
+class Flows(NamedTuple):
+    """f as non-negative transfers: `between[i, j]` flows from species j into species i."""
+
+    between: Array
+    source: Array
+    sink: Array
+
+
+class LocalKinetics(Protocol):
+    def reaction(self, t: Time, u: Array) -> Array: ...
+    def jacobian(self, t: Time, u: Array) -> Array: ...
+    def production(self, t: Time, u: Array) -> Array: ...
+    def loss_rate(self, t: Time, u: Array) -> Array: ...
+    def flows(self, t: Time, u: Array) -> Flows: ...
+
+
+class Kinetics(Protocol):
+    def at(self, x: Array) -> LocalKinetics: ...
+
+
+class CompiledKinetics:
+    """A model's kinetics. Each program is derived when first needed, and all of them before pickling."""
+
+    def __init__(self, recipes: Mapping[str, Callable[[], Program]], forcing_size: Array | None) -> None:
+        self._recipes = recipes
+        self._programs: dict[str, Program] = {}
+        self.forcing_size = forcing_size
+
+    def program(self, name: str) -> Program:
+        if name not in self._programs:
+            self._programs[name] = self._recipes[name]()
+        return self._programs[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        programs = {name: self.program(name) for name in [*self._recipes, *self._programs]}
+        return {"_recipes": {}, "_programs": programs, "forcing_size": self.forcing_size}
+
+    def at(self, x: Array) -> LocalKinetics:
+        return _Plain(self, x) if self.forcing_size is None else _Forced(self, x, self.forcing_size)
+
+
+class _Plain:
+    def __init__(self, kinetics: CompiledKinetics, x: Array) -> None:
+        self._kinetics, self._x = kinetics, x
+        self._fields: dict[str, Field] = {}
+
+    def _evaluate(self, name: str, t: Time, u: Array) -> Array:
+        if name not in self._fields:
+            self._fields[name] = self._kinetics.program(name).on(self._x)
+        return self._fields[name](t, u)
+
+    def reaction(self, t: Time, u: Array) -> Array:
+        return self._evaluate("reaction", t, u)
+
+    def jacobian(self, t: Time, u: Array) -> Array:
+        return self._evaluate("jacobian", t, u).reshape(len(u), len(u), -1)
+
+    def production(self, t: Time, u: Array) -> Array:
+        return self._evaluate("production", t, u)
+
+    def loss_rate(self, t: Time, u: Array) -> Array:
+        return self._evaluate("loss_rate", t, u)
+
+    def flows(self, t: Time, u: Array) -> Flows:
+        rows = self._evaluate("flows", t, u).reshape(len(u) + 2, len(u), -1)
+        return Flows(rows[:-2], rows[-2], rows[-1])
+
+
+class _Forced(_Plain):
+    """With a source g(t, x) of either sign, split smoothly as (r + g)/2 - (r - g)/2, r = sqrt(g^2 + c^2)."""
+
+    def __init__(self, kinetics: CompiledKinetics, x: Array, size: Array) -> None:
+        super().__init__(kinetics, x)
+        self._size_squared = size[:, None] ** 2
+        self._last: tuple[Time, Array] = (np.nan, x)
+
+    def _forcing(self, t: Time, u: Array) -> Array:
+        # Stages and Newton iterations ask for the same time again and again.
+        if not (isinstance(t, float) and isinstance(self._last[0], float) and t == self._last[0]):
+            self._last = (t, self._evaluate("forcing", t, u.real))
+        return self._last[1]
+
+    def _part(self, sign: int, t: Time, u: Array) -> Array:
+        forcing = self._forcing(t, u)
+        return (np.sqrt(forcing * forcing + self._size_squared) + sign * forcing) / 2
+
+    def reaction(self, t: Time, u: Array) -> Array:
+        return self._evaluate("reaction", t, u) + self._forcing(t, u)
+
+    def production(self, t: Time, u: Array) -> Array:
+        return super().production(t, u) + self._part(+1, t, u)
+
+    def loss_rate(self, t: Time, u: Array) -> Array:
+        return super().loss_rate(t, u) + self._part(-1, t, u) * reciprocal(u)
+
+    def flows(self, t: Time, u: Array) -> Flows:
+        between, source, sink = super().flows(t, u)
+        return Flows(between, source + self._part(+1, t, u), sink + self._part(-1, t, u))

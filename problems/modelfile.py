@@ -1,0 +1,261 @@
+"""Model files: TOML in, `Model` out. Built-in models and users' models take the same route."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate, unknowns
+from problems.errors import InputError, require_positive, unknown
+from problems.expressions import canonical, number, parse, resolve, t, x
+from problems.files import located, read_toml, table, words
+from problems.model import Expressions, Model
+
+MAX_SPECIES = 50
+MAX_DEFINITIONS = 500
+BUILT_IN = Path(__file__).parent / "models"
+
+_LABELS = ("title", "source", "time_unit", "length_unit")
+_KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", *_LABELS)
+_TABLES = ("parameters", "helpers", "species", "initial", "cases")
+
+
+def problem_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def load_problem(
+    problem: str | Path,
+    parameters: Mapping[str, float | str] | None = None,
+    *,
+    initial: str | None = None,
+    case: str | None = None,
+    h: float | None = None,
+    t_end: float | None = None,
+    diffusion: bool = True,
+) -> Model:
+    """A built-in model by name, or the model in a TOML file, with any of its values replaced."""
+    path = Path(problem)
+    if str(problem) in problem_names():
+        path = BUILT_IN / f"{problem}.toml"
+    elif not path.suffix and len(path.parts) < 2 and not path.is_file():
+        raise unknown("problem", str(problem), problem_names())
+    content = read_toml(path)
+    with located(problem):
+        model = ModelFile(path.stem, content, dict(parameters or {}), initial, case).model()
+    if h is not None:
+        model = replace(model, h=require_positive("the spacing h", h))
+    if t_end is not None:
+        model = replace(model, t_end=require_positive("the end time", t_end))
+    return model if diffusion else model.without_diffusion()
+
+
+def with_parameters(model: Model, parameters: Mapping[str, float | str]) -> Model:
+    """`model` with other parameter values. Its grid and horizon stay, and so does absent diffusion."""
+    origin = model.origin
+    changed = replace(origin, overrides={**origin.overrides, **parameters}).model()
+    changed = replace(changed, h=model.h, t_end=model.t_end)
+    switched_off = not any(model.diffusivity) and any(origin.model().diffusivity)
+    return changed.without_diffusion() if switched_off else changed
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A file's content, and the user's choices within it."""
+
+    stem: str
+    content: dict[str, Any]
+    overrides: dict[str, Any]
+    initial: str | None
+    case: str | None
+
+    def model(self) -> Model:
+        content = table(self.content, _KEYS + _TABLES, required=("species", "domain", "h", "t_end"))
+        species = self._species()
+        constants = self._parameters()
+        start_name, start = self._choice("initial", self.initial, "initial condition")
+        with located(f"initial.{start_name}"):
+            start = _named(table(start, [*content["species"], "domain", "h"]), reserved=())
+        grid = content | {key: start[key] for key in ("domain", "h") if key in start and key not in species}
+        fields = self._helpers(constants | {"x": x, "t": t}, lenient=True)
+        exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
+        model = Model(
+            name=str(content.get("name", self.stem)).strip(),
+            species=tuple(species),
+            reactions=self.reactions(constants),
+            diffusivity=self._diffusivity(constants),
+            initial=self._initial(start_name, start, fields, exact),
+            domain=_domain(grid["domain"], constants),
+            h=_positive("h", grid["h"], constants),
+            t_end=_positive("t_end", content["t_end"], constants),
+            boundary=resolve("boundary", str(content.get("boundary", "zero-flux")).lower(), ("zero-flux", "fixed")),
+            exact=exact,
+            forced=str(content.get("forced", False)).lower() == "true",
+            parameters={name: float(value) for name, value in constants.items()},
+            origin=self,
+        )
+        with located("infected"):
+            infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
+        with located("assumed"):
+            assumed = words(content.get("assumed", ()))
+        labels: dict[str, Any] = {key: str(content[key]) for key in _LABELS if key in content}
+        return _validated(replace(model, infected=infected, assumed=assumed, **labels))
+
+    def reactions(self, constants: Mapping[str, sp.Expr]) -> Expressions:
+        species = self._species()
+        names = {**constants, **dict(zip(species, unknowns(len(species)))), "x": x, "t": t}
+        return self._column("reaction", self._helpers(names))
+
+    def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
+        """The reactions and diffusivities with one parameter left as `symbol`."""
+        constants = self._parameters({parameter: symbol})
+        return self.reactions(constants), self._column("diffusivity", self._helpers(constants, lenient=True), 0)
+
+    def _section(self, key: str) -> dict[str, Any]:
+        with located(key):
+            return _named(table(self.content.get(key, {})))
+
+    def _species(self) -> dict[str, dict[str, Any]]:
+        species = self._section("species")
+        if not 1 <= len(species) <= MAX_SPECIES:
+            raise InputError(f"a model needs from 1 to {MAX_SPECIES} [species.NAME] tables")
+        for name, entry in species.items():
+            with located(f"species.{name}"):
+                table(entry, ("reaction", "diffusivity", "initial", "exact"), required=("reaction",))
+        names = [*species, *self._section("parameters"), *self._section("helpers")]
+        if len(names) > MAX_DEFINITIONS:
+            raise InputError(f"the model defines more than the limit of {MAX_DEFINITIONS} names")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"the name '{twice[0]}' is defined twice")
+        return species
+
+    def _choice(self, key: str, chosen: str | None, what: str) -> tuple[str, Any]:
+        """One of the tables under `key`. Initial conditions default to the first; cases to none."""
+        with located(key):
+            options = table(self.content.get(key, {}))
+        if chosen is None:
+            has_default = key == "cases" or all("initial" in entry for entry in self._species().values())
+            return next(iter(options.items())) if options and not has_default else ("", {})
+        name = resolve(what, str(chosen), options)
+        return name, options[name]
+
+    def _parameters(self, symbolic: Mapping[str, sp.Expr] | None = None) -> dict[str, sp.Expr]:
+        texts = self._section("parameters")
+        case_name, case = self._choice("cases", self.case, "case")
+        with located(f"cases.{case_name}"):
+            texts |= {resolve("parameter", name, texts): value for name, value in table(case).items()}
+        texts |= {resolve("parameter", name, texts): value for name, value in self.overrides.items()}
+        known = dict(symbolic or {})
+        return _define("parameters", {name: text for name, text in texts.items() if name not in known}, known)
+
+    def _helpers(self, names: Mapping[str, sp.Expr], lenient: bool = False) -> dict[str, sp.Expr]:
+        return _define("helpers", self._section("helpers"), names, lenient)
+
+    def _column(self, key: str, names: Mapping[str, sp.Expr], default: int | None = None) -> Expressions:
+        column = []
+        for name, entry in self._species().items():
+            with located(f"species.{name}.{key}"):
+                if key not in entry and default is None:
+                    raise InputError("missing; every species needs it")
+                column.append(parse(entry.get(key, default), names))
+        return tuple(column)
+
+    def _diffusivity(self, constants: Mapping[str, sp.Expr]) -> tuple[float, ...]:
+        values = tuple(map(float, self._column("diffusivity", self._helpers(constants, lenient=True), 0)))
+        for name, value in zip(self._species(), values):
+            if value < 0:
+                raise InputError(f"species.{name}.diffusivity: must not be negative, but is {value:g}")
+        return values
+
+    def _initial(
+        self, start_name: str, start: dict[str, Any], names: Mapping[str, sp.Expr], exact: Expressions | None
+    ) -> Expressions:
+        column = []
+        for row, (name, entry) in enumerate(self._species().items()):
+            with located(f"initial.{start_name}.{name}" if name in start else f"species.{name}.initial"):
+                if name in start or "initial" in entry:
+                    column.append(parse(start.get(name, entry.get("initial")), names).subs(t, 0))
+                elif exact is not None:
+                    column.append(exact[row].subs(t, 0))
+                else:
+                    raise InputError("missing; every species needs it")
+        return tuple(column)
+
+
+def _named(entries: dict[str, Any], reserved: tuple[str, ...] = ("x", "t")) -> dict[str, Any]:
+    for name in entries:
+        if not canonical(name).isidentifier():
+            raise InputError(f"{name[:60]!r} is not a name; use letters, digits and underscores")
+        if canonical(name) in reserved:
+            raise InputError(f"'{name}' is kept for place and time; choose another name")
+    return {canonical(name): value for name, value in entries.items()}
+
+
+def _define(
+    section: str, texts: dict[str, Any], known: Mapping[str, sp.Expr], lenient: bool = False
+) -> dict[str, sp.Expr]:
+    """Parse definitions that may use each other in any order. `lenient` skips those that need other names."""
+    values = dict(known)
+    waiting = {name: sp.Dummy(name) for name in texts}
+    needs = {}
+    for name, text in texts.items():
+        try:
+            with located(f"{section}.{name}"):
+                needs[name] = parse(text, values | waiting).free_symbols
+        except InputError:
+            if not lenient:
+                raise
+    while ready := [name for name in needs if name in waiting and needs[name].isdisjoint(waiting.values())]:
+        for name in ready:
+            with located(f"{section}.{name}"):
+                values[name] = parse(texts[name], values | waiting)
+            del waiting[name]
+    if waiting and not lenient:
+        raise InputError(f"{section}: {', '.join(waiting)} cannot be worked out; a definition is circular")
+    return values
+
+
+def _positive(key: str, value: Any, constants: Mapping[str, sp.Expr]) -> float:
+    with located(key):
+        result = number(value, constants)
+    return require_positive(key, result)
+
+
+def _domain(value: Any, constants: Mapping[str, sp.Expr]) -> tuple[float, float]:
+    with located("domain"):
+        if not isinstance(value, list) or len(value) != 2:
+            raise InputError("write it as [left, right]")
+        left, right = (number(end, constants) for end in value)
+        if not 0 < right - left < np.inf:
+            raise InputError("the left end must be below the right end")
+    return left, right
+
+
+def _validated(model: Model) -> Model:
+    places = np.linspace(*model.domain, 21)
+    start = model.initial_state(places)
+    if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
+        raise InputError("the reactions are not finite at the initial values")
+    if model.exact is None:
+        if model.forced:
+            raise InputError("forced = true needs an `exact` solution for every species")
+        return model
+    # A wrong exact solution would be blamed on the scheme. It is dropped when a changed value unsettles it.
+    times = np.linspace(0, model.t_end, 21)
+    sizes = np.abs(model.exact_state(times, places)).max() + model.scales.max()
+    ends, later = np.repeat(model.domain, 21), np.tile(times, 2)
+    at_ends = [u.diff(t) * model.t_end if model.boundary == "fixed" else u.diff(x) * model.length for u in model.exact]
+    misfits = {
+        "start from the initial values": start - model.exact_state(0.0, places),
+        f"have {model.boundary} ends": evaluate(at_ends, ends, later),
+        "solve the equations": 0.0 if model.forced else evaluate(model.residual, places, times) * model.t_end,
+    }
+    for requirement, misfit in misfits.items():
+        if not np.abs(misfit).max() <= 1e-6 * sizes:
+            if not model.forced and (model.origin.overrides or model.origin.initial or model.origin.case):
+                return replace(model, exact=None)
+            raise InputError(f"the exact solution does not {requirement}")
+    return model

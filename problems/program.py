@@ -1,0 +1,46 @@
+"""Expressions in runnable form. A program travels to a worker process without SymPy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Time: TypeAlias = float | Array  # one value, or in a batch one value a node
+Field: TypeAlias = Callable[[Time, Array], Array]
+
+
+def reciprocal(value: Array) -> Array:
+    """1/value, but 0 at 0: where nobody lives, the incidence S*I/N is zero."""
+    return value / (value * value + 1e-200)
+
+
+@lru_cache(maxsize=512)
+def _compiled(source: str) -> Callable[[Array], Callable[[Time, Array, Array], None]]:
+    namespace: dict[str, Any] = {"np": np, "reciprocal": reciprocal}
+    exec(source, namespace)  # written by `codegen` from a parsed tree; it holds none of the user's text
+    return namespace["bind"]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Several expressions as `weights @ terms`, so that a term they share is computed once."""
+
+    source: str
+    weights: Array
+
+    def on(self, x: Array) -> Field:
+        """The function (t, u) -> one row an expression, at the places `x`."""
+        with np.errstate(all="ignore"):
+            fill_terms = _compiled(self.source)(x)
+        weights, shape = self.weights, (self.weights.shape[1], len(x))
+
+        def evaluate(t: Time, u: Array) -> Array:
+            terms = np.empty(shape, complex if u.dtype.kind == "c" else float)
+            fill_terms(t, u, terms)
+            return weights.dot(terms)
+
+        return evaluate

@@ -1,0 +1,117 @@
+"""The time loop: one run or a batch of runs, handed out in pieces so that memory stays flat."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.errors import InputError, require_positive
+from problems.program import Array
+from schemes.stepping import BLOWN, PAST_DEPTH, BlackBox
+from schemes.system import System, batch_of
+
+MAX_STEPS = 20_000_000
+PIECE_VALUES = 250_000  # numbers held at once
+BLEW_UP = "the solution blew up"
+
+
+def steps_to(t_end: float, dt: float) -> int:
+    """How many steps of `dt` reach `t_end`."""
+    steps = t_end / require_positive("the step dt", dt)
+    if steps > MAX_STEPS:
+        raise InputError(f"dt = {dt:g} needs {steps:.3g} steps to t = {t_end:g}; the limit is {MAX_STEPS:,}")
+    return max(1, math.ceil(steps * (1 - 1e-12)))
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`states[k, r]` is the state, shape (species, nodes), of run `runs[r]` after `first + k` steps."""
+
+    first: int
+    runs: Array
+    states: Array
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    step: int
+    reason: str
+
+
+class March:
+    """Runs from one starting state, each with its own step and number of steps.
+
+    A run that blows up or breaks down stops alone and is entered in `breakdowns`. `start` is a state,
+    or for a multistep scheme that is already under way at step `first`, that state and earlier ones.
+    """
+
+    def __init__(
+        self, scheme: BlackBox, system: System, start: Array, dts: Sequence[float], steps: Sequence[int], first: int = 0
+    ) -> None:
+        self.scheme, self.system, self.first = scheme, system, first
+        self.history = start.reshape(-1, *start.shape[-2:])
+        self.dts, self.steps = np.array(dts, dtype=float), np.array(steps)
+        self.wanted = np.ones(len(dts), dtype=bool)  # a watcher may clear entries to stop runs early
+        self.breakdowns: dict[int, Breakdown] = {}
+        self.seconds = 0.0
+        self.work: Counter[str] = Counter()
+
+    def __iter__(self) -> Iterator[Piece]:
+        # Beyond a few thousand values a batch saves no more overhead, and only wastes work on doomed runs.
+        width = max(1, 8000 // self.history[0].size) if self.scheme.batched else 1
+        for start in range(0, len(self.dts), width):
+            yield from self._together(np.arange(start, min(start + width, len(self.dts))))
+
+    def _together(self, runs: Array) -> Iterator[Piece]:
+        species, nodes = self.history.shape[1:]
+        history = np.repeat(self.history[:, :, None], len(runs), axis=2)
+        done, length, system = self.first, 4, self.system
+        while (going := self.wanted[runs] & (self.steps[runs] > done)).any():
+            runs, history = runs[going], history[:, :, going]
+            system = self.system if len(runs) == 1 else batch_of(system, len(runs))
+            dt = float(self.dts[runs[0]]) if len(runs) == 1 else np.repeat(self.dts[runs], nodes)
+            length = max(1, min(2 * length, 256, PIECE_VALUES // history[0].size))  # many failures come early
+            count = min(length, int(self.steps[runs].min()) - done)
+            stretch = self.scheme.advance(system, history.reshape(len(history), species, -1), done, dt, count)
+            self.seconds += stretch.seconds
+            self.work += stretch.work
+            states = stretch.states.reshape(-1, species, len(runs), nodes)
+            if len(states):
+                yield Piece(done + 1, runs, states.transpose(0, 2, 1, 3))
+                done += len(states)
+                depth = 1 + PAST_DEPTH * self.scheme.multistep
+                history = np.concatenate([states[::-1][:depth], history])[:depth]
+                self._stop(runs[~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)], Breakdown(done, BLEW_UP))
+            if stretch.breakdown:
+                broken = runs if stretch.broken_runs is None else runs[stretch.broken_runs]
+                self._stop(broken, Breakdown(done + 1, stretch.breakdown))
+
+    def _stop(self, runs: Array, breakdown: Breakdown) -> None:
+        self.wanted[runs] = False
+        self.breakdowns.update(dict.fromkeys(runs.tolist(), breakdown))
+
+
+@dataclass(frozen=True)
+class Run:
+    """The states of one run at chosen step numbers; NaN where it did not get that far."""
+
+    states: Array
+    breakdown: Breakdown | None
+    seconds: float
+    work: Counter[str]
+
+
+def run(scheme: BlackBox, system: System, start: Array, dt: float, keep: Sequence[int], first: int = 0) -> Run:
+    """Step up to the last of the ascending step numbers in `keep`, and return the states at them."""
+    march = March(scheme, system, start, [dt], [keep[-1]], first)
+    wanted = np.array(keep)
+    states = np.full((len(keep), *start.shape[-2:]), np.nan)
+    states[wanted == first] = march.history[0]
+    for piece in march:
+        here = (wanted >= piece.first) & (wanted < piece.first + len(piece.states))
+        states[here] = piece.states[wanted[here] - piece.first, 0]
+    if breakdown := march.breakdowns.get(0):
+        states[wanted >= breakdown.step] = np.nan
+    return Run(states, breakdown, march.seconds, march.work)

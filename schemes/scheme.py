@@ -1,0 +1,82 @@
+"""A scheme: a step function, with what is claimed for it."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from problems.errors import InputError, unknown
+from problems.program import Array
+
+Step = Callable[..., Array]
+
+
+@dataclass(frozen=True)
+class Claims:
+    """What a scheme's author says of it. Nothing is claimed by default, and only claims can fail."""
+
+    order_time: float | None = None
+    order_space: float | None = None
+    positive: bool = False  # at every step size
+    conservative: bool = False  # keeps the total of a closed model, to round-off
+    consistent_along: int = 1  # converges along dt ~ h^p from this p on; 1 means without condition
+    interval: float | None = None  # |R(z)| <= 1 on [-interval, 0], and no further
+    a_stable: bool = False
+    l_stable: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("order_time", "order_space", "interval"):
+            value = getattr(self, name)
+            highest = math.inf if name == "interval" else 20
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) <= highest):
+                raise InputError(f"the claimed {name} must be a number in (0, {highest:g}], not {value!r}")
+        if self.consistent_along not in (1, 2, 3):
+            raise InputError(f"consistent_along must be 1, 2 or 3, not {self.consistent_along!r}")
+
+
+def claims_from(values: dict[str, Any]) -> Claims:
+    known = [claim.name for claim in fields(Claims)]
+    for name in values:
+        if name not in known:
+            raise unknown("claim", name, known)
+    return Claims(**values)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`step(system, t, u, dt)`, or `step(system, t, u, dt, past)`, returns the state at t + dt."""
+
+    step: Step
+    name: str
+    claims: Claims = field(default_factory=Claims)
+    source: str = ""
+    description: str = ""
+    batched: bool = False  # whether `step` can take several runs in one array
+
+    def __call__(self, *arguments: Any) -> Array:
+        return self.step(*arguments)
+
+    @property
+    def multistep(self) -> bool:
+        """Whether `step` takes `past`. A fifth parameter with a default and another name is an option."""
+        parameters = list(inspect.signature(self.step).parameters.values())[4:5]
+        return any(
+            parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+            and (parameter.name == "past" or parameter.default in (parameter.empty, ()))
+            for parameter in parameters
+        )
+
+
+def declare(name: str | None = None, *, source: str = "", **claims: Any) -> Callable[[Step], Scheme]:
+    """Decorate a step function with its `Claims`, for example `@declare(order_time=2, positive=True)`."""
+    if callable(name):
+        raise TypeError("declare needs its claims in brackets, as in @declare(order_time=2)")
+
+    def decorate(step: Step) -> Scheme:
+        label = name or getattr(step, "__name__", "step")
+        described = inspect.getdoc(step) if inspect.isfunction(step) else ""
+        return Scheme(step, label, claims_from(claims), source, described or "")
+
+    return decorate
