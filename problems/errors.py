@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Something the user typed or handed over is wrong. The message is one line that says what."""
 
 
+class NotApplicable(InputError):
+    """A measurement has no meaning for this model. Among many, it is listed with the reason."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     by_lowercase = {choice.lower(): choice for choice in known}

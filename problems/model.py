@@ -32,6 +32,7 @@ class Model:
     t_end: float
     boundary: str = "zero-flux"
     infected: tuple[str, ...] = ()
+    infection: Expressions | None = None  # new infections, where the file spells them out
     exact: Expressions | None = None
     forced: bool = False  # whether the source that makes `exact` a solution is added to the reactions
     title: str = ""

@@ -85,13 +85,14 @@ class ModelFile:
         model = Model(
             name=str(content.get("name", self.stem)).strip(),
             species=tuple(species),
-            reactions=self.reactions(constants),
+            reactions=self._rates("reaction", constants),
             diffusivity=self._diffusivity(constants),
             initial=self._initial(start_name, start, fields, exact),
             domain=_domain(grid["domain"], constants),
             h=_positive("h", grid["h"], constants),
             t_end=_positive("t_end", content["t_end"], constants),
             boundary=resolve("boundary", str(content.get("boundary", "zero-flux")).lower(), ("zero-flux", "fixed")),
+            infection=self._rates("infection", constants) if any("infection" in s for s in species.values()) else None,
             exact=exact,
             forced=str(content.get("forced", False)).lower() == "true",
             parameters={name: float(value) for name, value in constants.items()},
@@ -104,15 +105,15 @@ class ModelFile:
         labels: dict[str, Any] = {key: str(content[key]) for key in _LABELS if key in content}
         return _validated(replace(model, infected=infected, assumed=assumed, **labels))
 
-    def reactions(self, constants: Mapping[str, sp.Expr]) -> Expressions:
+    def _rates(self, key: str, constants: Mapping[str, sp.Expr]) -> Expressions:
         species = self._species()
         names = {**constants, **dict(zip(species, unknowns(len(species)))), "x": x, "t": t}
-        return self._column("reaction", self._helpers(names))
+        return self._column(key, self._helpers(names), 0)
 
     def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
         """The reactions and diffusivities with one parameter left as `symbol`."""
         constants = self._parameters({parameter: symbol})
-        return self.reactions(constants), self._column("diffusivity", self._helpers(constants, lenient=True), 0)
+        return self._rates("reaction", constants), self._column("diffusivity", self._helpers(constants, lenient=True), 0)
 
     def _section(self, key: str) -> dict[str, Any]:
         with located(key):
@@ -124,7 +125,7 @@ class ModelFile:
             raise InputError(f"a model needs from 1 to {MAX_SPECIES} [species.NAME] tables")
         for name, entry in species.items():
             with located(f"species.{name}"):
-                table(entry, ("reaction", "diffusivity", "initial", "exact"), required=("reaction",))
+                table(entry, ("reaction", "diffusivity", "initial", "exact", "infection"), required=("reaction",))
         names = [*species, *self._section("parameters"), *self._section("helpers")]
         if len(names) > MAX_DEFINITIONS:
             raise InputError(f"the model defines more than the limit of {MAX_DEFINITIONS} names")

@@ -55,6 +55,7 @@ class March:
         self.dts, self.steps = np.array(dts, dtype=float), np.array(steps)
         self.wanted = np.ones(len(dts), dtype=bool)  # a watcher may clear entries to stop runs early
         self.breakdowns: dict[int, Breakdown] = {}
+        self.cascade = False  # whether a breakdown also stops the runs listed after it
         self.seconds = 0.0
         self.work: Counter[str] = Counter()
 
@@ -90,6 +91,8 @@ class March:
 
     def _stop(self, runs: Array, breakdown: Breakdown) -> None:
         self.wanted[runs] = False
+        if self.cascade and len(runs):
+            self.wanted[runs.min() :] = False
         self.breakdowns.update(dict.fromkeys(runs.tolist(), breakdown))
 
 

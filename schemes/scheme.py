@@ -22,7 +22,7 @@ class Claims:
     positive: bool = False  # at every step size
     conservative: bool = False  # keeps the total of a closed model, to round-off
     consistent_along: int = 1  # converges along dt ~ h^p from this p on; 1 means without condition
-    interval: float | None = None  # |R(z)| <= 1 on [-interval, 0], and no further
+    interval: float | None = None  # |R(z)| <= 1 on [-interval, 0]
     a_stable: bool = False
     l_stable: bool = False
 

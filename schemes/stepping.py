@@ -12,17 +12,22 @@ import numpy as np
 
 from problems.program import Array, Time
 from schemes.newton import NoConvergence
-from schemes.scheme import Claims, Scheme
+from schemes.scheme import Scheme
 from schemes.system import System, work_of
 
 PAST_DEPTH = 8  # how many earlier states a multistep scheme is given
 BLOWN = 1e100
+RETURNED_NAN = "the step returned NaN"
 _PACKAGES = tuple(str(Path(__file__).parent.parent / name) for name in ("problems", "schemes", "verification"))
 _BUGS = (TypeError, LookupError, NameError, AttributeError, ImportError, MemoryError, RecursionError, OSError)
 
 
 class SchemeCrash(Exception):
     """The scheme's code is broken, as opposed to failing on a hard problem. The message says where."""
+
+
+class Stalled(SchemeCrash):
+    """The scheme's code ran into a time limit."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,8 @@ class Stretch:
 
 
 class BlackBox(Protocol):
-    """All that a measurement knows of a scheme, whether it runs here or in a worker process."""
+    """All that a measurement knows of a scheme, here or in a worker process: no name, and no claims."""
 
-    name: str
-    claims: Claims
-    source: str
-    description: str
     batched: bool
     multistep: bool
 
@@ -54,9 +55,7 @@ class InProcess:
     """A scheme run in this process. With `pause`, a stretch ends after about that many seconds."""
 
     def __init__(self, scheme: Scheme, pause: float = math.inf) -> None:
-        self.step, self.name, self.claims = scheme.step, scheme.name, scheme.claims
-        self.source, self.description = scheme.source, scheme.description
-        self.batched, self.multistep = scheme.batched, scheme.multistep
+        self.step, self.batched, self.multistep = scheme.step, scheme.batched, scheme.multistep
         self.pause = pause
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
@@ -74,7 +73,7 @@ class InProcess:
                 except SchemeCrash:
                     raise
                 except (SystemExit, NotImplementedError, *_BUGS) as error:
-                    raise SchemeCrash(describe(error)) from error
+                    raise SchemeCrash(describe(error, self._home())) from error
                 except Exception as error:  # a singular matrix, an overflow, an iteration that gave up
                     breakdown = describe(error)
                     break
@@ -119,8 +118,8 @@ class InProcess:
             with np.errstate(invalid="raise", divide="raise"):
                 self._one_step(system, 0 * dt, history, dt)
         except Exception as error:
-            return f"{describe(error)}; the step returned NaN"
-        return f"{self._home()}the step returned NaN"
+            return f"{describe(error)}; {RETURNED_NAN}"
+        return f"{self._home()}{RETURNED_NAN}"
 
     def _home(self) -> str:
         code = getattr(self.step, "__code__", None)
@@ -133,11 +132,11 @@ def is_users(filename: str) -> bool:
     return not (filename.startswith((*_PACKAGES, standard_library, "<frozen")) or "-packages" in filename)
 
 
-def describe(error: BaseException) -> str:
+def describe(error: BaseException, fallback_place: str = "") -> str:
     """One line: the innermost place in the user's code, and what went wrong there."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
     frames = [frame for frame in frames if not frame.filename.endswith(".pyx") and frame.filename != "<string>"]
-    place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: " if frames else ""
+    place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: " if frames else fallback_place
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
         place, text = f"{Path(error.filename).name}, line {error.lineno}: ", error.msg

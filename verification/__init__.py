@@ -1,0 +1,23 @@
+"""Measure what a scheme really does, and compare that with what is claimed for it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from verification.siblings import pin_siblings
+
+pin_siblings()
+
+if TYPE_CHECKING:
+    from verification.api import assert_claims, check
+    from verification.results import Check, Results
+
+__all__ = ["Check", "Results", "assert_claims", "check"]
+
+_HOMES = {"Check": "results", "Results": "results", "assert_claims": "api", "check": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported late, so that --help and worker processes start at once.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'verification' has no attribute {name!r}")
+    return getattr(import_module(f"verification.{_HOMES[name]}"), name)

@@ -1,0 +1,24 @@
+"""`python -m verification`, and the `schemecheck` command."""
+
+import os
+import sys
+
+from verification.siblings import ROOT
+
+
+def main() -> None:
+    # The matrices are small, and BLAS threads would only compete with the workers.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # `python -m` searches the working folder first, where a user's random.py would shadow Python's.
+    if sys.path[0] == os.getcwd() != str(ROOT):
+        del sys.path[0]
+    os.environ["PYTHONSAFEPATH"] = "1"
+
+    from verification.cli import run
+
+    sys.exit(run(sys.argv[1:]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What theory says of a continuous model, with no scheme involved."""

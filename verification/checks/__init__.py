@@ -1,0 +1,1 @@
+"""From measurements to verdicts. Only here do a scheme's claims come in."""

@@ -1,0 +1,111 @@
+"""One scheme on one model: the unit of work that the checks share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from schemes.scheme import Claims
+from schemes.stepping import BlackBox, SchemeCrash, Stalled
+from verification.parallel import Pool
+from verification.results import Check, Results, Verdict
+from verification.subjects import Subject
+from verification.worker.sources import Source
+
+
+@dataclass(frozen=True)
+class Trial:
+    scheme: BlackBox
+    name: str
+    claims: Claims
+    model: Model
+
+    def check(
+        self,
+        kind: str,
+        verdict: Verdict,
+        summary: str,
+        measured: float | None = None,
+        expected: float | None = None,
+        variant: str = "",
+        **data: Any,
+    ) -> Check:
+        return Check(kind, self.name, self.model.name, verdict, summary, measured, expected, data, variant)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A check function with its arguments. `kind` and `variant` label the result if there is no other.
+
+    An `incidental` task is one of many that nobody asked for by name, and tests no claim. If it does not
+    apply, or hangs at some wild step, that is listed and is no error.
+    """
+
+    kind: str
+    function: Callable[..., list[Check]]
+    subject: Subject
+    model: Model
+    options: Mapping[str, Any] = field(default_factory=dict)
+    incidental: bool = False
+    variant: str = ""
+
+    def __call__(self) -> list[Check]:
+        try:
+            with self.subject.opened() as scheme, np.errstate(all="ignore"):  # blow-up is a result
+                return self.function(Trial(scheme, self.subject.name, self.subject.claims, self.model), **self.options)
+        except (NotApplicable, SchemeCrash) as error:
+            if self.incidental and isinstance(error, NotApplicable | Stalled):
+                return [self._unmeasured("info", f"Not measured: {error}.")]
+            if isinstance(error, NotApplicable):
+                raise
+            return [self._unmeasured("error", str(error))]
+
+    def _unmeasured(self, verdict: Verdict, summary: str) -> Check:
+        data = {"unmeasured": True}
+        return Check(self.kind, self.subject.name, self.model.name, verdict, summary, data=data, variant=self.variant)
+
+
+def try_out(subjects: Sequence[Subject], model: Model) -> tuple[list[Subject], list[Check]]:
+    """The subjects that load and take a step, under distinct names; and an error for each of the others."""
+    working: list[Subject] = []
+    errors = []
+    for subject in subjects:
+        try:
+            subject = subject.tried_on(model)
+        except SchemeCrash as error:
+            errors.append(Check("load", subject.name, model.name, "error", str(error)))
+            continue
+        while subject.name in [other.name for other in working]:
+            subject = replace(subject, name=subject.name + "'")
+        working.append(subject)
+    return working, errors
+
+
+def perform(tasks: Sequence[Task], pool: Pool, title: str, earlier: Sequence[Check] = ()) -> Results:
+    from_files = [task for task in tasks if isinstance(task.subject.code, Source)]
+    if pool.scheduler:
+        tasks = [_for_travel(task) for task in tasks]
+    found = pool.run(tasks, "Measuring", threads=len(from_files) == len(tasks))
+    return Results(
+        (*earlier, *(check for checks in found for check in checks)),
+        {task.subject.name: describe_subject(task.subject) for task in tasks},
+        {task.model.name: describe_model(task.model) for task in reversed(tasks)},
+        title,
+    )
+
+
+def _for_travel(task: Task) -> Task:
+    code = task.subject.code
+    return replace(task, subject=replace(task.subject, code=code.bundled())) if isinstance(code, Source) else task
+
+
+def describe_subject(subject: Subject) -> dict[str, Any]:
+    return {"description": subject.description, "source": subject.source, "claims": asdict(subject.claims)}
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    keys = ("title", "source", "species", "diffusivity", "domain", "h", "t_end", "boundary", "parameters", "assumed")
+    return {key: getattr(model, key) for key in (*keys, "time_unit", "length_unit")}

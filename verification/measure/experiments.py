@@ -1,0 +1,168 @@
+"""Simpler problems, each with one feature taken away, that show where an order is lost."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import unknowns
+from problems.expressions import t, x
+from problems.model import Model
+from problems.program import Array
+from schemes.loop import run
+from schemes.stepping import PAST_DEPTH
+from schemes.system import System
+from verification.measure.convergence import Convergence, Ladder
+from verification.measure.reference import solve
+from verification.measure.slopes import RESOLUTION, Order
+
+WRONG_LIMIT = Order(0.0, 0, 0, settled=True)
+
+
+class Experiments:
+    """Variations on the problem of a `study`. Each is run when first asked for."""
+
+    def __init__(self, study: Convergence) -> None:
+        self.study, self.scheme, self.model = study, study.scheme, study.model
+        # A fault near the limit of detection is fainter still on a simpler problem, and must not pass for absent.
+        faint = study.time.order.hidden or (study.time.order.converges and study.space.order.hidden)
+        self._resolution = RESOLUTION / 30 if faint else RESOLUTION
+        model = study.model
+        self._species = unknowns(len(model.species))
+        self._rate = 1 / model.t_end
+
+    def _study(self, model: Model, cells: int = 16, truth: Callable[[Array], Array] | None = None) -> Convergence:
+        return Convergence(self.scheme, model, cells, truth, self._resolution)
+
+    # The reaction alone. No stencil is involved, so the answer is known to round-off.
+
+    def _reaction_study(self, model: Model) -> Convergence:
+        model = model.without_diffusion()
+        if model.forced:
+            return self._study(model, 8)
+        end = solve(model, System.of(model, 8), np.array([model.t_end]), "DOP853", 1e-12).states[0]
+        return self._study(model, 8, lambda places: end)
+
+    def _reaction_order(self, model: Model) -> Order:
+        study = self._reaction_study(model)
+        limit, doubt = study.time_limit(8)
+        return study.time.order if np.abs(study.error(limit)).max() < self._resolution + 10 * doubt else WRONG_LIMIT
+
+    @cached_property
+    def _linear_model(self) -> Model:
+        """Each species decays, and feeds the next."""
+        u, scales = self._species, self.model.scales
+        rates = [0.4 * scales[i] / scales[i - 1] * u[i - 1] - (1.3 + 0.2 * i) * u[i] for i in range(len(u))]
+        return replace(self.model.unforced(), reactions=tuple(self._rate * rate for rate in rates))
+
+    @cached_property
+    def forced_reaction(self) -> Order:
+        return self._reaction_order(self.model)
+
+    @cached_property
+    def autonomous_reaction(self) -> Order:
+        return self._reaction_order(self.model.unforced())
+
+    @cached_property
+    def linear_reaction(self) -> Order:
+        return self._reaction_order(self._linear_model)
+
+    @cached_property
+    def closed_reaction(self) -> Order:
+        """Nonlinear flows round a ring of species whose total is 1."""
+        u, scales = self._species, self.model.scales
+        flows = [self._rate * (2 + i) * u[i] * u[i - 1] * (1 + u[i]) for i in range(len(u))]
+        ring = tuple(flows[i] - flows[(i + 1) % len(u)] for i in range(len(u)))
+        shares = [start / float(scale) for start, scale in zip(self.model.initial, scales)]
+        initial = tuple(share / sum(shares) for share in shares)
+        return self._reaction_order(replace(self.model.unforced(), reactions=ring, initial=initial))
+
+    @cached_property
+    def reaction_weight(self) -> float | None:
+        """The w for which the scheme solves u' = w f(u), if there is one."""
+        from scipy.linalg import expm
+        from scipy.optimize import least_squares
+
+        model = self._linear_model.without_diffusion()
+        system, scales = System.of(model, 8), model.scales[:, None]
+        start, limit = model.initial_state(system.x), self._study(model, 8, lambda _: 0 * scales).time_limit(8)[0]
+        jacobian = system.jacobian(0.0, start)[:, :, 4] * model.t_end
+        if not np.isfinite(limit).all():
+            return None
+        fit = least_squares(lambda w: (expm(w[0] * jacobian) @ start / scales - limit)[:, 1:-1].ravel(), [1.0], gtol=1e-15)
+        return float(fit.x[0]) if np.abs(fit.fun).max() < min(1e-4, 0.01 * abs(fit.x[0] - 1)) else None
+
+    # Diffusion alone: one decaying wave.
+
+    def _wave(self, place: sp.Expr) -> sp.Expr:
+        angle = math.pi * (place - self.model.domain[0]) / self.model.length
+        return sp.sin(angle) if self.model.boundary == "fixed" else sp.cos(angle)
+
+    def _diffusion_study(self, diffusivity: tuple[float, ...], horizon: float = 1) -> Convergence:
+        decay = (math.pi / self.model.length) ** 2
+        exact = tuple(
+            float(scale) * (0.6 + 0.3 * (-1) ** i * sp.exp(-d * decay * t) * self._wave(x))
+            for i, (scale, d) in enumerate(zip(self.model.scales, diffusivity))
+        )
+        model = replace(self.model.unforced(), reactions=(sp.S.Zero,) * len(exact), diffusivity=diffusivity, exact=exact)
+        initial = tuple(u.subs(t, 0) for u in exact)
+        return self._study(replace(model, initial=initial, t_end=horizon * model.t_end))
+
+    @cached_property
+    def diffusion(self) -> Convergence:
+        return self._diffusion_study(self.model.diffusivity)
+
+    @cached_property
+    def equal_diffusion(self) -> Convergence:
+        return self._diffusion_study((max(self.model.diffusivity),) * len(self._species))
+
+    @cached_property
+    def _brief_diffusion(self) -> Convergence:
+        return self._diffusion_study(self.model.diffusivity, horizon=1 / 16)  # too brief for the ends to reach the middle
+
+    @cached_property
+    def regions(self) -> dict[str, Order]:
+        """The order in space at each end and in the interior."""
+        study, ladders = self._brief_diffusion, {name: Ladder(1, self._resolution) for name in ("left end", "interior", "right end")}
+        for cells in (16, 32, 64, 128, 256):
+            limit, doubt = study.time_limit(cells)
+            error, eighth = study.error(limit), cells // 8
+            parts = (error[:, : eighth + 1], error[:, 3 * eighth : 5 * eighth + 1], error[:, 7 * eighth :])
+            for ladder, part in zip(ladders.values(), parts):
+                ladder.add(1 / cells, 16 * part, 1e-12 + 16 * min(doubt, 1e-8))  # as if for the whole horizon
+        return {name: ladder.refinement().order for name, ladder in ladders.items()}
+
+    def diffusivity_in_effect(self, cells: int) -> Array:
+        """For each species, the D at which the wave decays in the interior, if the stencil is the usual one."""
+        study = self._brief_diffusion
+        node, model = 3 * cells // 8, study.model
+        level = 0.6 * self.model.scales
+        start = model.initial_state(System.of(model, cells).x)[:, node] - level
+        end = study.time_limit(cells)[0][:, node] * model.scales - level
+        symbol = (2 * cells / model.length * math.sin(math.pi / 2 / cells)) ** 2
+        with np.errstate(all="ignore"):
+            return -np.log(end / start) / symbol / model.t_end
+
+    # Both together.
+
+    @cached_property
+    def unforced(self) -> Order:
+        return self._study(self.model.unforced()).time.order
+
+    @cached_property
+    def after_the_start(self) -> Order:
+        """All but the first eighth of the run, from a history that a far finer run supplies."""
+        model, fine = self.model, 8192
+        system = System.of(model, self.study.cells)
+        states = run(self.scheme, system, self.study.start(system.x, rippled=True), model.t_end / fine, range(fine // 8 + 1)).states
+        finals, ladder = [], Ladder(model.t_end, self._resolution)
+        for steps in (32, 64, 128, 256, 512, 1024, 2048):
+            history = states[:: -fine // steps][: 1 + PAST_DEPTH * self.scheme.multistep]
+            end = run(self.scheme, system, history, model.t_end / steps, [steps], first=steps // 8).states[0]
+            finals.append(end / model.scales[:, None])
+            if len(finals) > 1 and not ladder.is_decided:
+                ladder.add(2 / steps, finals[-2] - finals[-1])
+        return ladder.refinement().order

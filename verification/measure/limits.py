@@ -1,0 +1,149 @@
+"""The largest good step under a criterion."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from problems.errors import unknown
+from problems.model import Model
+from schemes.loop import BLEW_UP, steps_to
+from schemes.stepping import RETURNED_NAN, BlackBox, SchemeCrash
+from schemes.system import System
+from verification.analysis.equilibria import uniform_state
+from verification.measure import watching
+from verification.measure.amplification import Probe
+from verification.measure.positivity import require_non_negative
+from verification.measure.rates import fastest_rate
+from verification.measure.reference import largest_magnitude
+from verification.measure.search import ladder, narrow
+from verification.measure.watching import Watch, Watcher, Witness
+
+CRITERIA = ("positive", "bounded", "monotone", "von-neumann")
+BOUND = 10  # times the largest magnitude of the true solution
+Failure = tuple[int, Witness] | None
+
+
+@dataclass(frozen=True)
+class Effort:
+    ratio: float  # between the steps scanned
+    scan_steps: int  # a step so small that it needs more is watched for only a quarter as many, until it matters
+    most_steps: int  # in any run; beyond it the horizon is shortened, and the result says so
+    precision: float
+
+
+THOROUGH = Effort(ratio=2 ** (1 / 8), scan_steps=1000, most_steps=100_000, precision=2.5e-5)
+SURVEY = Effort(ratio=2 ** (1 / 3), scan_steps=200, most_steps=2000, precision=5e-3)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Every step tried up to `good` passed and `bad` failed. Without a failure `bad` is None."""
+
+    criterion: str
+    good: float
+    bad: float | None
+    witness: Witness | None
+    smallest_tried: float
+    h: float
+    horizon: float | None  # None for von-neumann, which has none
+    about: str = ""
+    defect: float = 0.0
+
+
+def largest_step(
+    scheme: BlackBox,
+    model: Model,
+    criterion: str,
+    *,
+    watch: Sequence[str] = (),
+    about: str | None = None,
+    effort: Effort = THOROUGH,
+) -> Limit:
+    """Scan upward, since the good steps need not form an interval, then refine the first failure."""
+    if criterion not in CRITERIA:
+        raise unknown("criterion", criterion, CRITERIA)
+    watched = [model.index(name) for name in watch] or list(range(len(model.species)))
+    system = System.of(model)
+    smallest = min(0.1 / fastest_rate(model, system), model.t_end / 50)
+    if criterion == "von-neumann":
+        limit = _von_neumann(scheme, model.unforced(), about, smallest, effort)
+    else:
+        limit = _by_running(scheme, model, system, criterion, watched, smallest, effort)
+    witness = limit.witness
+    if limit.good == 0 and witness and witness.t is not None and not witness.species and not witness.what.endswith((BLEW_UP, RETURNED_NAN)):
+        raise SchemeCrash(witness.what)  # it raises however small the step
+    return limit
+
+
+def _by_running(
+    scheme: BlackBox, model: Model, system: System, criterion: str, watched: list[int], smallest: float, effort: Effort
+) -> Limit:
+    start = model.initial_state(system.x)
+    watcher: Callable[[], Watcher]
+    if criterion == "positive":
+        require_non_negative(model, start)
+        what, watcher = "a negative value", lambda: watching.negative
+    elif criterion == "bounded":
+        what, watcher = "unbounded growth", lambda: watching.beyond(BOUND * largest_magnitude(model))
+    else:
+        what, watcher = "an oscillation", lambda: watching.zigzag(start, model.scales)
+    watch = Watch(scheme, system, start, model.species, watched, what)
+
+    def steps(dt: float) -> int:
+        return steps_to(min(model.t_end, effort.most_steps * dt), dt)
+
+    def in_full(dts: Sequence[float]) -> Failure:
+        return watch.first_failure(watcher(), dts, [steps(dt) for dt in dts])
+
+    # Growth and oscillation need a few steps to show.
+    largest = model.t_end if criterion == "positive" else model.t_end / 8
+    costly = model.t_end / effort.scan_steps
+    rungs = ladder(max(smallest, costly), largest, effort.ratio)
+    glanced = ladder(smallest, rungs[0], 2**0.5)[:-1]
+    dts = glanced + rungs
+    counts = [effort.scan_steps // 4] * len(glanced) + [steps(dt) for dt in rungs]
+    failure = watch.first_failure(watcher(), dts, counts)
+    if failure is None:
+        return Limit(criterion, largest, None, None, dts[0], system.h, model.t_end)
+    index, witness = failure
+    bad, good = dts[index], dts[index - 1] if index else dts[0] / 4
+    # The step under the failure counts as good only once it has lasted to the horizon.
+    while index <= len(glanced) and (failure := in_full([good])):
+        bad, witness = good, failure[1]
+        if bad < smallest / 1000:
+            return Limit(criterion, 0.0, bad, witness, bad, system.h, model.t_end)
+        good = bad / (2**0.5 if bad > smallest else 4)
+    lowest = min(good, dts[0])
+    good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, 7 if scheme.batched else 1)
+    return Limit(criterion, good, bad, witness, lowest, system.h, min(model.t_end, effort.most_steps * good))
+
+
+def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: float, effort: Effort) -> Limit:
+    name, state = uniform_state(model, about)
+    probe = Probe(scheme, model, state)
+    defects = [0.0]
+
+    def first_failure(dts: Sequence[float]) -> Failure:
+        for index, dt in enumerate(dts):
+            result = probe.at(dt)
+            if (spurious := result.spurious).any():
+                mode = int(np.where(spurious, result.radii, 0).argmax())
+                growth = f"a factor of {result.radii[mode]:.10g}" if math.isfinite(result.radii[mode]) else "a breakdown"
+                return index, Witness(f"{growth} at wavenumber {result.wavenumbers[mode]:.4g}", dt)
+            defects.append(result.defect)
+        return None
+
+    dts = ladder(smallest, max(100 * model.t_end, 1e4 * smallest), effort.ratio)
+    limit = Limit("von-neumann", dts[-1], None, None, dts[0], probe.system.h, None, name)
+    failure = first_failure(dts)
+    if failure and failure[0] == 0:
+        dts = ladder(dts[0] / 1000, dts[0], 2)
+        failure = first_failure(dts)
+    if failure:
+        index, witness = failure
+        bracket = (dts[index - 1], dts[index])
+        good, bad, witness = narrow(first_failure, bracket, witness, effort.precision**1.5) if index else (0, dts[0], witness)
+        limit = replace(limit, good=good, bad=bad, witness=witness, smallest_tried=dts[0])
+    return replace(limit, defect=max(defects))

@@ -1,0 +1,81 @@
+"""The semi-discrete system solved by SciPy, as an answer that owes nothing to the catalogue."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from problems.program import Array
+from schemes.system import System
+
+
+@dataclass(frozen=True)
+class Solved:
+    """States at the times asked for, shape (times, species, nodes), and what they cost."""
+
+    states: Array
+    seconds: float
+    evaluations: int
+    factorisations: int
+
+
+class _GaveUp(Exception):
+    pass
+
+
+def solve(
+    model: Model, system: System, times: Array, method: str, tolerance: float, most_evaluations: int = 2_000_000
+) -> Solved:
+    """`solve_ivp` with the exact Jacobian's band or sparsity, which is how a careful user would call it."""
+    from scipy import sparse
+    from scipy.integrate import solve_ivp
+
+    start = model.initial_state(system.x)
+    species, nodes = start.shape
+    calls = 0
+
+    def rhs(t: float, y: Array) -> Array:
+        nonlocal calls
+        calls += 1
+        rates = system.rhs(t, y.reshape(nodes, species).T).T.ravel()
+        if calls > most_evaluations or not np.isfinite(rates.sum()):
+            raise _GaveUp(f"it gave up at t = {t:.4g} after {calls:,} evaluations")
+        return rates
+
+    options: dict[str, Any] = {}
+    if method == "LSODA":
+        options = {"lband": species, "uband": species}
+    elif method in ("BDF", "Radau"):
+        rate = system.outflow_rate.T.ravel() / 2
+        mirror = np.repeat(np.r_[2, np.ones(nodes - 2)], species)
+        bands = [rate[species:] * mirror[::-1], -2 * rate, rate[:-species] * mirror]
+        diffusion = sparse.diags(bands, [-species, 0, species], format="csc")
+
+        def jacobian(t: float, y: Array) -> Any:
+            blocks = system.jacobian(t, y.reshape(nodes, species).T).transpose(2, 0, 1)
+            return diffusion + sparse.bsr_matrix((blocks, np.arange(nodes), np.arange(nodes + 1))).tocsc()
+
+        options = {"jac": jacobian}
+    absolute = tolerance * 1e-4 * np.tile(model.scales, nodes)
+    started = time.perf_counter()
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            span = (0, times[-1])
+            result = solve_ivp(rhs, span, start.T.ravel(), method, times, rtol=tolerance, atol=absolute, **options)
+        if not result.success:
+            raise _GaveUp(result.message)
+    except (_GaveUp, RuntimeError) as error:
+        raise NotApplicable(f"SciPy's {method} cannot solve {model.name} to t = {times[-1]:g}: {error}") from None
+    states = result.y.T.reshape(len(times), nodes, species).swapaxes(1, 2)
+    return Solved(states, time.perf_counter() - started, calls, int(result.nlu))
+
+
+@lru_cache(maxsize=32)
+def largest_magnitude(model: Model) -> float:
+    times = np.linspace(0, model.t_end, 101)
+    return float(np.abs(solve(model, System.of(model), times, "LSODA", 1e-5).states).max())

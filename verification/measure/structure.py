@@ -1,0 +1,87 @@
+"""What a scheme keeps of a model's structure: its total, its equilibria, and its order at a start from zero."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from schemes.loop import run
+from schemes.stepping import BlackBox
+from schemes.system import System, grid_of
+from verification.analysis.equilibria import equilibria, jacobian_at
+from verification.measure.amplification import Probe, step_each
+from verification.measure.convergence import Convergence
+from verification.measure.rates import fastest_rate
+from verification.measure.slopes import slopes
+
+DRIFT_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The largest relative change in the trapezium-rule total over DRIFT_STEPS steps."""
+
+    size: float
+    dt: float
+
+
+def conservation_drift(scheme: BlackBox, model: Model) -> Drift:
+    if not model.is_closed:
+        raise NotApplicable(f"{model.name} is not a closed model, so it has no total to conserve")
+    system = System.of(model)
+    start, weights = model.initial_state(system.x), grid_of(system).weights
+    for fraction in (0.5, 0.05, 5e-3, 5e-4):  # the first step at which the scheme is stable
+        dt = fraction / fastest_rate(model, system)
+        states = run(scheme, system, start, dt, range(1, DRIFT_STEPS + 1)).states
+        if np.abs(states).max() <= 10 * np.abs(start).sum(axis=0).max():
+            break
+    change = np.abs((states - start).sum(axis=1) @ weights).max()
+    return Drift(float(change / (np.abs(start).sum(axis=0) @ weights or 1)), dt)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """How one equilibrium fares at one step size, under uniform perturbations."""
+
+    equilibrium: str
+    dt: float
+    movement: float  # relative, in one step
+    model_is_stable: bool
+    scheme_is_stable: bool
+
+
+def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
+    model = replace(model.unforced(), h=model.length / 4).without_diffusion()
+    rows = []
+    for equilibrium in equilibria(model):
+        probe = Probe(scheme, model, equilibrium.state)
+        rate = np.abs(np.linalg.eigvals(jacobian_at(model, equilibrium.state))).max() or 1 / model.t_end
+        history = np.tile(equilibrium.state[:, None], (1, probe.slots, 1, len(probe.system.x)))
+        for dt in np.array([0.01, 0.1, 1.1, 11, 110, 1100]) / rate:
+            result = probe.at(float(dt))
+            radius = result.radii[0]
+            moved = (step_each(scheme, probe.system, history, float(dt))[0] - history[0, 0]) / probe.scales[:, None]
+            # An unstable step magnifies the equilibrium's own round-off. That is not a shifted fixed point.
+            movement = float(np.abs(moved).max() / max(1, radius)) if radius < 1e6 else np.nan
+            stable = bool(radius <= 1 + 1e-9 + min(5 * result.defect, 1e-6))
+            rows.append(Kept(equilibrium.name, float(dt), movement, equilibrium.is_stable, stable))
+    if not rows:
+        raise NotApplicable(f"no non-negative equilibrium of {model.name} was found")
+    return rows
+
+
+def order_from_zero(scheme: BlackBox, model: Model) -> tuple[float, float]:
+    """The time order with every species present at the start, and with all but the first absent."""
+    present = model.unforced()
+    absent = replace(present, initial=(present.initial[0], *[sp.S.Zero] * (len(present.species) - 1)))
+    orders = []
+    for start in (present, absent):
+        study, counts = Convergence(scheme, start, 8), (16, 32, 64, 128, 256, 512)
+        changes = [float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()) for n in counts[:2]]
+        for n in counts[2:]:
+            if changes[-1] > 1e-9:
+                changes.append(float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()))
+        orders.append(float(slopes([2, 1], changes[-2:])[0]))
+    return orders[0], orders[1]

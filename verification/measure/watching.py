@@ -1,0 +1,100 @@
+"""Watch every step of some runs for negative values, unbounded growth or oscillation."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.program import Array
+from schemes.loop import March, Piece
+from schemes.stepping import BlackBox
+from schemes.system import System
+
+NEGATIVE = 1e-12  # of that species' largest magnitude at that step
+RIPPLE = 1e-8  # of the species' size
+
+# Marks the offending values of a piece, shape (steps, runs, species, nodes).
+Watcher = Callable[[Piece], Array]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Where and when a run first went wrong."""
+
+    what: str
+    dt: float
+    t: float | None = None
+    species: str | None = None
+    x: float | None = None
+    value: float | None = None
+
+    def __str__(self) -> str:
+        when = f"with dt = {self.dt:.6g}" if self.t is None else f"at t = {self.t:.6g} with dt = {self.dt:.6g}"
+        if self.species is None:
+            return f"{self.what} {when}"
+        return f"{self.what}: {self.species} = {self.value:.3g} at x = {self.x:.6g}, {when.removeprefix('at ')}"
+
+
+def negative(piece: Piece) -> Array:
+    states = piece.states
+    if states.min() >= 0:
+        return np.zeros(states.shape, dtype=bool)
+    return (states < -NEGATIVE * np.abs(states).max(axis=-1, keepdims=True)) | (states == -np.inf)
+
+
+def beyond(bound: float) -> Watcher:
+    return lambda piece: np.abs(piece.states) > bound
+
+
+def zigzag(start: Array, scales: Array) -> Watcher:
+    """Four successive changes at one node that alternate in sign. No resolved solution does that."""
+    recent: dict[int, Array] = {}
+
+    def watch(piece: Piece) -> Array:
+        earlier = np.stack([recent.get(run, np.array([start] * 4)) for run in piece.runs], axis=1)
+        states = np.concatenate([earlier, piece.states])
+        recent.update(zip(piece.runs, states[-4:].swapaxes(0, 1).copy()))
+        change = np.diff(states, axis=0)
+        threshold = RIPPLE * scales[:, None]
+        up, down = change > threshold, change < -threshold
+        turn = (up[1:] & down[:-1]) | (down[1:] & up[:-1])
+        return turn[2:] & turn[1:-1] & turn[:-2]
+
+    return watch
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """Runs of one scheme from one state, and what to call a fault in the `watched` species."""
+
+    scheme: BlackBox
+    system: System
+    start: Array
+    species: Sequence[str]
+    watched: Iterable[int]
+    what: str
+
+    def first_failure(self, watcher: Watcher, dts: Sequence[float], steps: Sequence[int]) -> tuple[int, Witness] | None:
+        """The first of the runs to be listed that fails or breaks down. Later ones are abandoned."""
+        march = March(self.scheme, self.system, self.start, dts, steps)
+        march.cascade = True
+        rows = list(self.watched)
+        found: dict[int, Witness] = {}
+        for piece in march:
+            with np.errstate(all="ignore"):
+                faults = watcher(piece)
+            if not faults.any():
+                continue
+            faults = faults[:, :, rows]
+            for column in np.flatnonzero(faults.any(axis=(0, 2, 3)))[:1]:
+                run = int(piece.runs[column])
+                step = int(faults[:, column].any(axis=(1, 2)).argmax())
+                values = piece.states[step, column, rows]
+                worst = np.where(faults[step, column], np.abs(values), -1).argmax()
+                row, node = np.unravel_index(worst, values.shape)
+                time, place = (piece.first + step) * dts[run], float(self.system.x[node])
+                found[run] = Witness(self.what, dts[run], time, self.species[rows[row]], place, float(values[row, node]))
+                march.wanted[run:] = False
+        for run, breakdown in march.breakdowns.items():
+            found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run]))
+        return min(found.items()) if found else None

@@ -1,0 +1,65 @@
+"""Independent tasks, run here, in local processes or on a Dask cluster. Results keep their order."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from problems.errors import InputError
+
+Result = TypeVar("Result")
+
+
+def _silent(done: int, total: int, label: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Pool:
+    """`jobs` defaults to one a core."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[int, int, str], None] = _silent
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not 1 <= self.jobs <= 1024:
+            raise InputError(f"the number of jobs must be from 1 to 1024, not {self.jobs}")
+
+    def run(self, tasks: Sequence[Callable[[], Result]], label: str, *, threads: bool = False) -> list[Result]:
+        """`threads` suits tasks that mostly wait for a worker process of their own."""
+        results = []
+        self.progress(0, len(tasks), label)
+        for result in self._on_cluster(tasks) if self.scheduler else self._locally(tasks, threads):
+            results.append(result)
+            self.progress(len(results), len(tasks), label)
+        return results
+
+    def _locally(self, tasks: Sequence[Callable[[], Result]], threads: bool) -> Iterator[Result]:
+        if len(tasks) < 2 or self.jobs == 1 or (self.jobs is None and os.cpu_count() == 1):
+            return (task() for task in tasks)
+        import joblib
+
+        jobs = self.jobs or joblib.cpu_count()
+        options: dict[str, Any] = {"backend": "threading"} if threads else {"backend": "loky", "inner_max_num_threads": 1}
+        with joblib.parallel_config(**options):
+            parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
+            return parallel(joblib.delayed(task)() for task in tasks)
+
+    def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask; install schemecheck with its [dask] extra") from None
+        try:
+            client = Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
+        with client:
+            # Dask runs a lost worker's tasks again elsewhere.
+            futures = [client.submit(_call, task, pure=False) for task in tasks]
+            yield from (future.result() for future in futures)
+
+
+def _call(task: Callable[[], Result]) -> Result:
+    return task()

@@ -1,0 +1,141 @@
+"""Verdicts, and the results document that holds them."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from problems.errors import InputError
+from problems.files import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+Verdict = Literal["pass", "fail", "inconclusive", "error", "info"]
+VERDICTS = ("pass", "fail", "inconclusive", "error", "info")
+
+
+def verdict_of(claimed: object, holds: bool | None) -> Verdict:
+    """Only what is claimed can pass or fail."""
+    if not claimed:
+        return "info"
+    return "inconclusive" if holds is None else "pass" if holds else "fail"
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON data. NaN and infinity become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return plain(asdict(value)) if is_dataclass(value) and not isinstance(value, type) else value
+
+
+@dataclass(frozen=True)
+class Check:
+    """One measurement and its verdict. `variant` tells apart checks of one kind, scheme and problem."""
+
+    kind: str
+    scheme: str | None
+    problem: str | None
+    verdict: Verdict
+    summary: str
+    measured: float | None = None
+    expected: float | None = None
+    data: Mapping[str, Any] = field(default_factory=dict)
+    variant: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("measured", "expected", "data"):
+            object.__setattr__(self, name, plain(getattr(self, name)))
+
+    @property
+    def id(self) -> str:
+        return "/".join(part for part in (self.kind, self.scheme, self.problem, self.variant) if part)
+
+
+@dataclass(frozen=True)
+class Results:
+    """Checks, with a description of each scheme and problem that they name."""
+
+    checks: tuple[Check, ...]
+    schemes: Mapping[str, Any] = field(default_factory=dict)
+    problems: Mapping[str, Any] = field(default_factory=dict)
+    title: str = "Verification report"
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.checks)
+
+    def __getitem__(self, kind: str) -> Check:
+        """The first check of this kind, or with this id."""
+        for check in self.checks:
+            if kind in (check.kind, check.id):
+                return check
+        raise KeyError(kind)
+
+    @property
+    def exit_status(self) -> int:
+        return exit_status(check.verdict for check in self.checks)
+
+    @property
+    def passed(self) -> bool:
+        """Whether nothing failed, crashed or stayed undecided."""
+        return self.exit_status == 0
+
+    def to_dict(self) -> dict[str, Any]:
+        seen: Counter[str] = Counter()
+        checks = []
+        for check in self.checks:
+            seen[check.id] += 1
+            checks.append({"id": check.id + f"#{seen[check.id]}" * (seen[check.id] > 1), **vars(check)})
+        about = {"title": self.title, "schemes": plain(self.schemes), "problems": plain(self.problems)}
+        return {"format": FORMAT, **about, "checks": checks}
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row a check."""
+        import pandas as pd
+
+        columns = ["id", "kind", "scheme", "problem", "verdict", "measured", "expected", "summary"]
+        return pd.DataFrame(self.to_dict()["checks"], columns=columns)
+
+    def write(self, folder: str | Path) -> Path:
+        """Write results.json and the reports into `folder`, and return the HTML report's path."""
+        from reports import write_report
+
+        return write_report(self.to_dict(), Path(folder))
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{check.verdict:>12}  {check.id}: {check.summary}" for check in self.checks)
+
+
+def exit_status(verdicts: Iterable[str]) -> int:
+    found = set(verdicts)
+    return 1 if found & {"fail", "error"} else 3 if "inconclusive" in found else 0
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A stored results.json, checked far enough that a report can be drawn from it."""
+    try:
+        document = plain(json.loads(read_text(path, limit=200_000_000)))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("checks"), list):
+        raise InputError(f"{path} is not a results file: it has no list of checks")
+    if document.get("format") != FORMAT:
+        raise InputError(f"{path} has format {document.get('format')!r}; this version reads format {FORMAT}")
+    for number, check in enumerate(document["checks"], 1):
+        if not isinstance(check, dict) or check.get("verdict") not in VERDICTS or not check.get("kind"):
+            raise InputError(f"{path}: check {number} needs a kind, and a verdict among {', '.join(VERDICTS)}")
+    return document

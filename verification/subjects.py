@@ -1,0 +1,81 @@
+"""The scheme under test, wherever it comes from: the catalogue, a function or a file."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from problems.errors import InputError, unknown
+from problems.model import Model
+from schemes import CATALOGUE, Claims, Scheme, System, declare
+from schemes.loop import run
+from schemes.scheme import Step, claims_from
+from schemes.stepping import BlackBox, InProcess, SchemeCrash
+from verification.measure.rates import fastest_rate
+from verification.worker.client import Limits, Worker
+from verification.worker.sources import Source
+
+SchemeLike = str | Path | Scheme | Step
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A scheme's name and claims, kept apart from the black box that the measurements get."""
+
+    name: str
+    code: str | Scheme | Source  # a string is a catalogue name
+    claims: Claims = field(default_factory=Claims)
+    source: str = ""
+    description: str = ""
+    function: str = "step"
+    limits: Limits = field(default_factory=Limits)
+
+    @contextmanager
+    def opened(self) -> Iterator[BlackBox]:
+        if isinstance(self.code, Source):
+            with Worker(self.code, self.limits) as worker:
+                worker.load_scheme(self.function)
+                yield worker
+        else:
+            yield InProcess(CATALOGUE[self.code] if isinstance(self.code, str) else self.code)
+
+    def tried_on(self, model: Model) -> "Subject":
+        """The subject with what its file declares, once it has survived two easy steps."""
+        if isinstance(self.code, str):
+            return self
+        with self.opened() as scheme:
+            system = System.of(model, 8)
+            easy = abs(model.initial_state(system.x)) + 0.1 * model.scales[:, None]
+            if breakdown := run(scheme, system, easy, 1e-3 / fastest_rate(model, system), [2]).breakdown:
+                raise SchemeCrash(f"{breakdown.reason}, even at a tiny step")
+        if not isinstance(scheme, Worker):
+            return self
+        declared = scheme.declaration
+        texts: dict[str, Any] = {key: str(declared[key]) for key in ("source", "description")}
+        return replace(self, name=str(declared["name"] or self.name), claims=claims_from(declared["claims"]), **texts)
+
+    def claiming(self, claims: dict[str, Any]) -> "Subject":
+        """With `claims` laid over the declared ones."""
+        return replace(self, claims=claims_from(asdict(self.claims) | claims))
+
+
+def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:
+    """A catalogue name, `FILE.py`, `FILE.py:name`, a declared scheme or a plain step function."""
+    if not isinstance(scheme, str | Path):
+        if not callable(scheme):
+            raise InputError(f"a scheme is a name, a file or a step function, not a {type(scheme).__name__}")
+        declared = scheme if isinstance(scheme, Scheme) else declare()(scheme)
+        return Subject(declared.name, declared, declared.claims, declared.source, declared.description)
+    text = str(scheme)
+    if entry := CATALOGUE.get(text):
+        return Subject(text, text, entry.claims, entry.source, entry.description)
+    chosen = re.fullmatch(r"(.+\.py):(\w+)", text, re.IGNORECASE)
+    path, function = (Path(chosen[1]), chosen[2]) if chosen else (Path(text), "step")
+    if not path.suffix and len(path.parts) < 2:
+        raise unknown("scheme", text, CATALOGUE)
+    if not path.is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    name = path.stem if function == "step" else f"{path.stem}:{function}"
+    return Subject(name, Source(path.resolve()), function=function, limits=limits or Limits())

@@ -1,0 +1,1 @@
+"""Users' code runs in a process of its own, under time and memory limits."""

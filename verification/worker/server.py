@@ -1,0 +1,110 @@
+"""The worker process. Requests are pickled; replies are one line of JSON and then plain doubles."""
+
+import faulthandler
+import inspect
+import json
+import os
+import pickle
+import sys
+import warnings
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems.errors import InputError
+from problems.program import Array, Time
+from schemes.scheme import Scheme, declare
+from schemes.stepping import InProcess, SchemeCrash, describe
+from schemes.system import System
+from verification.worker.loading import find, load_module
+
+PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
+Reply = tuple[dict[str, Any], Array | None]
+
+
+class Server:
+    def __init__(self) -> None:
+        self.systems: dict[int, System] = {}
+
+    def load(self, path: str, megabytes: int) -> Reply:
+        _limit_memory(megabytes)
+        try:
+            self.module = load_module(Path(path))
+        except InputError as error:  # a faulty declaration is a fault in the file
+            raise SchemeCrash(describe(error)) from None
+        return {}, None
+
+    def scheme(self, name: str) -> Reply:
+        found = find(self.module, name)
+        if not callable(found):
+            raise InputError(f"'{name}' must be a step function, not a {type(found).__name__}")
+        scheme = found if isinstance(found, Scheme) else declare()(found)
+        self.stepper = InProcess(replace(scheme, batched=False), PAUSE)
+        chosen_name = scheme.name not in ("step", getattr(scheme.step, "__name__", "runge-kutta"))
+        declaration = {"claims": asdict(scheme.claims), "source": scheme.source, "description": scheme.description}
+        return declaration | {"name": scheme.name * chosen_name, "multistep": scheme.multistep}, None
+
+    def advance(self, key: int, system: System | None, history: Array, first: int, dt: Time, count: int) -> Reply:
+        if system is not None:
+            self.systems[key] = system
+        stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
+        return {"breakdown": stretch.breakdown, "seconds": stretch.seconds, "work": stretch.work}, stretch.states
+
+    def value(self, name: str, offered: dict[str, float]) -> Reply:
+        """A number or list, or a function that gets those of the `offered` values that it names."""
+        found = find(self.module, name)
+        if callable(found):
+            wanted = inspect.signature(found).parameters
+            takes_all = any(parameter.kind == parameter.VAR_KEYWORD for parameter in wanted.values())
+            found = found(**{key: value for key, value in offered.items() if takes_all or key in wanted})
+        values = np.asarray(found)
+        if values.dtype.kind == "c" and not values.imag.any():
+            values = values.real
+        if values.dtype.kind not in "fiu":
+            raise SchemeCrash(f"{name} gave {'None' if found is None else 'something that is not a real number'}")
+        return {}, values
+
+
+def _limit_memory(megabytes: int) -> None:
+    """The user's allowance, on top of the address space that Python and the libraries reserve."""
+    if sys.platform == "linux":
+        import resource
+
+        reserved = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        ceiling = resource.getrlimit(resource.RLIMIT_AS)[1]
+        limit = reserved + (megabytes << 20)
+        resource.setrlimit(resource.RLIMIT_AS, (limit if ceiling < 0 else min(limit, ceiling), ceiling))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def main() -> None:
+    # The pipes move aside, so that the user's print() and input() cannot touch them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    faulthandler.enable()
+    warnings.simplefilter("ignore")
+    import scipy.linalg  # noqa: F401  (BLAS reserves its buffers before the limit is set)
+
+    np.ones((300, 300)) @ scipy.linalg.inv(np.eye(300))
+    server, own_pid = Server(), os.getpid()
+    while requests.peek(1):
+        seconds, action, arguments = pickle.load(requests)
+        faulthandler.dump_traceback_later(seconds + PAUSE, exit=True)
+        try:
+            header, values = getattr(server, action)(*arguments)
+        except (InputError, SchemeCrash) as error:
+            header, values = {"input" if isinstance(error, InputError) else "crash": str(error)}, None
+        except BaseException as error:
+            header, values = {"crash": describe(error)}, None
+        if os.getpid() != own_pid:  # the user's code forked
+            break
+        faulthandler.cancel_dump_traceback_later()
+        payload = b"" if values is None else values.astype("<f8").tobytes()
+        line = json.dumps(header | {"shape": [0] if values is None else values.shape}, default=float)
+        replies.write(line.encode() + b"\n" + payload)
+        replies.flush()
+    os._exit(0)  # without waiting for any threads of the user's

@@ -1,0 +1,52 @@
+"""A user's Python file, with the files beside it when it has to travel."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from problems.errors import InputError
+from problems.files import decode, read_bytes
+
+MAX_BUNDLE_BYTES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """With `files`, the code runs from a private copy of them, and `path` is relative to that."""
+
+    path: Path
+    files: Mapping[str, bytes] | None = None
+
+    def bundled(self) -> "Source":
+        """A copy that holds the file and, recursively, the neighbouring modules and packages that it imports."""
+        if self.files is not None:
+            return self
+        folder, found, waiting = self.path.parent, set(), [self.path]
+        while waiting:
+            path = waiting.pop()
+            if path in found or not path.is_file():
+                continue
+            found.add(path)
+            text = decode(read_bytes(path, MAX_BUNDLE_BYTES))
+            for imported in re.findall(r"\b(?:from|import)[ \t]+([\w., \t]+)", text):
+                for name in re.findall(r"\w+", imported):
+                    waiting += [folder / f"{name}.py", *(folder / name).rglob("*.py")]
+        return bundle(self.path, folder, found)
+
+    def unpack(self, folder: Path) -> Path:
+        for name, content in (self.files or {}).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        return folder / self.path
+
+
+def bundle(main: Path, folder: Path, paths: Iterable[Path]) -> Source:
+    files: dict[str, bytes] = {}
+    size = 0
+    for path in sorted(paths):
+        files[path.relative_to(folder).as_posix()] = content = read_bytes(path, MAX_BUNDLE_BYTES)
+        size += len(content)
+        if size > MAX_BUNDLE_BYTES:
+            raise InputError(f"the files in {folder.name} exceed the limit of {MAX_BUNDLE_BYTES / 1e6:g} MB")
+    return Source(main.relative_to(folder), files)
