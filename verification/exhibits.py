@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.model import Model
+from problems.program import Array
 
 Exhibit = dict[str, Any]
 
@@ -22,8 +23,17 @@ def rounded(values: ArrayLike) -> list[Any]:
 
 
 def series(label: str, x: ArrayLike, y: ArrayLike, style: str = "line") -> Exhibit:
-    """`style` is line, marked, points or guide."""
+    """`style` is line, marked, points, guide or background."""
     return {"label": label, "x": rounded(x), "y": rounded(y), "style": style}
+
+
+def slope_guide(steps: Array, errors: Array, order: float | None) -> list[Exhibit]:
+    """A reference line of the nearest whole slope, just above the finest error."""
+    slope, usable = round(order or 0), np.flatnonzero(errors > 0)
+    if slope < 1 or not len(usable):
+        return []
+    steps, finest = steps[usable], errors[usable[-1]]
+    return [series(f"slope {slope}", steps, 2.5 * finest * (steps / steps[-1]) ** slope, "guide")]
 
 
 def lines(title: str, x_label: str, y_label: str, curves: Iterable[Exhibit], log: str = "") -> Exhibit:

@@ -23,6 +23,11 @@ MODEL_KINDS = ("amplification", "max-dt", "equilibria")
 ALL_KINDS = (*CLAIM_KINDS, "order-from-zero", *MODEL_KINDS)
 
 
+def dahlquist() -> Model:
+    """A stand-in that names the stability check's problem, whose kinetics are not a model file's."""
+    return replace(load_problem("heat", {"k": 1}, diffusion=False), name="dahlquist", title="The test equation w' = z w")
+
+
 def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> list[Task]:
     """Everything that a claim can be about, on the user's model or on the built-in test problems."""
     claims, smooth, closed = subject.claims, model or load_problem("manufactured"), load_problem("sir")
@@ -34,7 +39,7 @@ def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> 
     others = [
         *(Task("positivity", check_positivity, subject, each, incidental=not claims.positive) for each in rough),
         Task("conservation", check_conservation, subject, closed if claims.conservative else model or closed, incidental=not claims.conservative),
-        Task("stability", check_region, subject, replace(smooth, name="dahlquist"), incidental=not on_region),
+        Task("stability", check_region, subject, dahlquist(), incidental=not on_region),
         Task("order-from-zero", check_start_from_zero, subject, smooth, incidental=True),
     ]
     return tasks + [task for task in others if task.kind in kinds]

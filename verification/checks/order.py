@@ -80,8 +80,7 @@ def _exhibits(trial: Trial, refinement: Refinement, of: str, axis: str, quantity
     errors = np.where(refinement.max_errors < 1e3, refinement.max_errors, np.nan)
     worst, l2 = errors.max(axis=1), refinement.l2_errors.max(axis=1)
     curves = [exhibits.series(name, steps, column, "marked") for name, column in zip(species, errors.T)]
-    if worst[-1] > 0 and (slope := round(slopes(steps, worst)[-1:].sum() if np.isfinite(worst[-2:]).all() else 0)) > 0:
-        curves.append(exhibits.series(f"slope {slope}", steps, 2.5 * worst[-1] * (steps / steps[-1]) ** slope, "guide"))
+    curves += exhibits.slope_guide(steps, worst, refinement.order.value)
     rows = zip(steps, worst, [None, *slopes(steps, worst)], l2, [None, *slopes(steps, l2)])
     return {
         "steps": steps,

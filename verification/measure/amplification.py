@@ -49,10 +49,12 @@ class Amplification:
         """At each wavenumber, whether more modes grow than in the model itself."""
         factors = self.factors
         growing = np.abs(factors) > 1 + TOLERANCE + min(5 * self.defect, 0.05)
-        # A step shifts the edge of a band of truly growing modes a little. That is error, not instability.
+        # A step shifts the edge of a band of truly growing modes by one mode. That is error, not instability.
         like_the_model = (np.abs(factors.imag) < TOLERANCE) & (factors.real > 0)
         like_the_model &= np.isfinite(factors) & (factors.real <= self.exact_radii.max())
-        return (growing.sum(axis=1) > self.growing_modes) & (growing & ~like_the_model).any(axis=1)
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(self.growing_modes, 1), 3).max(axis=1)
+        allowed = np.where((growing & ~like_the_model).any(axis=1), self.growing_modes, nearby)
+        return growing.sum(axis=1) > allowed
 
 
 def step_each(scheme: BlackBox, system: System, histories: Array, dt: float) -> Array:

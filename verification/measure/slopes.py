@@ -11,6 +11,7 @@ from problems.program import Array
 SLACK = 0.15  # how far below the claimed order a pass may lie
 SETTLED = 0.06  # successive slopes this close have stopped moving
 RESOLUTION = 3e-7  # the smallest relative error term that counts as a defect
+Levels = Sequence[float] | Array
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,12 @@ class Order:
         return True if self.exact else self.meets(0.3 + SLACK)
 
 
-def slopes(steps: Sequence[float], errors: Sequence[float]) -> Array:
+def slopes(steps: Levels, errors: Levels) -> Array:
     with np.errstate(all="ignore"):
         return np.diff(np.log(errors)) / np.diff(np.log(steps))
 
 
-def observed_order(steps: Sequence[float], errors: Sequence[float], floor: float | Array, noise: float) -> Order:
+def observed_order(steps: Levels, errors: Levels, floor: float | Array, noise: float) -> Order:
     """The order shown by the finest trustworthy levels, which are listed coarsest first.
 
     Errors under `floor` are round-off. Errors under `noise` are believed only while they follow a power law.
@@ -55,9 +56,9 @@ def observed_order(steps: Sequence[float], errors: Sequence[float], floor: float
         return Order(None, exact=True, note="the errors are at round-off at every level")
     end = int(np.flatnonzero(above)[-1]) + 1
     start = max(start, int(max(np.flatnonzero(~above[:end]), default=-1)) + 1)
-    finest = _from_slopes(slopes(steps[start:end], errors[start:end]))
+    finest = from_slopes(slopes(steps[start:end], errors[start:end]))
     for last in range(end, start + 2, -1):
-        order = _from_slopes(slopes(steps[start:last], errors[start:last]))
+        order = from_slopes(slopes(steps[start:last], errors[start:last]))
         if sizes[last - 1] > noise:
             return order if last == end or order.settled else finest
         if order.settled and order.converges and (last == start + 3 or not _is_noise(sizes[start:last], noise)):
@@ -72,7 +73,8 @@ def _is_noise(sizes: Array, noise: float) -> bool:
     return bool(sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2) < 0.3 * noise)
 
 
-def _from_slopes(rates: Array) -> Order:
+def from_slopes(rates: Array) -> Order:
+    """The order that successive estimates, coarsest first, point to."""
     if len(rates) < 2:
         value = float(rates[0]) if len(rates) else None
         if value is not None and value < 0:

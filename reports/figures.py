@@ -1,0 +1,123 @@
+"""Draw a plot record with Matplotlib."""
+
+import base64
+import hashlib
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from reports.blocks import Record, clean
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
+DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2))]
+MARKERS = "os^Dv<>P"
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "svg.fonttype": "none",
+    "svg.hashsalt": "schemecheck",
+    "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+}
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The name ends in a digest of the content, so a new report never overwrites an old one's figure."""
+
+    name: str
+    content: bytes
+
+    @property
+    def data_uri(self) -> str:
+        kind = "png" if self.name.endswith(".png") else "svg+xml"
+        return f"data:image/{kind};base64,{base64.b64encode(self.content).decode()}"
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def draw(plot: Record) -> Picture:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    wide, suffix = plot.get("wide"), "png" if plot["kind"] == "map" else "svg"
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+        figure = Figure(figsize=(7.4, 4) if wide else (4.2, 3.1))
+        # Fixed margins: working them out would take longer than the drawing.
+        axes = figure.add_axes((0.1, 0.13, 0.63, 0.79) if wide else (0.17, 0.15, 0.79, 0.74))
+        {"lines": _lines, "map": _map, "region": _region}[plot["kind"]](axes, plot)
+        axes.set_title(clean(plot["title"]), y=1.03)
+        axes.set_xlabel(clean(plot["x_label"]))
+        axes.set_ylabel(clean(plot["y_label"]))
+        axes.xaxis.set_label_coords(0.5, -0.09 if wide else -0.12)
+        axes.yaxis.set_label_coords(-0.1 if wide else -0.16, 0.5)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, dpi=130, metadata={"Date": None, "Creator": None} if suffix == "svg" else {"Software": None})
+    slug = re.sub("[^a-z0-9]+", "-", plot["title"].lower()).strip("-")[:40] or "figure"
+    return Picture(f"{slug}-{digest(buffer.getvalue())}.{suffix}", buffer.getvalue())
+
+
+def _numbers(values: Any) -> Any:
+    import numpy as np
+
+    return np.array(values, dtype=float)  # null becomes NaN, which is not drawn
+
+
+def _lines(axes: Any, plot: Record) -> None:
+    handles: dict[str, Any] = {}
+    coloured = guides = 0
+    for curve in plot["series"]:
+        look: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1}
+        if curve["style"] == "guide":
+            look = {"color": "#555555", "linewidth": 1, "linestyle": [(0, (2, 2)), (0, (8, 3))][guides % 2], "zorder": 3}
+            guides += 1
+        elif curve["style"] != "background":
+            look = {"color": COLOURS[coloured % len(COLOURS)], "linewidth": 1.5, "linestyle": DASHES[coloured % len(DASHES)]}
+            if curve["style"] != "line":
+                look |= {"marker": MARKERS[coloured % len(MARKERS)], "markersize": 4, "linestyle": "-" * (curve["style"] == "marked")}
+            coloured += 1
+        (handles[clean(curve["label"])],) = axes.plot(_numbers(curve["x"]), _numbers(curve["y"]), **look)
+    for name in plot.get("log", ""):
+        if any(value and value > 0 for curve in plot["series"] for value in curve[name]):
+            _logarithmic(axes, name)
+    axes.grid(color="#e8e8e8", linewidth=0.6)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if plot.get("wide") else {"loc": "best"}
+    axes.legend(handles.values(), handles.keys(), fontsize=8, framealpha=0.8, edgecolor="none", labelspacing=0.3, **place)
+
+
+def _logarithmic(axes: Any, name: str) -> None:
+    from matplotlib import ticker
+
+    def label(value: float, _: object) -> str:
+        mantissa, exponent = f"{value:.0e}".split("e")
+        power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
+        return f"{value:g}" if 0.01 <= value <= 1000 else power if mantissa == "1" else f"{mantissa}×{power}"
+
+    getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(ticker.LogLocator(numticks=7, subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_formatter(label)
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _map(axes: Any, plot: Record) -> None:
+    mesh = axes.pcolormesh(plot["x"], plot["y"], _numbers(plot["z"]), cmap="viridis", shading="gouraud")
+    axes.figure.colorbar(mesh, ax=axes, fraction=0.12)
+
+
+def _region(axes: Any, plot: Record) -> None:
+    growth = _numbers(plot["z"])
+    shading = axes.contourf(plot["x"], plot["y"], growth, levels=[-1, 1 + 1e-6], colors=["#b5d7ee"])
+    axes.contour(plot["x"], plot["y"], growth, levels=[1 + 1e-6], colors=[COLOURS[0]], linewidths=1.3)
+    axes.axhline(0, color="#555555", linewidth=0.6)
+    axes.axvline(0, color="#555555", linewidth=0.6)
+    axes.legend(shading.legend_elements()[0], ["no growth"], fontsize=8, loc="upper left", edgecolor="none")

@@ -1,0 +1,136 @@
+"""A results document as a page: the scorecard, then a section a scheme, a model and a paper."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from reports.blocks import Block, Cell, Figures, Record, Section, Table, Text
+from reports.scorecard import scorecard, step_table
+
+SCHEME_KINDS = ("load", "order-time", "order-space", "consistency", "positivity", "conservation", "stability", "order-from-zero")
+PAPER_KINDS = ("paper", "paper-claim")
+TROUBLE = ("error", "fail", "inconclusive")
+CURVES_A_PLOT = 6
+_DEFAULTS = {"scheme": None, "problem": None, "summary": "", "measured": None, "expected": None, "variant": ""}
+
+
+def checks_of(document: Record) -> list[Record]:
+    """The checks, with any optional field that a stored document lacks."""
+    return [{"id": c["kind"], **_DEFAULTS, **c, "data": c.get("data") or {}} for c in document["checks"]]
+
+
+def tally(checks: Sequence[Record]) -> str:
+    counts = Counter(check["verdict"] for check in checks)
+    words = {"fail": "failed", "error": "crashed", "inconclusive": "inconclusive", "pass": "passed"}
+    words["info"] = "measured without a claim"
+    return f"Checks: {', '.join(f'{counts[verdict]} {word}' for verdict, word in words.items() if counts[verdict])}."
+
+
+def _anchors(prefix: str, names: Iterable[object]) -> dict[str, str]:
+    anchors: dict[str, str] = {}
+    for name in dict.fromkeys(map(str, names)):
+        slug = f"{prefix}-{re.sub('[^a-z0-9]+', '-', name.lower()).strip('-')}"
+        anchors[name] = f"{slug}-{len(anchors)}" if slug in anchors.values() else slug
+    return anchors
+
+
+def lay_out(document: Record) -> Section:
+    checks = checks_of(document)
+    of_schemes = [check for check in checks if check["kind"] in SCHEME_KINDS]
+    of_papers = [check for check in checks if check["kind"] in PAPER_KINDS]
+    of_models = [check for check in checks if check["kind"] not in SCHEME_KINDS + PAPER_KINDS]
+    schemes = _anchors("scheme", (check["scheme"] for check in of_schemes))
+    models = _anchors("model", (check["problem"] for check in of_models))
+    papers = _anchors("paper", (check["problem"] for check in of_papers))
+
+    def own(group: list[Record], key: str, name: str) -> list[Record]:
+        return [check for check in group if str(check[key]) == name]
+
+    def about(key: str, name: str) -> Record:
+        return document.get(key, {}).get(name, {})
+
+    card = scorecard([{**check, "scheme": str(check["scheme"])} for check in checks], schemes)
+    parts: dict[str, Sequence[Block]] = {
+        "Scorecard": [card] if card else [],
+        "Needs attention": [finding(check, check["id"]) for check in checks if check["verdict"] in TROUBLE],
+        "Schemes": [_scheme(n, a, about("schemes", n), own(of_schemes, "scheme", n)) for n, a in schemes.items()],
+        "Models": [_model(n, a, about("problems", n), own(of_models, "problem", n)) for n, a in models.items()],
+        "Papers": [_paper(a, own(of_papers, "problem", n)) for n, a in papers.items()],
+    }
+    if not document.get("problems"):
+        parts = {"Results" if title == "Models" else title: blocks for title, blocks in parts.items()}
+    sections = [Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks]
+    return Section(document.get("title", "Verification report"), "top", [Text(tally(checks)), *sections])
+
+
+def finding(check: Record, label: str = "") -> Text:
+    return Text(check["summary"], check["verdict"], label or ", ".join(filter(None, [check["kind"], check["variant"]])))
+
+
+def exhibits_of(checks: Sequence[Record], folded: bool) -> list[Block]:
+    plots = [plot for check in checks for plot in check["data"].get("plots", [])]
+    tables = [
+        Table.of(table, folded and check["verdict"] not in TROUBLE) for check in checks for table in check["data"].get("tables", [])
+    ]
+    unique = [table for n, table in enumerate(tables) if table not in tables[:n]]
+    return [*[Figures(plots)] * bool(plots), *unique]
+
+
+def _introduction(*texts: object) -> list[Block]:
+    return [Text(" ".join(paragraph.split())) for text in texts if text for paragraph in str(text).split("\n\n")]
+
+
+def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
+    source = about.get("source") and f"Source: {about['source']}."
+    rows = [[Cell(c["kind"]), Cell(str(c["problem"])), Cell(c["verdict"], c["verdict"]), Cell(c["summary"])] for c in checks]
+    findings = Table("", ["Check", "Problem", "Verdict", "Finding"], rows)
+    return Section(name, anchor, [*_introduction(about.get("description"), source), findings, *exhibits_of(checks, True)])
+
+
+def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
+    blocks: list[Block] = []
+    if about:
+        title = ". ".join(filter(None, [about["title"], about["source"]]))
+        setting = f"{', '.join(about['species'])} on [{about['domain'][0]:g}, {about['domain'][1]:g}]"
+        setting += f" with {about['boundary']} ends and h = {about['h']:.4g}."
+        setting += f" Assumed, not given in the source: {', '.join(about['assumed'])}." * bool(about["assumed"])
+        values = [*about["parameters"].items(), *((f"diffusivity of {s}", d) for s, d in zip(about["species"], about["diffusivity"]))]
+        blocks += [*_introduction(f"{title}. {setting}" if title else setting)]
+        blocks.append(Table.of({"title": "Parameters", "columns": ["Name", "Value"], "rows": values}, folded=True))
+    kinds = {kind: [c for c in checks if c["kind"] == kind] for kind in ("amplification", "max-dt", "equilibria", "work-precision")}
+    others = [check for check in checks if check["kind"] not in kinds]
+    blocks += [*map(finding, others), *exhibits_of(others, False)]
+    if kinds["max-dt"]:
+        blocks.append(step_table(kinds["max-dt"], about.get("time_unit", "time units")))
+    if curves := [check for check in kinds["amplification"] if "radii" in check["data"]]:
+        groups = [curves[n : n + CURVES_A_PLOT] for n in range(0, len(curves), CURVES_A_PLOT)]
+        blocks.append(Figures([_amplification_plot(group, about) for group in groups]))
+    titles = {"amplification": "Amplification", "max-dt": "Step limits and their witnesses", "equilibria": "Equilibria under each scheme"}
+    for kind, title in titles.items():
+        if rows := [[Cell(str(check["scheme"])), Cell(check["summary"])] for check in kinds[kind]]:
+            blocks.append(Table(title, ["Scheme", "Finding"], rows, folded=len(rows) > 8))
+    return Section(name, anchor, blocks)
+
+
+def _amplification_plot(checks: list[Record], about: Record) -> Record:
+    first = checks[0]["data"]
+    series = [{"label": c["scheme"], "x": c["data"]["wavenumbers"], "y": c["data"]["radii"], "style": "line"} for c in checks]
+    series.append({"label": "exact", "x": first["wavenumbers"], "y": first["exact_radii"], "style": "guide"})
+    return {
+        "kind": "lines",
+        "title": f"Amplification, {first['about']} state, dt = {first['dt']:g}",
+        "x_label": f"wavenumber (1/{about.get('length_unit', 'length')})",
+        "y_label": "spectral radius of G (per step)",
+        "log": "y" * any(radius > 30 for curve in series for radius in curve["y"] if radius),
+        "series": series,
+    }
+
+
+def _paper(anchor: str, checks: list[Record]) -> Section:
+    heads = [check for check in checks if check["kind"] == "paper"]
+    claims = [check for check in checks if check["kind"] == "paper-claim"]
+    head = heads[0] if heads else checks[0]
+    blocks: list[Block] = [Text(head["summary"]), *_introduction(*head["data"].get("findings", [])), *exhibits_of(heads, False)]
+    rows = [[Cell(c["data"].get("where", "")), Cell(c["data"].get("claim", "")), Cell(c["summary"], c["verdict"] * (c["verdict"] in TROUBLE))] for c in claims]
+    blocks.append(Table("Claims", ["Where", "What is printed", "Status"], rows))
+    return Section(head["data"].get("title", str(head["problem"])), anchor, [*blocks, *exhibits_of(claims, True)])

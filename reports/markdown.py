@@ -1,0 +1,43 @@
+"""A page as Markdown."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from reports.blocks import Cell, Figures, Record, Section, Table, Text, clean
+
+
+def escape(text: object) -> str:
+    """Text that stays text: no markup, link, mention or line break survives."""
+    flat = " ".join(clean(text).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    flat = re.sub(r"([\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=])", r"\\\1", flat)
+    return re.sub(r"^(\d+)([.)] )", r"\1\\\2", flat)
+
+
+def render(page: Section, figure_path: Callable[[Record], str] | None) -> str:
+    """Without `figure_path` there are no figures and no links, as suits a job summary."""
+    return "\n\n".join(_blocks(page, 1, figure_path)) + "\n"
+
+
+def _blocks(section: Section, level: int, figure_path: Callable[[Record], str] | None) -> Iterator[str]:
+    yield f"{'#' * level} {escape(section.title)}"
+    for block in section.blocks:
+        if isinstance(block, Section):
+            yield from _blocks(block, level + 1, figure_path)
+        elif isinstance(block, Text):
+            verdict = Cell(block.verdict, block.verdict).marked + ": " if block.verdict not in ("", "info") else ""
+            yield (f"**{verdict}{escape(block.label)}.** " if block.label else "") + escape(block.text)
+        elif isinstance(block, Figures):
+            if figure_path:
+                yield "\n".join(f"![{escape(plot['title'])}]({figure_path(plot)})" for plot in block.plots)
+        else:
+            yield from _table(block)
+
+
+def _table(table: Table) -> Iterator[str]:
+    if table.title:
+        yield f"**{escape(table.title)}**"
+    rows = [map(escape, table.columns), ["---"] * len(table.columns)]
+    rows += [[escape(cell.marked) for cell in row] for row in table.rows]
+    yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    if table.note:
+        yield escape(table.note)

@@ -1,0 +1,87 @@
+"""The tables that set schemes side by side."""
+
+from collections.abc import Callable, Sequence
+
+from reports.blocks import Cell, Record, Table
+
+_SEVERITY = ["error", "fail", "inconclusive", "pass", "info"]
+
+
+def worst(checks: Sequence[Record]) -> Record:
+    return min(checks, key=lambda check: (_SEVERITY.index(check["verdict"]), check["data"].get("positive", False)))
+
+
+def _order(check: Record) -> str:
+    measured = "none" if check["measured"] is None else f"{round(check['measured'], 2) + 0:.2f}"
+    return measured + (f" ({check['expected']:g})" if check["expected"] else "")
+
+
+def _yes_or_no(key: str) -> Callable[[Record], str]:
+    return lambda check: ("yes" if check["data"].get(key) else "no") + " (yes)" * (check["verdict"] != "info")
+
+
+def _stability(check: Record) -> str:
+    data = check["data"]
+    if data.get("l_stable") or data.get("a_stable"):
+        return "L-stable" if data.get("l_stable") else "A-stable"
+    return f"> {data.get('searched_to', 0):.0e}" if check["measured"] is None else f"{check['measured']:.4g}"
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[Record], str]]] = {
+    "order-time": ("Time order", _order),
+    "order-space": ("Space order", _order),
+    "consistency": ("Consistent", lambda check: check["data"].get("label", check["verdict"])),
+    "positivity": ("Positive", _yes_or_no("positive")),
+    "conservation": ("Conserves", _yes_or_no("conserved")),
+    "stability": ("Stability", _stability),
+}
+
+
+def _score(kind: str, checks: Sequence[Record]) -> Cell:
+    if not checks:
+        return Cell("–")
+    check = worst(checks)
+    if check["verdict"] == "error" or check["data"].get("unmeasured"):
+        return Cell("error" if check["verdict"] == "error" else "n/a", check["verdict"])
+    number = check["measured"] if kind.startswith("order") else None
+    if kind == "stability":
+        number = check["measured"] or 1e300 * (1 + check["data"].get("a_stable", 0) + check["data"].get("l_stable", 0))
+    return Cell(_COLUMNS[kind][1](check), check["verdict"], number)
+
+
+def scorecard(checks: Sequence[Record], anchors: dict[str, str]) -> Table | None:
+    kinds = [kind for kind in _COLUMNS if any(check["kind"] == kind for check in checks)]
+    rows = []
+    for scheme, anchor in anchors.items():
+        own = [check for check in checks if check["scheme"] == scheme]
+        scores = [_score(kind, [check for check in own if check["kind"] == kind]) for kind in kinds]
+        verdict = worst(own)["verdict"]
+        rows.append([Cell(scheme, anchor=anchor), *scores, Cell("no claims" if verdict == "info" else verdict, verdict)])
+    note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
+    note += " Stability is A, L or the real interval, with the test equation as the reaction." * ("stability" in kinds)
+    return Table("", ["Scheme", *(_COLUMNS[kind][0] for kind in kinds), "Verdict"], rows, note) if rows else None
+
+
+def _limit(check: Record) -> Cell:
+    data = check["data"]
+    if "bracket" not in data:
+        return Cell("error" if check["verdict"] == "error" else "n/a", check["verdict"] * (check["verdict"] == "error"))
+    good, bad = data["bracket"]
+    text = f"> {good:.4g}" if bad is None else f"{good:.{data.get('digits', 5)}g}" if good else f"< {bad:.2g}"
+    return Cell(text + " *" * bool(data.get("approximate")), check["verdict"], good)
+
+
+def step_table(checks: Sequence[Record], unit: str) -> Table:
+    """Largest steps: a row a scheme, and a column a criterion or swept value."""
+    columns = list(dict.fromkeys(check["variant"] for check in checks))
+    found = {(check["scheme"], check["variant"]): _limit(check) for check in checks}
+    schemes = dict.fromkeys(check["scheme"] for check in checks)
+    rows = [[Cell(str(scheme)), *(found.get((scheme, column), Cell("–")) for column in columns)] for scheme in schemes]
+    horizons = [check["data"]["horizon"] for check in checks if check["data"].get("horizon")]
+    states = {check["data"]["about"] for check in checks if check["data"].get("about")}
+    note = f"Runs go to t = {max(horizons):g}. " if horizons else ""
+    note += "".join(f"Von Neumann analysis is about the {state} state. " for state in sorted(states))
+    note += "“> X” means that nothing failed up to X, where the search ends."
+    if any(check["data"].get("approximate") for check in checks):
+        note += " * A shorter horizon, or a step that is not linear; see the details."
+    return Table(f"Largest step ({unit})", ["Scheme", *(column.replace("/", ", ") for column in columns)], rows, note)

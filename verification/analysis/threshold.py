@@ -1,0 +1,75 @@
+"""Invasion thresholds: the basic reproduction number and the linear spreading speed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate
+from problems.errors import NotApplicable
+from problems.model import Expressions, Model, jacobian_of
+from problems.program import Array
+from problems.splitting import Split
+from verification.analysis.equilibria import equilibria, grows, jacobian_at, uniform_state
+
+
+def _new_infections(model: Model, infected: list[int]) -> Expressions:
+    """As the file gives them; or else every gain to an infected class that no infected class pays for."""
+    if model.infection is not None:
+        return model.infection
+    processes = Split(model.reactions, *model.samples()).processes
+    infections = [process for process in processes if all(process.losses[row] == 0 for row in infected)]
+    return tuple(sp.Add(*(p.gains[row] * p.rate for p in infections)) for row in range(len(model.species)))
+
+
+def reproduction_number(model: Model) -> float:
+    """The spectral radius of the next-generation matrix F V^-1 at the disease-free state."""
+    state = uniform_state(model, "disease-free")[1]
+    infected = [model.index(name) for name in model.infected]
+    block = np.ix_(infected, infected)
+    derivatives = evaluate(jacobian_of(_new_infections(model, infected)), np.zeros(1), 0.0, state[:, None])
+    f = derivatives.reshape(len(state), -1)[block]
+    v = f - jacobian_at(model, state)[block]
+    if not f.any() or np.linalg.eigvals(v).real.min() <= 0:
+        raise NotApplicable(
+            'new infections cannot be told from other terms, or nobody recovers; add infection = "..." '
+            "to each species that new cases enter"
+        )
+    return float(np.abs(np.linalg.eigvals(f @ np.linalg.inv(v))).max())
+
+
+@dataclass(frozen=True)
+class Spreading:
+    """A front that decays like exp(-steepness x) invades `state` at the least `speed` that linear theory allows."""
+
+    speed: float
+    steepness: float
+    state: Array
+    invaders: list[int]
+
+
+def spreading(model: Model) -> Spreading:
+    """c = min over L > 0 of (the leading eigenvalue of J + L^2 D)/L, for the invading species."""
+    from scipy.optimize import minimize_scalar
+
+    if model.infected:
+        state = uniform_state(model, "disease-free")[1]
+        invaders = [model.index(name) for name in model.infected]
+    else:
+        empty = [e.state for e in equilibria(model) if not e.is_stable and not e.state.all()]
+        if not empty:
+            raise NotApplicable('no unstable state lacks a species; for an epidemic, add infected = ["..."]')
+        state, invaders = empty[0], np.flatnonzero(empty[0] == 0).tolist()
+    jacobian, diffusivity = jacobian_at(model, state)[np.ix_(invaders, invaders)], np.array(model.diffusivity)[invaders]
+    if not grows(jacobian):
+        raise NotApplicable("a small invasion dies out, so nothing spreads")
+    if not diffusivity.any():
+        raise NotApplicable("the invading species do not move; give one of them a diffusivity")
+
+    def speed(log_steepness: float) -> float:
+        steepness = np.exp(log_steepness)
+        return float(np.linalg.eigvals(jacobian + steepness**2 * np.diag(diffusivity)).real.max() / steepness)
+
+    centre = np.log(np.linalg.eigvals(jacobian).real.max() / diffusivity.max()) / 2
+    best = minimize_scalar(speed, bounds=(centre - 8, centre + 12), method="bounded", options={"xatol": 1e-9})
+    return Spreading(float(best.fun), float(np.exp(best.x)), state, invaders)

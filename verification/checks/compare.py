@@ -1,0 +1,136 @@
+"""Which scheme should I use on this model?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from problems.errors import NotApplicable, require_positive
+from problems.model import Model
+from verification import exhibits
+from verification.checks.stability import check_limit
+from verification.checks.trial import Task, Trial, describe_model, perform, try_out
+from verification.measure.limits import SURVEY
+from verification.measure.precision import (
+    Point,
+    Reference,
+    has_stalled,
+    reference_solution,
+    scipy_precision,
+    work_precision,
+)
+from verification.parallel import Pool
+from verification.results import Check, Results
+from verification.subjects import Subject
+
+SCIPY_METHODS = ("LSODA", "BDF", "RK45")
+HIGHLIGHTED = 5
+
+
+def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: Pool) -> Results:
+    require_positive("the tolerance", tolerance)
+    reference = reference_solution(model)
+    subjects, errors = try_out(subjects, model)
+    tasks = []
+    for subject in subjects:
+        tasks.append(Task("work-precision", _check_scheme, subject, model, {"reference": reference, "tolerance": tolerance}, True))
+        for criterion in ("positive", "bounded"):
+            options = {"criterion": criterion, "effort": SURVEY}
+            tasks.append(Task("max-dt", check_limit, subject, model, options, True, criterion))
+    results = perform(tasks, pool, f"Schemes compared on {model.name}", errors)
+    scipy = [
+        _record(f"solve_ivp {method}", model, scipy_precision(model, reference, method), reference, tolerance, "rtol")
+        for method in SCIPY_METHODS
+    ]
+    ours = [check for check in results if check.kind == "work-precision"]
+    checks = (_recommend(model, ours, scipy, reference, tolerance), *_on_reference(model, reference, tolerance))
+    return replace(results, checks=(*checks, *results, *scipy), problems={model.name: describe_model(model)})
+
+
+def _check_scheme(trial: Trial, reference: Reference, tolerance: float) -> list[Check]:
+    if trial.claims.positive and not reference.is_positive:
+        raise NotApplicable("the scheme keeps values positive, and this model's solution is not")
+    points = work_precision(trial.scheme, trial.model, reference, tolerance)
+    return [_record(trial.name, trial.model, points, reference, tolerance, "dt")]
+
+
+def _record(name: str, model: Model, points: list[Point], reference: Reference, tolerance: float, setting: str) -> Check:
+    good = [point for point in points if point.meets(tolerance, reference)]
+    best = good[0] if good else None
+    last = points[-1]
+    if best:
+        summary = f"{setting} = {best.setting:.4g} gives an error of {best.error:.2g} in {1e3 * best.seconds:.3g} ms."
+    elif last.breakdown or last.error > 10:
+        summary = f"No usable run down to {setting} = {last.setting:.3g}: {last.breakdown or 'it is unstable'}."
+    elif last.error <= tolerance:
+        summary = f"Accurate enough, but still goes negative at {setting} = {last.setting:.3g}."
+    elif has_stalled(points):
+        summary = f"The error stays at {last.error:.2g}: it tends to another solution, as a different stencil would."
+    else:
+        summary = f"The error is still {last.error:.2g} at {setting} = {last.setting:.3g}, where the work limit is reached."
+    data = {"points": points, "best": best, "setting": setting}
+    return Check("work-precision", name, model.name, "info", summary, best.setting if best else None, data=data)
+
+
+def _on_reference(model: Model, reference: Reference, tolerance: float) -> list[Check]:
+    trusted = reference.accuracy < tolerance / 20
+    accuracy = f"The reference (LSODA) agrees with a second solver (Radau) to {reference.accuracy:.1g}"
+    accuracy += "." if trusted else ", which is too little for this tolerance."
+    grid = f"The grid (h = {model.h:.4g}) has an error of its own of about {reference.spatial_error:.2g}"
+    grid += ", above the tolerance: refine h, not dt." if reference.spatial_error > tolerance else "."
+    return [
+        Check("reference", None, model.name, "info" if trusted else "inconclusive", accuracy, reference.accuracy),
+        Check("spatial-error", None, model.name, "info", grid, reference.spatial_error),
+    ]
+
+
+def _cost(check: Check) -> tuple[float, float]:
+    if best := check.data.get("best"):
+        return best["seconds"], 0
+    return math.inf, min((point["error"] or math.inf for point in check.data.get("points", [])), default=math.inf)
+
+
+def _recommend(model: Model, ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> Check:
+    ours, scipy = sorted(ours, key=_cost), sorted(scipy, key=_cost)
+    winner = ours[0] if ours and ours[0].data.get("best") else None
+    goal = f"meets the tolerance {tolerance:g}{' and stays positive' * reference.is_positive}"
+    summary = f"Use {winner.scheme}, the cheapest scheme that {goal}: {winner.summary}" if winner else f"No scheme {goal}."
+    if scipy[0].data["best"] and (not winner or _cost(scipy[0]) < _cost(winner)):
+        summary += f" SciPy's {scipy[0].scheme} does better: {scipy[0].summary}"
+    rows = []
+    for check in sorted(ours + scipy, key=_cost):
+        if best := check.data.get("best"):
+            cost = [best["error"], 1e3 * best["seconds"], best["evaluations"], best["solves"]]
+            rows.append([check.scheme, f"{check.data['setting']} = {best['setting']:.4g}", *map(_three_digits, cost)])
+        else:
+            rows.append([check.scheme, check.summary, None, None, None, None])
+    columns = ["Scheme", "Cheapest setting, or why there is none", "Error", "Time (ms)", "Evaluations", "Solves"]
+    shown = {"tables": [exhibits.table("Ranking", columns, rows)], "plots": _diagrams(ours, scipy, reference, tolerance)}
+    data = {"tolerance": tolerance, "recommended": winner and winner.scheme, "dt": winner and winner.measured, **shown}
+    verdict = "info" if winner else "inconclusive"
+    return Check("recommendation", winner.scheme if winner else None, model.name, verdict, summary, winner.measured if winner else None, data=data)  # type: ignore[arg-type]
+
+
+def _three_digits(value: float) -> float:
+    return value if isinstance(value, int) else float(f"{value:.3g}")
+
+
+def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> list[exhibits.Exhibit]:
+    """The cheapest few and SciPy's solvers by name, over the rest in grey."""
+
+    def diagram(title: str, axis: str, cost: Any) -> exhibits.Exhibit:
+        curves = []
+        for rank, check in enumerate(scipy + ours):
+            points = [p for p in check.data.get("points", []) if p["error"] and p["error"] < 1 and cost(p)]
+            style = "marked" if rank < len(scipy) + HIGHLIGHTED else "background"
+            label = str(check.scheme) if style == "marked" else "other schemes"
+            curves.append(exhibits.series(label, [cost(p) for p in points], [p["error"] for p in points], style))
+        costs = [x for curve in curves for x in curve["x"]] or [1]
+        for label, level in (("tolerance", tolerance), ("grid's own error", reference.spatial_error)):
+            curves += [exhibits.series(label, [min(costs), max(costs)], [level] * 2, "guide")] * (level > 0)
+        return exhibits.lines(title, axis, "error (relative)", curves, "xy") | {"wide": True}
+
+    return [
+        diagram("Error against time", "time (s)", lambda point: point["seconds"]),
+        diagram("Error against work", "evaluations + solves (count)", lambda p: p["evaluations"] + p["solves"]),
+    ]

@@ -1,0 +1,39 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import signal
+import sys
+from typing import Any
+
+import typer
+
+from problems.errors import InputError
+from verification.cli import course, measure, study
+from verification.cli.options import app
+
+__all__ = ["course", "measure", "run", "study"]
+
+
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    signal.signal(signal.SIGTERM, _interrupt)  # so that worker processes are cleaned up
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return int(app(arguments, prog_name="schemecheck", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        message, status = "interrupted", 130
+    except InputError as error:
+        message, status = str(error), 2
+    except OSError as error:
+        message, status = f"{error.filename or 'output'}: {error.strerror or error}", 2
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have no public base class
+            raise
+        message, status = error.format_message(), 2
+    print("error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    return status

@@ -1,0 +1,163 @@
+"""Groups of options that many commands take, declared once as dataclasses."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from problems.errors import InputError, require_positive
+from verification.cli import options
+from verification.parallel import Pool
+
+if TYPE_CHECKING:
+    from problems.model import Model
+    from verification.results import Results
+    from verification.subjects import Subject
+
+FIGURES_WORTH_A_POOL = 20
+
+
+def command(name: str | None = None) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """`app.command`, with each dataclass parameter spread into its fields for Typer and gathered again."""
+
+    def register(function: Callable[..., int]) -> Callable[..., int]:
+        declared = inspect.signature(function).parameters.values()
+        groups: dict[str, Any] = {p.name: p.annotation for p in declared if is_dataclass(p.annotation)}
+        fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        spread = [p for p in declared if p.name not in groups] + [p for own in fields.values() for p in own.values()]
+
+        @wraps(function)
+        def gathering(**values: Any) -> int:
+            built = {name: groups[name](**{key: values.pop(key) for key in own}) for name, own in fields.items()}
+            return function(**values, **built)
+
+        gathering.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in spread])  # type: ignore[attr-defined]
+        gathering.__annotations__ = {p.name: p.annotation for p in spread}
+        return options.app.command(name)(gathering)
+
+    return register
+
+
+def assignment_of(text: str, flag: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise InputError(f"{flag} takes NAME=VALUE, not {text[:60]!r}")
+    return name.strip(), value.strip()
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    settings: options.Settings = None
+    initial: options.Initial = None
+    case: options.Case = None
+    h: options.Spacing = None
+    t_end: options.EndTime = None
+    no_diffusion: options.NoDiffusion = False
+
+    def spacing(self) -> float | None:
+        from problems.expressions import number
+        from problems.files import located
+
+        if self.h is None:
+            return None
+        try:
+            value = float(self.h)
+        except ValueError:
+            with located("--h"):
+                value = number(self.h)
+        return require_positive("the spacing h", value)
+
+    def load(self, problem: str, swept: Mapping[str, str] = {}) -> "Model":
+        from problems.modelfile import load_problem
+        from schemes.grid import Grid
+
+        values = dict(assignment_of(text, "--set") for text in self.settings or []) | dict(swept)
+        choices: dict[str, Any] = {"initial": self.initial, "case": self.case, "h": self.spacing(), "t_end": self.t_end}
+        model = load_problem(problem, values, diffusion=not self.no_diffusion, **choices)
+        Grid.with_spacing(model.domain, model.h)  # refuse a bad grid before any work is done
+        return model
+
+
+@dataclass(frozen=True)
+class Containment:
+    timeout: options.Timeout = 300
+    step_timeout: options.StepTimeout = 10
+    memory: options.Memory = 2048
+
+    def subjects(self, schemes: Sequence[str]) -> list["Subject"]:
+        from verification.subjects import find_subject
+        from verification.worker.client import Limits
+
+        limits = Limits(self.timeout, self.step_timeout, self.memory)
+        names = [name.strip() for text in schemes for name in ([text] if ".py" in text else text.split(","))]
+        if not all(names):
+            raise InputError("--scheme is empty; name a catalogue scheme or a file")
+        return [find_subject(name, limits) for name in dict.fromkeys(names)]
+
+
+@dataclass(frozen=True)
+class Work:
+    jobs: options.Jobs = None
+    scheduler: options.Scheduler = None
+
+    @contextmanager
+    def pool(self) -> Iterator[Pool]:
+        """A pool that shows its progress on standard error."""
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        console = Console(stderr=True)
+        columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+            task = bar.add_task("", total=None)
+
+            def show(done: int, total: int, label: str) -> None:
+                bar.update(task, completed=done, total=total, description=label)
+                if not console.is_terminal and total > 20 and done % (total // 5) == 0:  # a few lines for a CI log
+                    print(f"{label}: {done} of {total}", file=sys.stderr)
+
+            yield Pool(self.jobs, self.scheduler, show)
+
+
+@dataclass(frozen=True)
+class Output:
+    out: options.Out = options.REPORT
+    json: options.Json = False
+
+    def __post_init__(self) -> None:
+        existing = next(path for path in (self.out, *self.out.absolute().parents) if path.exists())
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise InputError(f"cannot write to {self.out}: {existing} is not a folder that can be written to")
+
+    def deliver(self, results: "Results | dict[str, Any]", work: Work | None = None, extra: Mapping[str, str] = {}) -> int:
+        """Write the report, show the gist of it, and return the exit status."""
+        from rich.console import Console
+
+        from reports.layout import lay_out
+        from reports.machine import strict_json
+        from reports.output import job_summary, write_report
+        from reports.terminal import print_results
+        from verification.results import exit_status
+
+        document = results if isinstance(results, dict) else results.to_dict()
+
+        def draw(drawings: Sequence[Callable[[], Any]]) -> list[Any]:
+            with Work(work.jobs if work and len(drawings) > FIGURES_WORTH_A_POOL else 1).pool() as pool:
+                return pool.run(drawings, "Drawing")
+
+        path = write_report(document, self.out, draw, extra)
+        if job_page := os.environ.get("GITHUB_STEP_SUMMARY"):
+            with Path(job_page).open("a", encoding="utf-8") as file:
+                file.write(job_summary(lay_out(document)))
+        if self.json:
+            sys.stdout.write(strict_json(document))
+        console = Console(stderr=self.json, highlight=False, markup=False, emoji=False)
+        console.width = console.width if console.is_terminal else 130
+        print_results(console, document)
+        console.print(*(f"Data: {self.out / name}" for name in extra), f"Report: {path}", sep="\n", soft_wrap=True)
+        return exit_status(check["verdict"] for check in document["checks"])

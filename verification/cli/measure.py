@@ -1,0 +1,210 @@
+"""The commands that measure a scheme."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from problems.errors import InputError, require_positive, unknown
+from verification.cli import options
+from verification.cli.groups import Containment, ModelChoice, Output, Work, assignment_of, command
+
+if TYPE_CHECKING:
+    from problems.model import Model
+    from verification.results import Results
+
+MAX_SWEEP = 200
+
+
+@command()
+def check(
+    scheme: Annotated[str, Argument(metavar="FILE.py[:name]", help="A file with a step function, or a catalogue name.")],
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    order_time: Annotated[float | None, Option(help="Claim this order in time.")] = None,
+    order_space: Annotated[float | None, Option(help="Claim this order in space.")] = None,
+    positive: Annotated[bool, Option("--positive", help="Claim positivity at every step.")] = False,
+    conservative: Annotated[bool, Option("--conservative", help="Claim that a closed total is kept.")] = False,
+    consistent_along: Annotated[int | None, Option(metavar="P", help="Claim consistency only along dt ~ h^P.")] = None,
+    only: Annotated[list[str] | None, Option(metavar="CHECK", help="Run just this check, such as order-time.")] = None,
+    problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problems.")] = None,
+) -> int:
+    """Measure your own scheme, judge its claims, and say what is wrong."""
+    from verification.checks.gate import examine
+
+    if problem is None and choice != ModelChoice():
+        raise InputError("options that change a model need --problem")
+    stated = {"order_time": order_time, "order_space": order_space, "consistent_along": consistent_along}
+    stated |= {"positive": positive or None, "conservative": conservative or None}
+    claims = {name: value for name, value in stated.items() if value is not None}
+    kinds = [kind.strip() for text in only or [] for kind in text.split(",")]
+    model = None if problem is None else choice.load(problem)
+    with work.pool() as pool:
+        results = examine(limits.subjects([scheme])[0], claims, model, kinds, pool)
+    return output.deliver(results)
+
+
+def _measure(
+    kind: str,
+    function: Callable[..., Any],
+    schemes: Sequence[str],
+    cases: Sequence[tuple["Model", Mapping[str, Any]]],
+    work: Work,
+    limits: Containment,
+) -> "Results":
+    """One check function, for each scheme and each pair of a model and the function's options."""
+    from verification.checks.trial import Task, perform, try_out
+
+    subjects, errors = try_out(limits.subjects(schemes), cases[0][0])
+    tasks = [Task(kind, function, subject, model, arguments) for subject in subjects for model, arguments in cases]
+    with work.pool() as pool:
+        return perform(tasks, pool, f"{kind.removesuffix('-time').capitalize()} on {cases[0][0].name}", errors)
+
+
+@command()
+def order(
+    scheme: options.Schemes,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    problem: options.Problem = "manufactured",
+) -> int:
+    """Orders in time and space, and consistency, on a manufactured solution of the model."""
+    from verification.checks.order import check_orders
+
+    model = choice.load(problem)
+    cells = 16 if choice.h is None else round(model.length / model.h)
+    if not 4 <= cells <= 256:
+        raise InputError(f"--h sets the grid of the time study, which takes 4 to 256 cells, not {cells}")
+    return output.deliver(_measure("order-time", check_orders, scheme, [(model, {"cells": cells})], work, limits), work)
+
+
+@command()
+def positivity(
+    scheme: options.Schemes,
+    problem: options.Problem,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    dt: Annotated[float | None, Option(help="Watch one run; without it, attack with rough data and many steps.")] = None,
+) -> int:
+    """Look for a negative value, and give its witness."""
+    from schemes.loop import steps_to
+    from verification.checks.positivity import check_positivity
+
+    model = choice.load(problem)
+    if dt is not None:
+        steps_to(model.t_end, dt)
+    return output.deliver(_measure("positivity", check_positivity, scheme, [(model, {"dt": dt})], work, limits))
+
+
+@command()
+def amplification(
+    scheme: options.Schemes,
+    problem: options.Problem,
+    dt: options.Step,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    about: options.About = None,
+) -> int:
+    """The von Neumann amplification matrix of the coupled system."""
+    from verification.checks.stability import check_amplification
+
+    cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "about": about})]
+    return output.deliver(_measure("amplification", check_amplification, scheme, cases, work, limits))
+
+
+@command("max-dt")
+def max_dt(
+    scheme: options.Schemes,
+    problem: options.Problem,
+    criterion: Annotated[list[str], Option(metavar="C", help="positive, bounded, monotone or von-neumann; repeatable.")],
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    watch: Annotated[str | None, Option(metavar="E,I", help="Watch only these species.")] = None,
+    sweep: Annotated[str | None, Option(metavar="NAME=A,B,C", help="A column for each value of a parameter.")] = None,
+    about: options.About = None,
+) -> int:
+    """The largest step that meets a criterion, for any schemes and swept parameter."""
+    from problems.files import words
+    from verification.checks.stability import check_limit
+    from verification.measure.limits import CRITERIA
+
+    criteria = list(dict.fromkeys(name.strip() for text in criterion for name in text.split(",")))
+    for name in criteria:
+        if name not in CRITERIA:
+            raise unknown("criterion", name, CRITERIA)
+    if watch is not None and not words(watch):
+        raise InputError("--watch is empty; name at least one species")
+    models = {"": choice.load(problem)}
+    if sweep is not None:
+        name, listed = assignment_of(sweep, "--sweep")
+        if not 1 <= len(words(listed)) <= MAX_SWEEP:
+            raise InputError(f"--sweep takes from 1 to {MAX_SWEEP} values")
+        models = {f"{name}={value}": choice.load(problem, {name: value}) for value in words(listed)}
+    shared = {"watch": words(watch or ""), "about": about}
+    cases = [(model, {"criterion": c, "setting": setting, **shared}) for c in criteria for setting, model in models.items()]
+    return output.deliver(_measure("max-dt", check_limit, scheme, cases, work, limits))
+
+
+@command()
+def stability(scheme: options.Schemes, output: Output, work: Work, limits: Containment) -> int:
+    """The linear stability region, its real interval, and A- and L-stability."""
+    from verification.checks.gate import dahlquist
+    from verification.checks.stability import check_region
+
+    return output.deliver(_measure("stability", check_region, scheme, [(dahlquist(), {})], work, limits), work)
+
+
+@command()
+def front(
+    scheme: options.Schemes,
+    problem: options.Problem,
+    dt: options.Step,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+) -> int:
+    """The speed of an invasion front, beside the theoretical one."""
+    from dataclasses import replace
+
+    from verification.checks.analyse import check_front
+
+    arguments = {"dt": require_positive("the step dt", dt), "h": choice.spacing(), "t_end": choice.t_end}
+    cases = [(replace(choice, h=None).load(problem), arguments)]  # the front gets a long domain of its own
+    return output.deliver(_measure("front-speed", check_front, scheme, cases, work, limits))
+
+
+@command()
+def simulate(
+    scheme: options.OneScheme,
+    problem: options.Problem,
+    dt: options.Step,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    frames: Annotated[int, Option(help="How many times are kept in simulation.csv.")] = 201,
+) -> int:
+    """Run one scheme; write simulation.csv and space-time plots."""
+    from dataclasses import replace
+
+    from reports.machine import spreadsheet
+    from verification.checks.simulate import check_simulation
+
+    if len(limits.subjects([scheme])) > 1:
+        raise InputError("simulate takes one scheme")
+    cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "frames": frames})]
+    results = _measure("simulation", check_simulation, [scheme], cases, work, limits)
+    data = dict(results.checks[0].data)
+    extra = {"simulation.csv": spreadsheet(data.pop("solution").rows())} if "solution" in data else {}
+    return output.deliver(replace(results, checks=(replace(results.checks[0], data=data),)), extra=extra)

@@ -1,0 +1,148 @@
+"""The commands that survey schemes, models, papers and tables."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from problems.errors import InputError
+from verification.cli import options
+from verification.cli.groups import Containment, ModelChoice, Output, Work, command
+
+
+@command("all")
+def everything(
+    output: Output,
+    work: Work,
+    quick: Annotated[bool, Option("--quick", help="Gate every declaration, but skip the long surveys.")] = False,
+) -> int:
+    """The whole catalogue, the five models and the papers, with the report."""
+    from verification.survey import survey
+
+    with work.pool() as pool:
+        results = survey(quick, pool)
+    return output.deliver(results, work)
+
+
+@command("list")
+def list_names(json: options.Json = False) -> int:
+    """The catalogue's schemes and the built-in problems."""
+    from rich.console import Console
+
+    from problems.modelfile import load_problem, problem_names
+    from reports.blocks import Table
+    from reports.machine import strict_json
+    from reports.terminal import print_table
+    from schemes import CATALOGUE
+    from verification.checks.trial import describe_model, describe_subject
+    from verification.results import Results
+    from verification.subjects import find_subject
+
+    models = {name: load_problem(name) for name in problem_names()}
+    if json:
+        schemes = {name: describe_subject(find_subject(name)) for name in CATALOGUE}
+        print(strict_json(Results((), schemes, {n: describe_model(m) for n, m in models.items()}).to_dict()), end="")
+        return 0
+    flags = {"positive": "positive", "a_stable": "A-stable", "l_stable": "L-stable", "conservative": "conservative"}
+    claimed = [
+        [name, s.claims.order_time, s.claims.order_space, ", ".join(word for key, word in flags.items() if getattr(s.claims, key))]
+        for name, s in CATALOGUE.items()
+    ]
+    choices = [
+        [name, model.title, *(", ".join(model.origin.content.get(key, {})) for key in ("initial", "cases"))]
+        for name, model in models.items()
+    ]
+    console = Console()
+    console.width = console.width if console.is_terminal else 150
+    print_table(console, Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Claims"], "rows": claimed}))
+    print_table(console, Table.of({"title": "Problems", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices}))
+    return 0
+
+
+@command()
+def compare(
+    problem: options.Problem,
+    choice: ModelChoice,
+    output: Output,
+    work: Work,
+    limits: Containment,
+    scheme: Annotated[list[str] | None, Option(metavar="S", help="Compare these; by default the catalogue.")] = None,
+    tolerance: Annotated[float, Option(help="The error allowed, relative to each species' size.")] = 1e-3,
+) -> int:
+    """Which scheme and step should I use on this model?"""
+    from schemes import CATALOGUE
+    from verification.checks import compare
+
+    with work.pool() as pool:
+        results = compare.compare(limits.subjects(scheme or list(CATALOGUE)), choice.load(problem), tolerance, pool)
+    return output.deliver(results)
+
+
+@command()
+def analyse(
+    problem: options.Problem,
+    choice: ModelChoice,
+    output: Output,
+    vary: Annotated[list[str] | None, Option(metavar="NAME", help="Find this parameter's bifurcation values.")] = None,
+) -> int:
+    """Equilibria, R0, Routh-Hurwitz conditions, dispersion, bifurcations and spreading speed."""
+    from verification.checks import analyse
+    from verification.checks.trial import describe_model
+    from verification.results import Results
+
+    model = choice.load(problem)
+    checks = tuple(analyse.analyse(model, vary or ()))
+    return output.deliver(Results(checks, problems={model.name: describe_model(model)}, title=f"Analysis of {model.name}"))
+
+
+@command()
+def papers(
+    output: Output,
+    work: Work,
+    only: Annotated[list[str] | None, Option(metavar="PAPER", help="Just this paper, by its first author.")] = None,
+) -> int:
+    """Recompute the five papers' tables and claims, and give each a status."""
+    from verification.papers.audit import audit
+    from verification.results import Results
+
+    with work.pool() as pool:
+        checks = audit(pool, only or ())
+    return output.deliver(Results(tuple(checks), title="Audit of the papers"), work)
+
+
+def _column(holds: str) -> object:
+    return Option(metavar="COLUMN", help=f"The name or number of the column of {holds}.")
+
+
+@command()
+def table(
+    file: Annotated[Path, Argument(metavar="FILE.csv")],
+    output: Output,
+    order: Annotated[float | None, Option(help="Claim this order.")] = None,
+    dim: Annotated[int | None, Option(help="The space dimensions that cell counts fill; by default 1.")] = None,
+    step: Annotated[str | None, _column("steps or spacings")] = None,
+    cells: Annotated[str | None, _column("cell counts")] = None,
+    error: Annotated[str | None, _column("errors")] = None,
+    value: Annotated[str | None, _column("a computed quantity")] = None,
+) -> int:
+    """Observed orders, Richardson extrapolation and GCI from another solver's table."""
+    from schemes.scheme import Claims
+    from verification.results import Results
+    from verification.tables.reading import read_study
+    from verification.tables.verdicts import check_table
+
+    claimed = Claims(order_time=order).order_time
+    study = read_study(file, {"step": step, "cells": cells, "error": error, "value": value}, dim)
+    return output.deliver(Results(tuple(check_table(file.stem, study, claimed)), title=f"Convergence of {file.name}"))
+
+
+@command()
+def report(file: Annotated[Path, Argument(metavar="RESULTS.json")], output: Output, work: Work) -> int:
+    """Draw the report again from stored results."""
+    from verification.results import read_document
+
+    document = read_document(file)
+    try:
+        return output.deliver(document, work)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{file} is damaged, and no report can be drawn from it ({error!r})") from None

@@ -1,0 +1,66 @@
+"""The speed of an invasion front, with its logarithmic delay fitted."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from problems.program import Array
+from schemes.loop import run, steps_to
+from schemes.stepping import BlackBox
+from schemes.system import System
+from verification.analysis.threshold import Spreading, spreading
+
+FRAMES = 120
+
+
+@dataclass(frozen=True)
+class Front:
+    theory: Spreading
+    speed: float  # c in the fit c t + a ln t + b/sqrt(t) + constant, over the last three quarters of the run
+    delay: float  # a; theory gives -3/(2 steepness)
+    plain_slope: float
+    times: Array
+    positions: Array
+    x: Array
+    final: Array
+
+
+def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = None, t_end: float | None = None) -> Front:
+    """Seed the left end of a long domain and follow the front. By default it runs for 80 of its own widths."""
+    theory = spreading(model)
+    width = 1 / theory.steepness
+    h, t_end = h or width / 10, t_end or 80 * width / theory.speed
+    steps = steps_to(t_end, dt)
+    if steps < FRAMES:
+        raise NotApplicable(f"a front needs at least {FRAMES} steps; take dt below {t_end / FRAMES:.3g}")
+    cells = math.ceil((1.3 * theory.speed * t_end + 30 * width) / h)
+    system = System.of(replace(model, domain=(0, cells * h), h=h, boundary="zero-flux"))
+    seed = 0.05 * (theory.state.max() or model.scales[theory.invaders].max())
+    start = np.repeat(theory.state[:, None], cells + 1, axis=1)
+    start[np.ix_(theory.invaders, system.x < 2 * width)] = seed / len(theory.invaders)
+
+    kept = np.linspace(steps / 4, steps, FRAMES * 3 // 4).round().astype(int)
+    result = run(scheme, system, start, dt, kept.tolist())
+    if result.breakdown:
+        raise NotApplicable(f"at t = {result.breakdown.step * dt:.4g}, {result.breakdown.reason}; try a smaller dt")
+    invaders = result.states[:, theory.invaders].sum(axis=1)
+    positions = np.array([_last_crossing(system.x, profile, invaders[-1].max() / 2) for profile in invaders])
+    if not (positions < system.x[-1] - 5 * width).all():
+        raise NotApplicable("no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain")
+    times = kept * dt
+    basis = np.column_stack([times, np.log(times), times**-0.5, np.ones_like(times)])
+    speed, delay, *_ = np.linalg.lstsq(basis, positions)[0]
+    return Front(theory, speed, delay, np.polyfit(times, positions, 1)[0], times, positions, system.x, result.states[-1])
+
+
+def _last_crossing(x: Array, profile: Array, level: float) -> float:
+    above = np.flatnonzero(profile > level)
+    if not len(above) or not 1 <= above[-1] < len(x) - 2:
+        return math.nan
+    around = slice(above[-1] - 1, above[-1] + 3)
+    # A cubic, because the fit magnifies the wobble that linear interpolation leaves.
+    roots = np.roots(np.polyfit([-1, 0, 1, 2], profile[around] - level, 3))
+    return float(x[above[-1]] + (x[1] - x[0]) * roots[np.abs(roots - 0.5).argmin()].real)

@@ -1,0 +1,124 @@
+"""Work against precision: what an accuracy costs a scheme on one model and grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from problems.program import Array
+from schemes.loop import March
+from schemes.stepping import BlackBox
+from schemes.system import System, grid_of
+from verification.measure.reference import solve
+from verification.measure.watching import negative
+
+CHECKPOINTS = 8
+MOST_STEPS = 2**17
+MOST_WORK = 30_000  # evaluations and solves in one run, on a small grid; the next run would take twice as many
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The semi-discrete solution at the checkpoints. Errors are relative to each species' largest magnitude."""
+
+    times: Array
+    states: Array
+    sizes: Array
+    accuracy: float  # its distance from a second solver's answer
+    spatial_error: float  # estimated from a grid twice as fine
+
+    def error_of(self, states: Array) -> float:
+        return float((np.abs(states - self.states) / self.sizes).max())
+
+    @property
+    def is_positive(self) -> bool:
+        return bool((self.states / self.sizes).min() > -1e-7)
+
+
+def reference_solution(model: Model) -> Reference:
+    system = System.of(model)
+    times = np.linspace(0, model.t_end, CHECKPOINTS + 1)[1:]
+    states = solve(model, system, times, "LSODA", 1e-12).states
+    sizes = np.maximum(np.abs(states).max(axis=(0, 2)), np.abs(model.initial_state(system.x)).max(axis=1))
+    sizes = np.where(sizes > 0, sizes, 1)[:, None]
+    second = solve(model, system, times, "Radau", 1e-10).states
+    finer = solve(model, System.of(model, 2 * grid_of(system).cells), times, "LSODA", 1e-9).states[..., ::2]
+    accuracy, change = (float((np.abs(other - states) / sizes).max()) for other in (second, finer))
+    return Reference(times, states, sizes, accuracy, 4 / 3 * change if any(model.diffusivity) else 0.0)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One run. `setting` is its step, or for SciPy's solvers the tolerance asked for."""
+
+    setting: float
+    error: float
+    seconds: float
+    evaluations: int
+    solves: int
+    positive: bool
+    breakdown: str = ""
+
+    def meets(self, tolerance: float, reference: Reference) -> bool:
+        return self.error <= tolerance and (self.positive or not reference.is_positive)
+
+
+def _point(scheme: BlackBox, model: Model, system: System, reference: Reference, steps: int) -> Point:
+    dt, every = model.t_end / steps, steps // CHECKPOINTS
+    march = March(scheme, system, model.initial_state(system.x), [dt], [steps])
+    kept, positive = [], True
+    for piece in march:
+        positive = positive and not negative(piece).any()
+        kept += list(piece.states[-piece.first % every :: every, 0].copy())
+    if breakdown := march.breakdowns.get(0):
+        return Point(dt, np.inf, march.seconds, 0, 0, False, breakdown.reason)
+    error = reference.error_of(np.array(kept))
+    return Point(dt, error, march.seconds, march.work["evaluations"], march.work["solves"], positive)
+
+
+def work_precision(scheme: BlackBox, model: Model, reference: Reference, tolerance: float) -> list[Point]:
+    """Runs at halving steps, then a few more to find the largest step that meets the tolerance."""
+    system = System.of(model)
+    budget = MOST_WORK / max(1, reference.states[0].size / 400)
+    points: dict[int, Point] = {}
+    steps = CHECKPOINTS
+    while steps <= MOST_STEPS:
+        points[steps] = point = _point(scheme, model, system, reference, steps)
+        enough = point.meets(tolerance, reference) and (point.error < tolerance / 100 or steps >= 1024)
+        work = max(point.evaluations + point.solves, steps) * (not point.breakdown)
+        if enough or work > budget or has_stalled(list(points.values())):
+            break
+        steps *= 2
+    if good := min((steps for steps, point in points.items() if point.meets(tolerance, reference)), default=0):
+        bad = good // 2
+        while good - bad > max(CHECKPOINTS, good / 10):
+            steps = (good + bad) // 2
+            points[steps] = _point(scheme, model, system, reference, steps)
+            good, bad = (steps, bad) if points[steps].meets(tolerance, reference) else (good, steps)
+        # The recommendation rests on this timing, so take the best of a few.
+        repeats = [_point(scheme, model, system, reference, good) for _ in range(3 * (points[good].seconds < 0.2))]
+        points[good] = min([points[good], *repeats], key=lambda point: point.seconds)
+    return [points[steps] for steps in sorted(points)]
+
+
+def has_stalled(points: list[Point]) -> bool:
+    """Whether the error is small but no longer falls, as when the scheme's stencil is not the reference's."""
+    errors = [point.error for point in points[-4:]]
+    return len(errors) == 4 and max(errors) < min(0.2, 1.02 * min(errors))
+
+
+def scipy_precision(model: Model, reference: Reference, method: str) -> list[Point]:
+    """`solve_ivp` hides its steps, so positivity is known at the checkpoints only."""
+    system, points = System.of(model), []
+    for tolerance in 10.0 ** -np.arange(2, 10):
+        try:
+            runs = [solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)]
+        except NotApplicable as error:
+            return [*points, Point(tolerance, np.inf, 0, 0, 0, False, str(error))]
+        if runs[0].seconds < 0.1:
+            runs.append(solve(model, system, reference.times, method, tolerance))
+        run = min(runs, key=lambda run: run.seconds)
+        positive = bool((run.states >= -1e-12 * np.abs(run.states).max(axis=-1, keepdims=True)).all())
+        points.append(Point(tolerance, reference.error_of(run.states), run.seconds, run.evaluations, run.factorisations, positive))
+    return points

@@ -1,0 +1,1 @@
+"""Convergence tables from solvers in other languages."""

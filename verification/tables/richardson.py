@@ -1,0 +1,46 @@
+"""Richardson extrapolation and the grid convergence index, for any refinement ratios (Celik et al. 2008)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+SAFETY_FACTOR = 1.25
+
+
+@dataclass(frozen=True)
+class Triple:
+    """What three successive grids show: monotone, oscillatory, diverging or unchanged."""
+
+    behaviour: str
+    order: float | None = None
+    extrapolated: float | None = None
+    gci: float | None = None  # of the finest value, as a fraction
+    half_range: float | None = None  # the only bound that oscillating values give
+
+
+def richardson(steps: Sequence[float], values: Sequence[float]) -> Triple:
+    """The three steps and values are listed coarsest first."""
+    from scipy.optimize import brentq
+
+    (h3, h2, h1), (f3, f2, f1) = steps, values
+    e32, e21 = f3 - f2, f2 - f1
+    round_off = 4e-16 * max(map(abs, values))
+    if abs(e21) <= round_off:
+        return Triple("unchanged")
+    if abs(e32) <= round_off or e32 / e21 < 0:
+        return Triple("oscillatory" if abs(e21) < abs(e32) else "diverging", half_range=(max(values) - min(values)) / 2)
+    fine, coarse = math.log(h2 / h1), math.log(h3 / h2)
+
+    # f = limit + C h^p gives e32/e21 = r21^p (r32^p - 1)/(r21^p - 1). Keeping the sign of p shows divergence.
+    def misfit(p: float) -> float:
+        ratio = math.expm1(p * coarse) / math.expm1(p * fine) if p else coarse / fine
+        return p * fine + math.log(ratio) - math.log(e32 / e21)
+
+    reach = 600 / max(fine, coarse)
+    if misfit(-reach) * misfit(reach) > 0:
+        return Triple("diverging" if misfit(0) > 0 else "unchanged")
+    order = float(brentq(misfit, -reach, reach, xtol=1e-13))
+    if order < 1e-9:
+        return Triple("diverging", order)
+    correction = -e21 / math.expm1(order * fine)
+    return Triple("monotone", order, f1 + correction, SAFETY_FACTOR * abs(correction / f1) if f1 else None)
