@@ -19,7 +19,7 @@ class Cell:
     text: str
     verdict: str = ""
     number: float | None = None  # what it sorts by
-    anchor: str = ""
+    link: str = ""
 
     @property
     def marked(self) -> str:
@@ -48,7 +48,7 @@ class Table:
     @classmethod
     def of(cls, record: Record, folded: bool = False) -> "Table":
         rows = [[cell(value) for value in row] for row in record["rows"]]
-        return cls(record["title"], record["columns"], rows, record.get("note", ""), folded or len(rows) > 40)
+        return cls(record["title"], record["columns"], rows, folded=(folded or len(rows) > 40) and not record.get("open"))
 
 
 @dataclass(frozen=True)

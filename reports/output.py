@@ -26,6 +26,11 @@ def draw_all(page: Section, run: Runner | None = None) -> dict[int, Picture]:
     return dict(zip(map(id, plots), run(drawings) if run else [drawing() for drawing in drawings]))
 
 
+def standalone_html(page: Section) -> str:
+    pictures = draw_all(page)
+    return html.render(page, lambda plot: pictures[id(plot)].data_uri)
+
+
 def job_summary(page: Section) -> str:
     """The head of the report, for GitHub's job page."""
     head = [block for block in page.blocks if getattr(block, "anchor", "") in ("", "scorecard", "needs-attention", "results")]

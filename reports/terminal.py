@@ -1,11 +1,13 @@
 """The gist of a report, for the terminal."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from reports.blocks import Cell, Record, Section, Table, clean
+from reports.blocks import Block, Cell, Record, Section, Table, Text, clean
 from reports.layout import TROUBLE, checks_of, lay_out, tally
 
 MOST_FINDINGS = 40  # beyond this, only trouble is listed
@@ -24,6 +26,14 @@ def print_table(console: Console, table: Table) -> None:
         shown.add_row(*map(_styled, row))
     console.print(*[RichText(clean(table.title), "bold")] * bool(table.title), shown, sep="\n")
     console.print(RichText(clean(table.note) + "\n" * bool(table.note), "dim"))
+
+
+def print_blocks(console: Console, blocks: Sequence[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Table):
+            print_table(console, block)
+        elif isinstance(block, Text):
+            console.print(RichText(clean(block.text)))
 
 
 def print_results(console: Console, document: Record) -> None:

@@ -28,12 +28,13 @@ class Pool:
 
     def run(self, tasks: Sequence[Callable[[], Result]], label: str, *, threads: bool = False) -> list[Result]:
         """`threads` suits tasks that mostly wait for a worker process of their own."""
-        results = []
+        return list(self.each(tasks, label, threads=threads))
+
+    def each(self, tasks: Sequence[Callable[[], Result]], label: str, *, threads: bool = False) -> Iterator[Result]:
         self.progress(0, len(tasks), label)
-        for result in self._on_cluster(tasks) if self.scheduler else self._locally(tasks, threads):
-            results.append(result)
-            self.progress(len(results), len(tasks), label)
-        return results
+        for done, result in enumerate(self._on_cluster(tasks) if self.scheduler else self._locally(tasks, threads), 1):
+            self.progress(done, len(tasks), label)
+            yield result
 
     def _locally(self, tasks: Sequence[Callable[[], Result]], threads: bool) -> Iterator[Result]:
         if len(tasks) < 2 or self.jobs == 1 or (self.jobs is None and os.cpu_count() == 1):

@@ -46,10 +46,7 @@ class Subject:
         if isinstance(self.code, str):
             return self
         with self.opened() as scheme:
-            system = System.of(model, 8)
-            easy = abs(model.initial_state(system.x)) + 0.1 * model.scales[:, None]
-            if breakdown := run(scheme, system, easy, 1e-3 / fastest_rate(model, system), [2]).breakdown:
-                raise SchemeCrash(f"{breakdown.reason}, even at a tiny step")
+            take_easy_steps(scheme, model)
         if not isinstance(scheme, Worker):
             return self
         declared = scheme.declaration
@@ -59,6 +56,14 @@ class Subject:
     def claiming(self, claims: dict[str, Any]) -> "Subject":
         """With `claims` laid over the declared ones."""
         return replace(self, claims=claims_from(asdict(self.claims) | claims))
+
+
+def take_easy_steps(scheme: BlackBox, model: Model) -> None:
+    """Two tiny steps from positive values. Whatever goes wrong there is a fault in the code."""
+    system = System.of(model, 8)
+    easy = abs(model.initial_state(system.x)) + 0.1 * model.scales[:, None]
+    if breakdown := run(scheme, system, easy, 1e-3 / fastest_rate(model, system), [2]).breakdown:
+        raise SchemeCrash(f"{breakdown.reason}, even at a tiny step")
 
 
 def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:

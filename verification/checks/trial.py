@@ -84,11 +84,18 @@ def try_out(subjects: Sequence[Subject], model: Model) -> tuple[list[Subject], l
     return working, errors
 
 
-def perform(tasks: Sequence[Task], pool: Pool, title: str, earlier: Sequence[Check] = ()) -> Results:
+def perform(
+    tasks: Sequence[Task],
+    pool: Pool,
+    title: str,
+    earlier: Sequence[Check] = (),
+    alongside: Sequence[Callable[[], list[Check]]] = (),
+) -> Results:
+    """The `earlier` checks, then those of the tasks `alongside`, which tend to be long, then those of `tasks`."""
     from_files = [task for task in tasks if isinstance(task.subject.code, Source)]
     if pool.scheduler:
         tasks = [_for_travel(task) for task in tasks]
-    found = pool.run(tasks, "Measuring", threads=len(from_files) == len(tasks))
+    found = pool.run([*alongside, *tasks], "Measuring", threads=len(from_files) == len(tasks))
     return Results(
         (*earlier, *(check for checks in found for check in checks)),
         {task.subject.name: describe_subject(task.subject) for task in tasks},

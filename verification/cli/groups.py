@@ -15,6 +15,8 @@ from verification.cli import options
 from verification.parallel import Pool
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from problems.model import Model
     from verification.results import Results
     from verification.subjects import Subject
@@ -41,6 +43,14 @@ def command(name: str | None = None) -> Callable[[Callable[..., int]], Callable[
         return options.app.command(name)(gathering)
 
     return register
+
+
+def terminal_console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    console.width = console.width if console.is_terminal else 130
+    return console
 
 
 def assignment_of(text: str, flag: str) -> tuple[str, str]:
@@ -108,10 +118,9 @@ class Work:
     @contextmanager
     def pool(self) -> Iterator[Pool]:
         """A pool that shows its progress on standard error."""
-        from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
 
-        console = Console(stderr=True)
+        console = terminal_console(stderr=True)
         columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
         with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
             task = bar.add_task("", total=None)
@@ -134,10 +143,11 @@ class Output:
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"cannot write to {self.out}: {existing} is not a folder that can be written to")
 
+    def console(self) -> "Console":
+        return terminal_console(stderr=self.json)
+
     def deliver(self, results: "Results | dict[str, Any]", work: Work | None = None, extra: Mapping[str, str] = {}) -> int:
         """Write the report, show the gist of it, and return the exit status."""
-        from rich.console import Console
-
         from reports.layout import lay_out
         from reports.machine import strict_json
         from reports.output import job_summary, write_report
@@ -156,8 +166,7 @@ class Output:
                 file.write(job_summary(lay_out(document)))
         if self.json:
             sys.stdout.write(strict_json(document))
-        console = Console(stderr=self.json, highlight=False, markup=False, emoji=False)
-        console.width = console.width if console.is_terminal else 130
+        console = self.console()
         print_results(console, document)
         console.print(*(f"Data: {self.out / name}" for name in extra), f"Report: {path}", sep="\n", soft_wrap=True)
         return exit_status(check["verdict"] for check in document["checks"])

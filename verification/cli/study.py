@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from problems.errors import InputError
 from verification.cli import options
-from verification.cli.groups import Containment, ModelChoice, Output, Work, command
+from verification.cli.groups import Containment, ModelChoice, Output, Work, command, terminal_console
 
 
 @command("all")
@@ -27,8 +27,6 @@ def everything(
 @command("list")
 def list_names(json: options.Json = False) -> int:
     """The catalogue's schemes and the built-in problems."""
-    from rich.console import Console
-
     from problems.modelfile import load_problem, problem_names
     from reports.blocks import Table
     from reports.machine import strict_json
@@ -52,8 +50,7 @@ def list_names(json: options.Json = False) -> int:
         [name, model.title, *(", ".join(model.origin.content.get(key, {})) for key in ("initial", "cases"))]
         for name, model in models.items()
     ]
-    console = Console()
-    console.width = console.width if console.is_terminal else 150
+    console = terminal_console()
     print_table(console, Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Claims"], "rows": claimed}))
     print_table(console, Table.of({"title": "Problems", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices}))
     return 0

@@ -11,6 +11,7 @@ from schemes.stepping import BlackBox
 from schemes.system import System
 
 NEGATIVE = 1e-12  # of that species' largest magnitude at that step
+UNDERFLOW = 1e-290  # a species that has died away this far has no digits left
 RIPPLE = 1e-8  # of the species' size
 
 # Marks the offending values of a piece, shape (steps, runs, species, nodes).
@@ -39,7 +40,8 @@ def negative(piece: Piece) -> Array:
     states = piece.states
     if states.min() >= 0:
         return np.zeros(states.shape, dtype=bool)
-    return (states < -NEGATIVE * np.abs(states).max(axis=-1, keepdims=True)) | (states == -np.inf)
+    threshold = np.maximum(NEGATIVE * np.abs(states).max(axis=-1, keepdims=True), UNDERFLOW)
+    return (states < -threshold) | (states == -np.inf)
 
 
 def beyond(bound: float) -> Watcher:

@@ -84,8 +84,9 @@ class Worker:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def load_scheme(self, name: str) -> None:
-        self.declaration = self._ask("scheme", name)[0]
+    def load_scheme(self, name: str, withheld: tuple[str, ...] = ()) -> None:
+        """`withheld` names helpers of the system that the scheme must do without."""
+        self.declaration = self._ask("scheme", name, withheld)[0]
         self.multistep = bool(self.declaration["multistep"])
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:

@@ -8,6 +8,7 @@ import pickle
 import sys
 import warnings
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,8 @@ class Server:
             raise SchemeCrash(describe(error)) from None
         return {}, None
 
-    def scheme(self, name: str) -> Reply:
+    def scheme(self, name: str, withheld: tuple[str, ...]) -> Reply:
+        self.withheld = withheld
         found = find(self.module, name)
         if not callable(found):
             raise InputError(f"'{name}' must be a step function, not a {type(found).__name__}")
@@ -49,6 +51,8 @@ class Server:
     def advance(self, key: int, system: System | None, history: Array, first: int, dt: Time, count: int) -> Reply:
         if system is not None:
             self.systems[key] = system
+            for helper in self.withheld:
+                setattr(system, helper, partial(_refuse, helper))
         stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
         return {"breakdown": stretch.breakdown, "seconds": stretch.seconds, "work": stretch.work}, stretch.states
 
@@ -65,6 +69,10 @@ class Server:
         if values.dtype.kind not in "fiu":
             raise SchemeCrash(f"{name} gave {'None' if found is None else 'something that is not a real number'}")
         return {}, values
+
+
+def _refuse(helper: str, *_: object, **__: object) -> None:
+    raise AttributeError(f"system.{helper} may not be used in this task")
 
 
 def _limit_memory(megabytes: int) -> None:

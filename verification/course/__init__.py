@@ -1,0 +1,1 @@
+"""Methods-course assignments: hand out, self-check, grade."""

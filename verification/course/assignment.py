@@ -1,0 +1,216 @@
+"""Assignment files: tasks, the checks on each, their points, and the values that vary by student."""
+
+import hashlib
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from keyword import iskeyword
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from problems.errors import InputError, require_positive, unknown
+from problems.expressions import number, resolve
+from problems.files import located, read_toml, table, words
+from problems.model import Model
+from problems.modelfile import load_problem, with_parameters
+from schemes import CATALOGUE, System
+from verification.measure.limits import CRITERIA
+from verification.worker.client import Limits
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent / "assignments"
+MAX_TASKS = 100
+
+# For each kind of check, the keys that it needs and the keys that it may have.
+SCHEME_CHECKS = {
+    "order-time": (("order",), ()),
+    "order-space": (("order",), ()),
+    "consistency": ((), ("along",)),
+    "positive": ((), ()),
+    "conservative": ((), ()),
+    "stable": ((), ()),
+    "matches": (("scheme",), ()),
+}
+ANSWER_CHECKS = {
+    "value": (("equals",), ("tolerance", "mistakes")),
+    "step-limit": (("scheme", "criterion"), ("watch", "sweep", "tolerance", "mistakes")),
+    "amplification": (("scheme",), ()),
+}
+_KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {**SCHEME_CHECKS, **ANSWER_CHECKS}
+_SETTING = ("problem", "initial", "set")
+
+
+@dataclass(frozen=True)
+class Criterion:
+    kind: str
+    points: float
+    hidden: bool
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """One task. `name` is also the name that the student's file must define."""
+
+    name: str
+    instructions: str
+    criteria: tuple[Criterion, ...]
+    problem: str
+    initial: str | None
+    fixed: Mapping[str, float]
+    withheld: tuple[str, ...]
+    withheld_points: float  # of hidden checks that a students' copy leaves out
+
+    @property
+    def points(self) -> float:
+        return sum(criterion.points for criterion in self.criteria)
+
+    @property
+    def is_scheme(self) -> bool:
+        return any(criterion.kind in SCHEME_CHECKS for criterion in self.criteria)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    title: str
+    introduction: str
+    seed: str
+    vary: Mapping[str, tuple[float, float]]
+    exercises: tuple[Exercise, ...]
+    limits: Limits
+    content: Mapping[str, Any]
+    models: Mapping[tuple[str, str | None], Model] = field(repr=False)  # by problem and initial condition; they travel with it
+
+    def values_for(self, student: str) -> dict[str, float]:
+        """The same on every machine and version: a hash of the seed, the student and the name, to three digits."""
+        who = unicodedata.normalize("NFC", student).strip().casefold().split("@")[0]
+        values = {}
+        for name, (low, high) in self.vary.items():
+            fraction = int.from_bytes(hashlib.sha256(f"{self.seed}\n{who}\n{name}".encode(errors="replace")).digest()[:6]) / 2**48
+            values[name] = min(max(float(f"{low + fraction * (high - low):.3g}"), low), high)
+        return values
+
+    def setting(self, exercise: Exercise, values: Mapping[str, float]) -> tuple[Model, dict[str, float]]:
+        """The task's model at these values, and every value that an answer function may ask for."""
+        model, chosen = self.models[exercise.problem, exercise.initial], {**values, **exercise.fixed}
+        model = with_parameters(model, {name: value for name, value in chosen.items() if name in model.parameters})
+        model = replace(model, h=chosen.get("h", model.h), t_end=chosen.get("t_end", model.t_end))
+        return model, {**model.parameters, **chosen, "h": model.h, "t_end": model.t_end}
+
+
+def formula(text: object, values: Mapping[str, float]) -> float:
+    return number(text, {name: sp.Float(value) for name, value in values.items()})
+
+
+def shipped() -> dict[str, Path]:
+    """In the order of the course."""
+    return {path.stem.split("-", 1)[1]: path for path in sorted(SHIPPED.glob("*.toml"))}
+
+
+def read_assignment(path: Path) -> Assignment:
+    content = read_toml(path)
+    with located(path):
+        table(content, ("format", "title", "introduction", "seed", "vary", "limits", "task", *_SETTING), ("title", "task"))
+        if number(content.get("format", FORMAT)) != FORMAT:
+            raise InputError(f"it has format {content['format']}; this version reads format {FORMAT}")
+        with located("limits"):
+            stated = table(content.get("limits", {}), ("seconds", "step_seconds", "megabytes"))
+            amounts = {"seconds": 60, "step_seconds": 5, "megabytes": 256} | {key: number(v) for key, v in stated.items()}
+            limits = Limits(amounts["seconds"], amounts["step_seconds"], int(amounts["megabytes"]))
+        with located("vary"):
+            vary = {name: _range(name, ends) for name, ends in table(content.get("vary", {})).items()}
+        exercises = tuple(_exercise(entry, content, n) for n, entry in enumerate(_entries(content["task"], "task"), 1))
+        names = [exercise.name for exercise in exercises]
+        if not 1 <= len(names) <= MAX_TASKS or len({*names, "student", "score", "max_score"}) < len(names) + 3:
+            raise InputError(f"it needs 1 to {MAX_TASKS} tasks with distinct names, other than student, score and max_score")
+        models = {
+            (problem, initial): load_problem(path.parent / problem if problem.endswith(".toml") else problem, initial=initial)
+            for problem, initial in dict.fromkeys((exercise.problem, exercise.initial) for exercise in exercises)
+        }
+        texts = [str(content.get(key, "")).strip() for key in ("title", "introduction", "seed")]
+        assignment = Assignment(texts[0], texts[1], texts[2], vary, exercises, limits, content, models)
+        for exercise in exercises:
+            with located(f"task {exercise.name}"):
+                _validate(assignment, exercise)
+    return assignment
+
+
+def _range(name: str, ends: Any) -> tuple[float, float]:
+    if name == "h" or not isinstance(ends, list) or len(ends) != 2 or not number(ends[0]) <= number(ends[1]):
+        raise InputError(f"{name}: write it as [low, high]" + " (h must divide the domain, and cannot vary)" * (name == "h"))
+    return number(ends[0]), number(ends[1])
+
+
+def _entries(value: Any, name: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError(f"write each one under its own [[{name}]], with double brackets")
+    return value
+
+
+def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercise:
+    with located(f"task {position}"):
+        entry = table(entry, ("name", "instructions", "check", "withheld", "hidden_points", *_SETTING), ("name",))
+        name = str(entry["name"]).strip()
+        if not name.isidentifier() or iskeyword(name):
+            raise InputError(f"the name {name!r} must be a Python name, since the student's file defines it")
+    with located(f"task {name}"):
+        criteria = tuple(map(_criterion, _entries(entry.get("check", []), "task.check")))
+        if not criteria and "hidden_points" not in entry:
+            raise InputError("it has no [[task.check]]")
+        if len({criterion.kind in SCHEME_CHECKS for criterion in criteria}) > 1:
+            raise InputError("it mixes checks of a scheme with checks of an answer; make them two tasks")
+        helpers = [key for key, value in vars(System).items() if callable(value) and not key.startswith("_")]
+        withheld = tuple(resolve("helper", helper, helpers) for helper in words(entry.get("withheld", ())))
+        with located("set"):
+            fixed = {key: number(value) for key, value in (table(defaults.get("set", {})) | table(entry.get("set", {}))).items()}
+        chosen = {**defaults, **entry}
+        problem, initial = str(chosen.get("problem", "manufactured")).strip(), chosen.get("initial")
+        instructions, elsewhere = str(entry.get("instructions", "")).strip(), number(entry.get("hidden_points", 0))
+        return Exercise(name, instructions, criteria, problem, initial and str(initial), fixed, withheld, elsewhere)
+
+
+def _criterion(entry: Any) -> Criterion:
+    kind = resolve("kind of check", str(table(entry, required=("kind",))["kind"]), _KINDS)
+    needed, optional = _KINDS[kind]
+    with located(f"check {kind}"):
+        options = table(entry, ("kind", "points", "hidden", *needed, *optional), ("points", *needed))
+        for key in ("points", "order", "along", "tolerance"):
+            if key in options:
+                options[key] = require_positive(key, number(options[key]))
+        for key, known in (("scheme", CATALOGUE), ("criterion", CRITERIA)):
+            if key in options:
+                options[key] = resolve(key, str(options[key]), known)
+        hidden = str(options.pop("hidden", False)).lower()
+        if hidden not in ("true", "false") or options.get("along", 1) not in (1, 2, 3) or options.get("order", 1) > 20:
+            raise InputError("hidden must be true or false, along 1, 2 or 3, and order at most 20")
+    del options["kind"]
+    return Criterion(kind, options.pop("points"), hidden == "true", options)
+
+
+def _validate(assignment: Assignment, exercise: Exercise) -> None:
+    """Find a lecturer's slip now, and not as a zero in every student's grade."""
+    model, values = assignment.setting(exercise, assignment.values_for(""))
+    System.of(model)
+    require_positive("t_end", model.t_end)
+    mentioned = repr([task.get("check") for task in assignment.content["task"]] + [e.instructions for e in assignment.exercises])
+    for name in [*assignment.vary, *exercise.fixed]:
+        known = [*(name for each in assignment.models.values() for name in each.parameters), "h", "t_end", "dt"]
+        if name not in known and name not in mentioned:
+            raise unknown("parameter", name, known)
+    for criterion in exercise.criteria:
+        with located(f"check {criterion.kind}"):
+            options = criterion.options
+            for mistake in _entries(options.get("mistakes", []), "task.check.mistakes"):
+                formula(table(mistake, ("equals", "says"), ("equals", "says"))["equals"], values)
+            formula(options.get("equals", 0), values)
+            for name in words(options.get("watch", ())):
+                model.index(name)
+            sweep = table(options.get("sweep", {}))
+            if len(sweep) > 1 or not all(isinstance(listed, list) and listed for listed in sweep.values()):
+                raise InputError("write sweep as { name = [a, b, c] }")
+            for name, listed in sweep.items():
+                assignment.setting(exercise, {resolve("parameter", name, model.parameters): min(map(number, listed))})
+            if criterion.kind == "amplification" and (len(model.species) > 1 or CATALOGUE[options["scheme"]].multistep):
+                raise InputError("it needs a model with one species, and a one-step scheme")

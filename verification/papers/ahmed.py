@@ -1,0 +1,126 @@
+"""Ahmed et al. 2018: measles."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from problems import Model, load_problem, manufacture
+from problems.codegen import unknowns
+from schemes import System
+from verification import exhibits
+from verification.analysis.equilibria import uniform_state
+from verification.analysis.threshold import reproduction_number
+from verification.measure.amplification import Probe
+from verification.measure.convergence import Convergence
+from verification.measure.limits import largest_step
+from verification.measure.positivity import attack, positivity_at
+from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
+
+STEP = 0.1  # the experiments give no step, grid or diffusivity
+ASSUMED = f"assumed diffusivities, h and dt = {STEP}"
+
+
+def _model(case: str = "endemic", initial: str = "1", diffusion: bool = True) -> Model:
+    return load_problem("measles-seir", case=case, initial=initial, diffusion=diffusion)
+
+
+def _printed_r0(model: Model) -> float:
+    p = model.parameters
+    return p["sigma"] * p["beta"] * p["N"] / ((p["mu"] + p["sigma"]) * (p["mu"] + p["gamma"]))
+
+
+def r0_formula() -> Outcome:
+    models = [_model(case) for case in ("endemic", "disease-free")]
+    found = [reproduction_number(model) for model in models]
+    holds = np.allclose(found, [_printed_r0(model) for model in models], rtol=1e-9) and found[0] > 1 > found[1]
+    return statement(holds, f"The next-generation matrix gives {found[0]:.5g} and {found[1]:.4g}.")
+
+
+def equilibrium_formulas() -> Outcome:
+    model = _model()
+    p, r0 = model.parameters, _printed_r0(model)
+    endemic = [p["N"] / r0, p["mu"] * p["N"] / (p["mu"] + p["sigma"]) * (1 - 1 / r0), p["mu"] / p["beta"] * (r0 - 1)]
+    found = [uniform_state(model, name)[1] for name in ("endemic", "disease-free")]
+    return statement(np.allclose(found, [endemic, [p["N"], 0, 0]], rtol=1e-9), "Both agree with the roots found numerically.")
+
+
+def endemic_state() -> Outcome:
+    return Outcome({AS_STATED: [uniform_state(_model(), "endemic")[1]]})
+
+
+def positivity(scheme: str, always: bool) -> Outcome:
+    result = attack(built_in(scheme), _model())
+    evidence = f"From {result.data}, {result.witness}." if result.witness else f"No negative value in {result.runs} hard runs."
+    return statement((result.witness is None) == always, evidence)
+
+
+def _euler_bound(model: Model, decay: float, row: int) -> float:
+    """The dt at which R = (2 - dt k)/4."""
+    return 2 / (decay + 4 * model.diffusivity[row] / model.h**2)
+
+
+def euler_bound(coupled: bool) -> Outcome:
+    model = _model()
+    decay = model.parameters["mu"] + model.parameters["gamma"]  # the strictest of the three
+    bound = _euler_bound(model, decay, 2)
+    if not coupled:
+        alone = (-decay * unknowns(1)[0],)
+        model = replace(model, species=("I",), reactions=alone, diffusivity=model.diffusivity[2:], initial=(sp.S.One,), infected=())
+    limit = largest_step(built_in("forward-euler"), model, "von-neumann").good
+    evidence = f"The bound allows dt = {bound:.5g}; the measured limit is {limit:.5g}"
+    if coupled:
+        evidence += f", and {largest_step(built_in('forward-euler'), _model(diffusion=False), 'von-neumann').good:.5g} without diffusion"
+    return statement(limit > bound * (1 - 1e-5), evidence + ".")
+
+
+def unconditionally_stable(scheme: str) -> Outcome:
+    models = {"assumed diffusivities": _model(), "no diffusion": _model(diffusion=False)}
+    limits = {name: largest_step(built_in(scheme), model, "von-neumann") for name, model in models.items()}
+    dts, curves = np.geomspace(limits["no diffusion"].good / 10, limits["no diffusion"].good * 5, 30), []
+    for name, model in models.items():
+        probe = Probe(built_in(scheme), model, uniform_state(model, "endemic")[1])
+        curves.append(exhibits.series(name, dts, [probe.at(dt).radii.max() for dt in dts]))
+    curves.append(exhibits.series("neutral", dts[[0, -1]], [1, 1], "guide"))
+    plot = exhibits.lines(f"{scheme} at the endemic state", "dt (years)", "spectral radius of G (per step)", curves, "x")
+    told = " and ".join(f"{limit.good:.5g} ({name})" for name, limit in limits.items())
+    return statement(all(limit.bad is None for limit in limits.values()), f"The endemic state is unstable beyond dt = {told}.", plots=[plot])
+
+
+@cache
+def _study(scheme: str) -> Convergence:
+    return Convergence(built_in(scheme), manufacture(_model()))
+
+
+def consistent(scheme: str, powers: list[int]) -> Outcome:
+    study = _study(scheme)
+    outcomes = {power: study.path(power).outcome for power in powers}
+    told = ", ".join(f"{outcome} along dt ~ h^{power}" for power, outcome in outcomes.items())
+    return statement(set(outcomes.values()) == {"convergent"}, f"It is {told}; order {study.time.order.value:.2f} in time.")
+
+
+def _distance(scheme: str, model: Model, case: str, dt: float, steps: int) -> float:
+    """How far from the equilibrium a long run ends, relative to the endemic state."""
+    final = states_at(scheme, model, dt, [steps * dt])[0]
+    return float((np.abs(final.T - uniform_state(model, case)[1]) / uniform_state(_model(), "endemic")[1]).max())
+
+
+def always_converges() -> Outcome:
+    gaps = {dt: _distance("nsfd-explicit", _model(initial="2", diffusion=False), "endemic", dt, 5000) for dt in (1, 10)}
+    told = " and ".join(f"{gap:.2g} at dt = {dt}" for dt, gap in gaps.items())
+    return statement(max(gaps.values()) < 0.01, f"In experiment 2, the relative distance from it after 5000 steps is {told}.")
+
+
+def experiment(initial: str, case: str) -> Outcome:
+    model = _model(case, initial)
+    witnesses = [positivity_at(built_in(name), model, STEP).witness for name in ("forward-euler", "cn-explicit-reaction", "nsfd-explicit")]
+    gap = _distance("nsfd-explicit", model, case, STEP, 20_000)
+    times, plots = np.linspace(0, 400, 101), []
+    if initial == "1":
+        susceptible = states_at("nsfd-explicit", model, STEP, times)[:, 0].T
+        axes = ("t (years)", "x (length units)", times, System.of(model).x)
+        plots.append(exhibits.field("map", f"S (people) by nsfd-explicit, {case} case", *axes, susceptible))
+    signs = ", ".join("stays positive" if witness is None else "goes negative" for witness in witnesses)
+    evidence = f"Euler, Crank-Nicolson, proposed: {signs}. The last ends {gap:.1g} from the equilibrium, in relative terms."
+    return statement([witness is None for witness in witnesses] == [False, False, True] and gap < 0.01, evidence, ASSUMED, plots=plots)

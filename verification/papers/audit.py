@@ -1,0 +1,115 @@
+"""Recompute each published claim, give it a status, and fail if that is not the status on record."""
+
+import tomllib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems.errors import unknown
+from verification import exhibits
+from verification.papers.outcome import Outcome
+from verification.papers.status import Status, plain_status, statuses, tolerance, under_reading
+from verification.parallel import Pool
+from verification.results import Check
+
+PAPERS = ("somjaivang", "ahmed", "naheed", "samsuzzoha", "olowu")
+Entry = dict[str, Any]
+
+
+def read_paper(author: str) -> Entry:
+    return tomllib.loads((Path(__file__).parent / "data" / f"{author}.toml").read_text("utf-8"))
+
+
+def audit(pool: Pool, only: Sequence[str] = ()) -> list[Check]:
+    for name in only:
+        if name.lower() not in PAPERS:
+            raise unknown("paper", name, PAPERS)
+    authors = [author for author in PAPERS if not only or author in map(str.lower, only)]
+    return with_overviews([check for checks in pool.run(paper_tasks(authors), "Recomputing") for check in checks])
+
+
+def paper_tasks(authors: Sequence[str] = PAPERS, quick: bool = False) -> list[Callable[[], list[Check]]]:
+    """Claims of one `group` share their runs, and so a task."""
+    groups: dict[tuple[str, str], list[Entry]] = {}
+    for author in authors:
+        for claim in read_paper(author)["claim"]:
+            if claim.get("quick") or not quick:
+                groups.setdefault((author, claim.get("group", claim["id"])), []).append(claim)
+    return [partial(_check_claims, author, claims) for (author, _), claims in groups.items()]
+
+
+def _check_claims(author: str, claims: list[Entry]) -> list[Check]:
+    with np.errstate(all="ignore"):
+        return [check_claim(author, claim) for claim in claims]
+
+
+def check_claim(author: str, claim: Entry) -> Check:
+    outcome = Outcome({})
+    if "compute" in claim:
+        outcome = getattr(import_module(f"verification.papers.{author}"), claim["compute"])(**claim.get("with", {}))
+    data: Entry = {"where": claim["where"], "claim": claim["says"], "plots": outcome.plots, "tables": list(outcome.tables)}
+    if "printed" in claim:
+        printed = [row.split() for row in claim["printed"]]
+        found = statuses(printed, outcome.readings)
+        data["tables"].insert(0, _side_by_side(claim, printed, outcome, found) | {"open": claim.get("open", False)})
+        data |= {"printed": printed, "readings": outcome.readings}
+    else:
+        found = [[_of_statement(claim, outcome)]]
+    flat = [status for row in found for status in row]
+    codes = " ".join("".join(status.code for status in row) for row in found)
+    named = Counter(f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in flat)
+    told = ", ".join(f"{count} {word}" if len(flat) > 1 else word.capitalize()[0] + word[1:] for word, count in named.most_common())
+    summary = " ".join(filter(None, [told + ".", claim.get("unchecked"), outcome.evidence]))
+    unchanged = codes.split() == claim["status"].split()
+    if not unchanged:
+        summary = f"The status changed from {' '.join(claim['status'].split())} to {codes}. {summary}"
+    data |= {"author": author, "status": codes, "counts": Counter(status.word for status in flat)}
+    return Check("paper-claim", None, read_paper(author)["problem"], "pass" if unchanged else "fail", summary, data=data, variant=claim["id"])
+
+
+def _of_statement(claim: Entry, outcome: Outcome) -> Status:
+    if "unchecked" in claim:
+        return plain_status("C")
+    for reading, holds in outcome.readings.items():
+        if holds:
+            return under_reading(reading, list(outcome.readings))
+    # A counter-example refutes a theorem. An experiment whose settings we had to guess is only not reproduced.
+    return plain_status("N" if claim.get("experiment") else "F")
+
+
+def _side_by_side(claim: Entry, printed: list[list[str]], outcome: Outcome, found: list[list[Status]]) -> exhibits.Exhibit:
+    rows = []
+    for i, j in np.ndindex(len(printed), len(printed[0])):
+        values = [float(f"{reading[i][j]:.7g}") for reading in outcome.readings.values()]
+        gap = min(abs(value - float(printed[i][j])) for value in values)
+        status = found[i][j]
+        told = f"reproduced ({status.reason})" if status.code.isdigit() else ": ".join(filter(None, [status.word, status.reason]))
+        if status.code == "N" and np.isfinite(gap):
+            told += f"; nearest is {float(f'{100 * gap / float(printed[i][j]):.2g}'):g} % away"
+        entry = ", ".join(filter(None, [claim["rows"][i], claim["columns"][j]]))
+        rows.append([entry, printed[i][j], tolerance(printed[i][j]), *values, told])
+    return exhibits.table(f"{claim['where']}: {claim['says']}", ["Entry", "Printed", "±", *outcome.readings, "Status"], rows)
+
+
+def with_overviews(claims: Sequence[Check]) -> list[Check]:
+    """Each paper's claims in the data file's order, after a record that counts them by status."""
+    checks = []
+    for author in PAPERS:
+        paper = read_paper(author)
+        order = [claim["id"] for claim in paper["claim"]]
+        own = sorted((c for c in claims if c.data["author"] == author), key=lambda check: order.index(check.variant))
+        if not own:
+            continue
+        counts = sum((Counter(check.data["counts"]) for check in own), Counter[str]())
+        summary = f"{paper['title']}, {counts.total()} values and statements: "
+        summary += ", ".join(f"{count} {word}" for word, count in counts.most_common()) + "."
+        complete = len(own) == len(order)
+        summary += "" if complete else " This is a selection; `papers` checks them all."
+        data = {"title": paper["title"], "findings": paper["findings"] * complete, "counts": counts}
+        checks += [Check("paper", None, paper["problem"], "info", summary, data=data), *own]
+    return checks

@@ -1,0 +1,38 @@
+"""What recomputing a claim gives, and the helpers that the papers' modules share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from problems.model import Model
+from problems.program import Array
+from schemes import CATALOGUE, System
+from schemes.loop import run
+from schemes.stepping import InProcess
+from verification.exhibits import Exhibit
+
+AS_STATED = "as stated"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Under each reading of the paper, the plainest first: a table of numbers, or whether a statement holds."""
+
+    readings: Mapping[str, Any]
+    evidence: str = ""
+    plots: Sequence[Exhibit] = ()
+    tables: Sequence[Exhibit] = ()
+
+
+def statement(holds: object, evidence: str, reading: str = AS_STATED, **exhibits: Sequence[Exhibit]) -> Outcome:
+    return Outcome({reading: bool(holds)}, evidence, **exhibits)
+
+
+def built_in(name: str) -> InProcess:
+    return InProcess(CATALOGUE[name])
+
+
+def states_at(scheme: str, model: Model, dt: float, times: Sequence[float] | Array) -> Array:
+    """The states, shape (times, species, nodes), at the steps nearest to `times`."""
+    system = System.of(model)
+    return run(built_in(scheme), system, model.initial_state(system.x), dt, [round(t / dt) for t in times]).states

@@ -1,0 +1,66 @@
+"""Samsuzzoha et al. 2010: influenza. Every number here rests on assumed values."""
+
+from functools import cache
+
+import numpy as np
+
+from problems import load_problem
+from problems.program import Array
+from verification import exhibits
+from verification.analysis.equilibria import equilibria, jacobian_at
+from verification.analysis.spectrum import growth_rates
+from verification.analysis.threshold import reproduction_number
+from verification.papers.outcome import Outcome, statement, states_at
+
+ASSUMED = "assumed values"
+DAYS = np.arange(121)
+
+
+def r0() -> Outcome:
+    return Outcome({}, f"On the assumed values, R0 = {reproduction_number(load_problem('influenza-seir')):.5g}.")
+
+
+def states() -> Outcome:
+    found = equilibria(load_problem("influenza-seir"))[:2]
+    told = "; ".join(f"{e.name} ({', '.join(f'{value:.4g}' for value in e.state)})" for e in found)
+    return Outcome({}, f"On the assumed values: {told}.")
+
+
+def stability() -> Outcome:
+    model = load_problem("influenza-seir")
+    wavenumbers = np.arange(41) * np.pi / model.length
+    rates = {e.name: growth_rates(jacobian_at(model, e.state), np.array(model.diffusivity), wavenumbers).max() for e in equilibria(model)}
+    evidence = f"The largest growth rate over all modes is {rates['endemic']:.2g} (endemic) and {rates['disease-free']:.2g} (disease-free)."
+    return statement(rates["endemic"] < 0 < rates["disease-free"], evidence, ASSUMED)
+
+
+@cache
+def _infected(initial: str = "together", case: str | None = None, diffusion: bool = True) -> Array:
+    """The mean of I over the domain, day by day."""
+    model = load_problem("influenza-seir", initial=initial, case=case, diffusion=diffusion)
+    infected = states_at("split-euler", model, 0.05, DAYS)[:, 2]
+    return np.trapezoid(infected) / (infected.shape[1] - 1)
+
+
+def _compared(title: str, runs: dict[str, Array]) -> tuple[Array, Array, str, list[exhibits.Exhibit]]:
+    heights, days = np.array([[run.max(), run.argmax()] for run in runs.values()]).T
+    told = "; ".join(f"{height:.3g} on day {day:g} ({name})" for name, height, day in zip(runs, heights, days))
+    curves = [exhibits.series(name, DAYS, run) for name, run in runs.items()]
+    plot = exhibits.lines(f"{title} (assumed values)", "t (days)", "mean I (proportion)", curves)
+    return heights, days, f"Mean I peaks at {told}.", [plot]
+
+
+def matters(what: str) -> Outcome:
+    """An important role is taken to mean that the peak moves by a fifth, in height or in time."""
+    runs = {
+        "Diffusion": {"with": _infected("apart"), "without": _infected("apart", diffusion=False)},
+        "Initial data": {"together": _infected(), "apart": _infected("apart")},
+    }[what]
+    heights, days, evidence, plots = _compared(what, runs)
+    return statement(heights.max() > 1.2 * heights.min() or days.max() > 1.2 * days.min(), evidence, ASSUMED, plots=plots)
+
+
+def interventions() -> Outcome:
+    runs = {"none": _infected(), "fewer contacts": _infected(case="fewer-contacts"), "treatment": _infected(case="treatment")}
+    heights, _, evidence, plots = _compared("Interventions", runs)
+    return statement((heights[1:] < 0.8 * heights[0]).all(), evidence, ASSUMED, plots=plots)

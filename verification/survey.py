@@ -1,0 +1,28 @@
+"""`all`: the catalogue's claims, the catalogue on the papers' models, and the papers themselves."""
+
+from dataclasses import replace
+
+from problems.modelfile import load_problem
+from schemes import CATALOGUE
+from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, model_tasks
+from verification.checks.trial import perform
+from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
+from verification.parallel import Pool
+from verification.results import Results
+from verification.subjects import find_subject
+
+PAPERS_SCHEMES = 6  # the catalogue lists them first
+
+
+def survey(quick: bool, pool: Pool) -> Results:
+    """A quick survey makes the same checks of every claim, and leaves out most of what is only information."""
+    subjects = [find_subject(name) for name in CATALOGUE]
+    models = [load_problem(read_paper(author)["problem"]) for author in PAPERS]
+    kinds = CLAIM_KINDS if quick else (*CLAIM_KINDS, "order-from-zero")
+    tasks = [task for subject in subjects for task in claim_tasks(subject, None, kinds)]
+    for model in models[:2] if quick else models:
+        for subject in subjects[:PAPERS_SCHEMES] if quick else subjects:
+            tasks += model_tasks(subject, model, MODEL_KINDS[:1] if quick else MODEL_KINDS)
+    results = perform(tasks, pool, "The catalogue on the five papers' models", alongside=paper_tasks(quick=quick))
+    claims = [check for check in results if check.kind == "paper-claim"]
+    return replace(results, checks=(*results.checks[len(claims) :], *with_overviews(claims)))
