@@ -69,7 +69,10 @@ class _Writer:
 
     def module(self, terms: list[sp.Expr]) -> str:
         for row, term in enumerate(terms):
-            self.each_call.append(f"terms[{row}] = {self.name(term)}")
+            if term.is_Mul and len(term.args) == 2:  # the commonest term, written in place
+                self.each_call.append(f"np.multiply({', '.join(map(self.name, term.args))}, terms[{row}])")
+            else:
+                self.each_call.append(f"terms[{row}] = {self.name(term)}")
         lines = ["def bind(x):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
         lines += [f"        {line}" for line in self.each_call or ["pass"]]
         return "\n".join([*lines, "    return fill"])

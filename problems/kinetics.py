@@ -1,6 +1,7 @@
 """The reaction term f(t, u) and what is derived from it, evaluated at given places."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -46,7 +47,7 @@ class CompiledKinetics:
         return {"_recipes": {}, "_programs": programs, "forcing_size": self.forcing_size}
 
     def at(self, x: Array) -> LocalKinetics:
-        return _Plain(self, x) if self.forcing_size is None else _Forced(self, x, self.forcing_size)
+        return _Plain(self, x) if self.forcing_size is None else _forced_at(self, x.tobytes())
 
 
 class _Plain:
@@ -79,30 +80,39 @@ class _Plain:
 class _Forced(_Plain):
     """With a source g(t, x) of either sign, split smoothly as (r + g)/2 - (r - g)/2, r = sqrt(g^2 + c^2)."""
 
-    def __init__(self, kinetics: CompiledKinetics, x: Array, size: Array) -> None:
+    def __init__(self, kinetics: CompiledKinetics, x: Array) -> None:
         super().__init__(kinetics, x)
-        self._size_squared = size[:, None] ** 2
-        self._last: tuple[Time, Array] = (np.nan, x)
+        self._size_squared = np.square(kinetics.forcing_size)[:, None]  # type: ignore[arg-type]
 
-    def _forcing(self, t: Time, u: Array) -> Array:
-        # Stages and Newton iterations ask for the same time again and again.
-        if not (isinstance(t, float) and isinstance(self._last[0], float) and t == self._last[0]):
-            self._last = (t, self._evaluate("forcing", t, u.real))
-        return self._last[1]
+    def _forcing(self, t: Time) -> Array:
+        if isinstance(t, float) and len(self._x) < 300:
+            return _remembered_forcing(self, t)
+        return self._evaluate("forcing", t, self._x)
 
-    def _part(self, sign: int, t: Time, u: Array) -> Array:
-        forcing = self._forcing(t, u)
+    def _part(self, sign: int, t: Time) -> Array:
+        forcing = self._forcing(t)
         return (np.sqrt(forcing * forcing + self._size_squared) + sign * forcing) / 2
 
     def reaction(self, t: Time, u: Array) -> Array:
-        return self._evaluate("reaction", t, u) + self._forcing(t, u)
+        return self._evaluate("reaction", t, u) + self._forcing(t)
 
     def production(self, t: Time, u: Array) -> Array:
-        return super().production(t, u) + self._part(+1, t, u)
+        return super().production(t, u) + self._part(+1, t)
 
     def loss_rate(self, t: Time, u: Array) -> Array:
-        return super().loss_rate(t, u) + self._part(-1, t, u) * reciprocal(u)
+        return super().loss_rate(t, u) + self._part(-1, t) * reciprocal(u)
 
     def flows(self, t: Time, u: Array) -> Flows:
         between, source, sink = super().flows(t, u)
-        return Flows(between, source + self._part(+1, t, u), sink + self._part(-1, t, u))
+        return Flows(between, source + self._part(+1, t), sink + self._part(-1, t))
+
+
+@lru_cache(maxsize=16)
+def _forced_at(kinetics: CompiledKinetics, places: bytes) -> _Forced:
+    return _Forced(kinetics, np.frombuffer(places))
+
+
+@lru_cache(maxsize=20_000)
+def _remembered_forcing(kinetics: _Forced, t: float) -> Array:
+    """Stages, Newton iterations, finer runs and other schemes all ask for the same times again."""
+    return kinetics._evaluate("forcing", t, kinetics._x)

@@ -113,7 +113,9 @@ class ModelFile:
     def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
         """The reactions and diffusivities with one parameter left as `symbol`."""
         constants = self._parameters({parameter: symbol})
-        return self._rates("reaction", constants), self._column("diffusivity", self._helpers(constants, lenient=True), 0)
+        return self._rates("reaction", constants), self._column(
+            "diffusivity", self._helpers(constants, lenient=True), 0
+        )
 
     def _section(self, key: str) -> dict[str, Any]:
         with located(key):

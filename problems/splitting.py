@@ -43,7 +43,7 @@ class Split:
 
     def _signed(self, rate: sp.Expr, weights: list[sp.Expr]) -> list[Process]:
         terms = self._values([rate, *weights])
-        gains, losses = (terms >= 0).all(axis=1), (terms <= 0).all(axis=1)
+        gains, losses = terms.min(axis=1) >= 0, terms.max(axis=1) <= 0
         if (gains | losses).all():
             sign = 1 if gains[0] else -1
             rising = [bool(gain) == (sign == 1) for gain in gains[1:]]

@@ -48,7 +48,9 @@ class Table:
     @classmethod
     def of(cls, record: Record, folded: bool = False) -> "Table":
         rows = [[cell(value) for value in row] for row in record["rows"]]
-        return cls(record["title"], record["columns"], rows, folded=(folded or len(rows) > 40) and not record.get("open"))
+        return cls(
+            record["title"], record["columns"], rows, folded=(folded or len(rows) > 40) and not record.get("open")
+        )
 
 
 @dataclass(frozen=True)

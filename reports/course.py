@@ -15,7 +15,9 @@ def feedback_path(student: str) -> str:
     """A name that is safe on any file system. Where it had to change, a digest keeps it unique."""
     safe = re.sub("[^a-z0-9]+", "-", unicodedata.normalize("NFKD", student).encode("ascii", "ignore").decode().lower())
     safe = safe.strip("-")[:60]
-    return f"feedback/{safe if safe == student else f'{safe}-{hashlib.sha256(student.encode()).hexdigest()[:8]}'.lstrip('-')}.html"
+    if safe != student:
+        safe = f"{safe or 'student'}-{hashlib.sha256(student.encode()).hexdigest()[:8]}"
+    return f"feedback/{safe}.html"
 
 
 def out_of(record: Record) -> str:
@@ -24,12 +26,21 @@ def out_of(record: Record) -> str:
 
 def marks_table(grade: Record) -> Table:
     rows = [
-        [Cell(task["name"]), Cell(check["label"]), Cell(out_of(check), "fail" if check["fault"] else "pass"), Cell(check["feedback"])]
+        [
+            Cell(task["name"]),
+            Cell(check["label"]),
+            Cell(out_of(check), "fail" if check["fault"] else "pass"),
+            Cell(check["feedback"]),
+        ]
         for task in grade["tasks"]
         for check in task["checks"]
     ]
     hidden = sum(task["hidden_points"] for task in grade["tasks"])
-    note = "Your values: " + ", ".join(f"{name} = {value:g}" for name, value in grade["values"].items()) + ". " if grade["values"] else ""
+    note = (
+        "Your values: " + ", ".join(f"{name} = {value:g}" for name, value in grade["values"].items()) + ". "
+        if grade["values"]
+        else ""
+    )
     note += f"A further {hidden:g} points are checked only at grading." * bool(hidden)
     return Table(f"{grade['student']}: {out_of(grade)}", ["Task", "Check", "Points", "Feedback"], rows, note)
 
@@ -47,7 +58,10 @@ def feedback_page(grade: Record) -> Section:
 
 def grade_rows(grades: Sequence[Record]) -> list[list[object]]:
     header: list[object] = ["student", "score", "max_score", *(task["name"] for task in grades[0]["tasks"])]
-    return [header, *([g["student"], g["score"], g["max_score"], *(task["score"] for task in g["tasks"])] for g in grades)]
+    return [
+        header,
+        *([g["student"], g["score"], g["max_score"], *(task["score"] for task in g["tasks"])] for g in grades),
+    ]
 
 
 def grades_csv(grades: Sequence[Record]) -> str:
@@ -56,7 +70,10 @@ def grades_csv(grades: Sequence[Record]) -> str:
 
 def class_summary(grades: Sequence[Record], ignored: Sequence[str]) -> Section:
     scores = [grade["score"] for grade in grades]
-    overview = f"{len(grades)} students. Mean {statistics.mean(scores):.3g} and median {statistics.median(scores):g}, out of {grades[0]['max_score']:g}."
+    overview = (
+        f"{len(grades)} students. Mean {statistics.mean(scores):.3g} and median "
+        f"{statistics.median(scores):g}, out of {grades[0]['max_score']:g}."
+    )
     faults = Counter(
         (task["name"], fault)
         for grade in grades
@@ -70,7 +87,9 @@ def class_summary(grades: Sequence[Record], ignored: Sequence[str]) -> Section:
     blocks += [Text(f"Not graded, being neither a .py file nor a folder: {', '.join(ignored)}.")] * bool(ignored)
     common = [[*map(cell, (task, fault, count))] for (task, fault), count in faults.most_common()]
     blocks += [Table("Commonest faults", ["Task", "Fault", "Students"], common)] * bool(common)
-    return Section(f"{grades[0]['assignment']}: the class", "top", [*blocks, Table("Grades", list(map(str, header)), cells)])
+    return Section(
+        f"{grades[0]['assignment']}: the class", "top", [*blocks, Table("Grades", list(map(str, header)), cells)]
+    )
 
 
 def gradescope_results(tasks: Sequence[Record], output: str) -> Record:
@@ -86,4 +105,10 @@ def gradescope_results(tasks: Sequence[Record], output: str) -> Record:
         for task in tasks
         for check in task["checks"]
     ]
-    return {"output": output, "output_format": "text", "test_output_format": "text", "stdout_visibility": "hidden", "tests": tests}
+    return {
+        "output": output,
+        "output_format": "text",
+        "test_output_format": "text",
+        "stdout_visibility": "hidden",
+        "tests": tests,
+    }

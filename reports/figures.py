@@ -60,7 +60,12 @@ def draw(plot: Record) -> Picture:
         axes.xaxis.set_label_coords(0.5, -0.09 if wide else -0.12)
         axes.yaxis.set_label_coords(-0.1 if wide else -0.16, 0.5)
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, dpi=130, metadata={"Date": None, "Creator": None} if suffix == "svg" else {"Software": None})
+        figure.savefig(
+            buffer,
+            format=suffix,
+            dpi=130,
+            metadata={"Date": None, "Creator": None} if suffix == "svg" else {"Software": None},
+        )
     slug = re.sub("[^a-z0-9]+", "-", plot["title"].lower()).strip("-")[:40] or "figure"
     return Picture(f"{slug}-{digest(buffer.getvalue())}.{suffix}", buffer.getvalue())
 
@@ -77,20 +82,41 @@ def _lines(axes: Any, plot: Record) -> None:
     for curve in plot["series"]:
         look: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1}
         if curve["style"] == "guide":
-            look = {"color": "#555555", "linewidth": 1, "linestyle": [(0, (2, 2)), (0, (8, 3))][guides % 2], "zorder": 3}
+            look = {
+                "color": "#555555",
+                "linewidth": 1,
+                "linestyle": [(0, (2, 2)), (0, (8, 3))][guides % 2],
+                "zorder": 3,
+            }
             guides += 1
         elif curve["style"] != "background":
-            look = {"color": COLOURS[coloured % len(COLOURS)], "linewidth": 1.5, "linestyle": DASHES[coloured % len(DASHES)]}
+            look = {
+                "color": COLOURS[coloured % len(COLOURS)],
+                "linewidth": 1.5,
+                "linestyle": DASHES[coloured % len(DASHES)],
+            }
             if curve["style"] != "line":
-                look |= {"marker": MARKERS[coloured % len(MARKERS)], "markersize": 4, "linestyle": "-" * (curve["style"] == "marked")}
+                look |= {
+                    "marker": MARKERS[coloured % len(MARKERS)],
+                    "markersize": 4,
+                    "linestyle": "-" * (curve["style"] == "marked"),
+                }
             coloured += 1
         (handles[clean(curve["label"])],) = axes.plot(_numbers(curve["x"]), _numbers(curve["y"]), **look)
     for name in plot.get("log", ""):
         if any(value and value > 0 for curve in plot["series"] for value in curve[name]):
             _logarithmic(axes, name)
     axes.grid(color="#e8e8e8", linewidth=0.6)
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if plot.get("wide") else {"loc": "best"}
-    axes.legend(handles.values(), handles.keys(), fontsize=8, framealpha=0.8, edgecolor="none", labelspacing=0.3, **place)
+    place: dict[str, Any] = {"loc": "best"}
+    if plot.get("wide"):
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    elif len(handles) > 5:  # it would cover the curves
+        axes.figure.set_figheight(3.7)
+        axes.set_position((0.17, 0.29, 0.79, 0.62))
+        place = {"loc": "upper center", "bbox_to_anchor": (0.42, -0.2), "ncols": 3, "columnspacing": 1}
+    axes.legend(
+        handles.values(), handles.keys(), fontsize=8, framealpha=0.8, edgecolor="none", labelspacing=0.3, **place
+    )
 
 
 def _logarithmic(axes: Any, name: str) -> None:

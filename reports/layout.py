@@ -7,7 +7,16 @@ from collections.abc import Iterable, Sequence
 from reports.blocks import Block, Cell, Figures, Record, Section, Table, Text
 from reports.scorecard import scorecard, step_table
 
-SCHEME_KINDS = ("load", "order-time", "order-space", "consistency", "positivity", "conservation", "stability", "order-from-zero")
+SCHEME_KINDS = (
+    "load",
+    "order-time",
+    "order-space",
+    "consistency",
+    "positivity",
+    "conservation",
+    "stability",
+    "order-from-zero",
+)
 PAPER_KINDS = ("paper", "paper-claim")
 TROUBLE = ("error", "fail", "inconclusive")
 CURVES_A_PLOT = 6
@@ -59,7 +68,9 @@ def lay_out(document: Record) -> Section:
     }
     if not document.get("problems"):
         parts = {"Results" if title == "Models" else title: blocks for title, blocks in parts.items()}
-    sections = [Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks]
+    sections = [
+        Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks
+    ]
     return Section(document.get("title", "Verification report"), "top", [Text(tally(checks)), *sections])
 
 
@@ -70,7 +81,9 @@ def finding(check: Record, label: str = "") -> Text:
 def exhibits_of(checks: Sequence[Record], folded: bool) -> list[Block]:
     plots = [plot for check in checks for plot in check["data"].get("plots", [])]
     tables = [
-        Table.of(table, folded and check["verdict"] not in TROUBLE) for check in checks for table in check["data"].get("tables", [])
+        Table.of(table, folded and check["verdict"] not in TROUBLE)
+        for check in checks
+        for table in check["data"].get("tables", [])
     ]
     unique = [table for n, table in enumerate(tables) if table not in tables[:n]]
     return [*[Figures(plots)] * bool(plots), *unique]
@@ -82,9 +95,13 @@ def _introduction(*texts: object) -> list[Block]:
 
 def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
     source = about.get("source") and f"Source: {about['source']}."
-    rows = [[Cell(c["kind"]), Cell(str(c["problem"])), Cell(c["verdict"], c["verdict"]), Cell(c["summary"])] for c in checks]
+    rows = [
+        [Cell(c["kind"]), Cell(str(c["problem"])), Cell(c["verdict"], c["verdict"]), Cell(c["summary"])] for c in checks
+    ]
     findings = Table("", ["Check", "Problem", "Verdict", "Finding"], rows)
-    return Section(name, anchor, [*_introduction(about.get("description"), source), findings, *exhibits_of(checks, True)])
+    return Section(
+        name, anchor, [*_introduction(about.get("description"), source), findings, *exhibits_of(checks, True)]
+    )
 
 
 def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
@@ -94,10 +111,16 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Secti
         setting = f"{', '.join(about['species'])} on [{about['domain'][0]:g}, {about['domain'][1]:g}]"
         setting += f" with {about['boundary']} ends and h = {about['h']:.4g}."
         setting += f" Assumed, not given in the source: {', '.join(about['assumed'])}." * bool(about["assumed"])
-        values = [*about["parameters"].items(), *((f"diffusivity of {s}", d) for s, d in zip(about["species"], about["diffusivity"]))]
+        values = [
+            *about["parameters"].items(),
+            *((f"diffusivity of {s}", d) for s, d in zip(about["species"], about["diffusivity"])),
+        ]
         blocks += [*_introduction(f"{title}. {setting}" if title else setting)]
         blocks.append(Table.of({"title": "Parameters", "columns": ["Name", "Value"], "rows": values}, folded=True))
-    kinds = {kind: [c for c in checks if c["kind"] == kind] for kind in ("amplification", "max-dt", "equilibria", "work-precision")}
+    kinds = {
+        kind: [c for c in checks if c["kind"] == kind]
+        for kind in ("amplification", "max-dt", "equilibria", "work-precision")
+    }
     others = [check for check in checks if check["kind"] not in kinds]
     blocks += [*map(finding, others), *exhibits_of(others, False)]
     if kinds["max-dt"]:
@@ -105,7 +128,11 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Secti
     if curves := [check for check in kinds["amplification"] if "radii" in check["data"]]:
         groups = [curves[n : n + CURVES_A_PLOT] for n in range(0, len(curves), CURVES_A_PLOT)]
         blocks.append(Figures([_amplification_plot(group, about) for group in groups]))
-    titles = {"amplification": "Amplification", "max-dt": "Step limits and their witnesses", "equilibria": "Equilibria under each scheme"}
+    titles = {
+        "amplification": "Amplification",
+        "max-dt": "Step limits and their witnesses",
+        "equilibria": "Equilibria under each scheme",
+    }
     for kind, title in titles.items():
         if rows := [[Cell(str(check["scheme"])), Cell(check["summary"])] for check in kinds[kind]]:
             blocks.append(Table(title, ["Scheme", "Finding"], rows, folded=len(rows) > 8))
@@ -114,7 +141,9 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Secti
 
 def _amplification_plot(checks: list[Record], about: Record) -> Record:
     first = checks[0]["data"]
-    series = [{"label": c["scheme"], "x": c["data"]["wavenumbers"], "y": c["data"]["radii"], "style": "line"} for c in checks]
+    series = [
+        {"label": c["scheme"], "x": c["data"]["wavenumbers"], "y": c["data"]["radii"], "style": "line"} for c in checks
+    ]
     series.append({"label": "exact", "x": first["wavenumbers"], "y": first["exact_radii"], "style": "guide"})
     return {
         "kind": "lines",
@@ -130,7 +159,18 @@ def _paper(anchor: str, checks: list[Record]) -> Section:
     heads = [check for check in checks if check["kind"] == "paper"]
     claims = [check for check in checks if check["kind"] == "paper-claim"]
     head = heads[0] if heads else checks[0]
-    blocks: list[Block] = [Text(head["summary"]), *_introduction(*head["data"].get("findings", [])), *exhibits_of(heads, False)]
-    rows = [[Cell(c["data"].get("where", "")), Cell(c["data"].get("claim", "")), Cell(c["summary"], c["verdict"] * (c["verdict"] in TROUBLE))] for c in claims]
+    blocks: list[Block] = [
+        Text(head["summary"]),
+        *_introduction(*head["data"].get("findings", [])),
+        *exhibits_of(heads, False),
+    ]
+    rows = [
+        [
+            Cell(c["data"].get("where", "")),
+            Cell(c["data"].get("claim", "")),
+            Cell(c["summary"], c["verdict"] * (c["verdict"] in TROUBLE)),
+        ]
+        for c in claims
+    ]
     blocks.append(Table("Claims", ["Where", "What is printed", "Status"], rows))
     return Section(head["data"].get("title", str(head["problem"])), anchor, [*blocks, *exhibits_of(claims, True)])

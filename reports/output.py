@@ -33,7 +33,11 @@ def standalone_html(page: Section) -> str:
 
 def job_summary(page: Section) -> str:
     """The head of the report, for GitHub's job page."""
-    head = [block for block in page.blocks if getattr(block, "anchor", "") in ("", "scorecard", "needs-attention", "results")]
+    head = [
+        block
+        for block in page.blocks
+        if getattr(block, "anchor", "") in ("", "scorecard", "needs-attention", "results")
+    ]
     return markdown.render(Section(page.title, page.anchor, head), None)
 
 
@@ -63,7 +67,11 @@ def write_report(document: Record, folder: Path, run: Runner | None = None, extr
 def _figures_written_before(folder: Path) -> set[str]:
     """Those that the old report shows and that still hold exactly what it wrote."""
     old = folder / "report.md"
-    shown = re.findall(r"\((figures/[a-z0-9-]+-([0-9a-f]{12})\.\w+)\)", old.read_text("utf-8", "replace")) if old.is_file() else []
+    shown = (
+        re.findall(r"\((figures/[a-z0-9-]+-([0-9a-f]{12})\.\w+)\)", old.read_text("utf-8", "replace"))
+        if old.is_file()
+        else []
+    )
     return {name for name, mark in shown if (folder / name).is_file() and digest((folder / name).read_bytes()) == mark}
 
 

@@ -56,7 +56,9 @@ def scorecard(checks: Sequence[Record], anchors: dict[str, str]) -> Table | None
         own = [check for check in checks if check["scheme"] == scheme]
         scores = [_score(kind, [check for check in own if check["kind"] == kind]) for kind in kinds]
         verdict = worst(own)["verdict"]
-        rows.append([Cell(scheme, link=f"#{anchor}"), *scores, Cell("no claims" if verdict == "info" else verdict, verdict)])
+        rows.append(
+            [Cell(scheme, link=f"#{anchor}"), *scores, Cell("no claims" if verdict == "info" else verdict, verdict)]
+        )
     note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
     note += " Stability is A, L or the real interval, with the test equation as the reaction." * ("stability" in kinds)
     return Table("", ["Scheme", *(_COLUMNS[kind][0] for kind in kinds), "Verdict"], rows, note) if rows else None

@@ -16,6 +16,10 @@ MAX_STEPS = 20_000_000
 PIECE_VALUES = 250_000  # numbers held at once
 BLEW_UP = "the solution blew up"
 
+# Once glibc has freed a block this large, it stops handing memory back to the system after every
+# temporary array. On a large grid those page faults would take longer than the arithmetic.
+np.empty(30_000_000, np.uint8)
+
 
 def steps_to(t_end: float, dt: float) -> int:
     """How many steps of `dt` reach `t_end`."""
@@ -70,7 +74,8 @@ class March:
         history = np.repeat(self.history[:, :, None], len(runs), axis=2)
         done, length, system = self.first, 4, self.system
         while (going := self.wanted[runs] & (self.steps[runs] > done)).any():
-            runs, history = runs[going], history[:, :, going]
+            if not going.all():
+                runs, history = runs[going], history[:, :, going]
             system = self.system if len(runs) == 1 else batch_of(system, len(runs))
             dt = float(self.dts[runs[0]]) if len(runs) == 1 else np.repeat(self.dts[runs], nodes)
             length = max(1, min(2 * length, 256, PIECE_VALUES // history[0].size))  # many failures come early
@@ -83,7 +88,7 @@ class March:
                 yield Piece(done + 1, runs, states.transpose(0, 2, 1, 3))
                 done += len(states)
                 depth = 1 + PAST_DEPTH * self.scheme.multistep
-                history = np.concatenate([states[::-1][:depth], history])[:depth]
+                history = (states[::-1] if len(states) >= depth else np.concatenate([states[::-1], history]))[:depth]
                 self._stop(runs[~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)], Breakdown(done, BLEW_UP))
             if stretch.breakdown:
                 broken = runs if stretch.broken_runs is None else runs[stretch.broken_runs]

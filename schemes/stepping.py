@@ -88,9 +88,9 @@ class InProcess:
         return Stretch(states[:done], breakdown, broken_runs, seconds, work_of(system) - work_before)
 
     def _one_step(self, system: System, t: Time, recent: list[Array], dt: Time) -> Array:
-        # Copies, since a step may work in place.
-        past = [tuple(state.copy() for state in recent[1:])] if self.multistep else []
-        result = self.step(system, t, recent[0].copy(), dt, *past)
+        recent = recent if self.multistep else recent[:1]
+        u, *past = recent if self.batched else [state.copy() for state in recent]  # a user's step may work in place
+        result = self.step(system, t, u, dt, tuple(past)) if self.multistep else self.step(system, t, u, dt)
         if type(result) is np.ndarray and result.shape == recent[0].shape and result.dtype.kind == "f":
             return result
         return self._as_state(result, recent[0].shape)

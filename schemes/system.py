@@ -94,7 +94,9 @@ class System:
 
     def rhs(self, t: Time, u: Array) -> Array:
         """Diffusion plus reaction."""
-        return self.diffusion(u) + self.reaction(t, u)
+        result = self.diffusion(u)
+        result += self.reaction(t, u)
+        return result
 
     def inflow(self, u: Array) -> Array:
         """The neighbours' part of diffusion: diffusion(u) = inflow(u) - outflow_rate * u."""

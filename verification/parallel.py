@@ -42,7 +42,9 @@ class Pool:
         import joblib
 
         jobs = self.jobs or joblib.cpu_count()
-        options: dict[str, Any] = {"backend": "threading"} if threads else {"backend": "loky", "inner_max_num_threads": 1}
+        options: dict[str, Any] = (
+            {"backend": "threading"} if threads else {"backend": "loky", "inner_max_num_threads": 1}
+        )
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
             return parallel(joblib.delayed(task)() for task in tasks)

@@ -15,6 +15,7 @@ from schemes.scheme import Step, claims_from
 from schemes.stepping import BlackBox, InProcess, SchemeCrash
 from verification.measure.rates import fastest_rate
 from verification.worker.client import Limits, Worker
+from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
 
 SchemeLike = str | Path | Scheme | Step
@@ -33,10 +34,9 @@ class Subject:
     limits: Limits = field(default_factory=Limits)
 
     @contextmanager
-    def opened(self) -> Iterator[BlackBox]:
+    def opened(self, shelf: Shelf | None = None) -> Iterator[BlackBox]:
         if isinstance(self.code, Source):
-            with Worker(self.code, self.limits) as worker:
-                worker.load_scheme(self.function)
+            with Shelf() as own, (shelf or own).lend(self.code, self.function, self.limits) as worker:
                 yield worker
         else:
             yield InProcess(CATALOGUE[self.code] if isinstance(self.code, str) else self.code)

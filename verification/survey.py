@@ -8,7 +8,7 @@ from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, mode
 from verification.checks.trial import perform
 from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
 from verification.parallel import Pool
-from verification.results import Results
+from verification.results import Check, Results
 from verification.subjects import find_subject
 
 PAPERS_SCHEMES = 6  # the catalogue lists them first
@@ -23,6 +23,15 @@ def survey(quick: bool, pool: Pool) -> Results:
     for model in models[:2] if quick else models:
         for subject in subjects[:PAPERS_SCHEMES] if quick else subjects:
             tasks += model_tasks(subject, model, MODEL_KINDS[:1] if quick else MODEL_KINDS)
+    tasks.sort(key=lambda task: task.kind != "order-time")  # the longest first, so that no core idles at the end
     results = perform(tasks, pool, "The catalogue on the five papers' models", alongside=paper_tasks(quick=quick))
     claims = [check for check in results if check.kind == "paper-claim"]
-    return replace(results, checks=(*results.checks[len(claims) :], *with_overviews(claims)))
+    checks = results.checks[len(claims) :]
+    if quick:
+        undrawn = list(CATALOGUE)[PAPERS_SCHEMES:]
+        checks = tuple(_without_plots(check) if check.scheme in undrawn else check for check in checks)
+    return replace(results, checks=(*checks, *with_overviews(claims)))
+
+
+def _without_plots(check: Check) -> Check:
+    return replace(check, data={**check.data, "plots": []}) if check.verdict in ("pass", "info") else check

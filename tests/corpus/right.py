@@ -3,10 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.linalg import expm
-from scipy.sparse.linalg import spsolve
-
 from corpus.toolbox import (
     ars222,
     crank_nicolson_diffusion,
@@ -19,6 +15,10 @@ from corpus.toolbox import (
     rk4,
     with_diffusion,
 )
+from scipy import optimize, sparse
+from scipy.linalg import expm
+from scipy.sparse.linalg import spsolve
+
 from schemes import declare, runge_kutta
 
 
@@ -220,7 +220,7 @@ def three_eighths_rule(system, t, u, dt):
 @order(4, 4)
 def rk4_with_compact_stencil(system, t, u, dt):
     def diffusion(v):
-        return dense_solve(system, system.diffusion(v), -system.h**2 / 12, diffusivity=np.ones(len(v)))
+        return dense_solve(system, system.diffusion(v), -(system.h**2) / 12, diffusivity=np.ones(len(v)))
 
     return rk4(with_diffusion(system, diffusion), t, u, dt)
 

@@ -1,7 +1,6 @@
 """Subtly wrong schemes. Each claims what its author believed, and names the cause that should be found."""
 
 import numpy as np
-
 from corpus.toolbox import (
     RK4_A,
     RK4_B,
@@ -15,6 +14,7 @@ from corpus.toolbox import (
     rk4,
     with_diffusion,
 )
+
 from schemes import CATALOGUE, declare
 
 CAUSES = {}

@@ -93,5 +93,9 @@ class Family:
                 rates = np.linalg.eigvals(self._at(near, state)[2])
                 turning = abs(rates[rates.real.argmax()].imag) > 1e-6 * np.abs(rates).max()
                 uniform = abs(rates.real.max()) < 1e-7 * np.abs(rates).max()
-                return Crossing(near, "Hopf" if turning else "steady", 0.0) if uniform or not k else Crossing(near, "Turing", k)
+                return (
+                    Crossing(near, "Hopf" if turning else "steady", 0.0)
+                    if uniform or not k
+                    else Crossing(near, "Turing", k)
+                )
         return None

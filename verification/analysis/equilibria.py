@@ -116,7 +116,9 @@ class _Search:
         if self.count <= 6:
             return np.array(list(product([True, False], repeat=self.count)))
         healthy = ~np.isin(self.model.species, self.model.infected)
-        return np.array([healthy | True, healthy, healthy & (self.mean > 0), *np.eye(self.count, dtype=bool), healthy & False])
+        return np.array(
+            [healthy | True, healthy, healthy & (self.mean > 0), *np.eye(self.count, dtype=bool), healthy & False]
+        )
 
     def _before_infection(self) -> list[Array]:
         """In a closed population any healthy state is at rest. The one meant is the initial one, all healthy."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -23,11 +24,11 @@ def routh_hurwitz(matrix: Array) -> Hurwitz:
     exact = sp.Matrix([[sp.Rational(entry) for entry in row] for row in matrix.tolist()])
     coefficients = [Fraction(int(c.p), int(c.q)) for c in exact.charpoly().all_coeffs()]
     upper, lower = coefficients[::2], coefficients[1::2]
-    minors = [Fraction(1)]
+    minors: list[Any] = [Fraction(1)]
     while len(minors) < len(coefficients) and minors[-1]:
         minors.append(minors[-1] * lower[0])  # Routh's first column holds the ratios of successive minors
         if lower[0]:
-            upper, lower = lower, [a - upper[0] / lower[0] * b for a, b in zip([*upper[1:], 0], [*lower[1:], 0, 0])]
+            upper, lower = (lower, [a - upper[0] / lower[0] * b for a, b in zip([*upper[1:], 0], [*lower[1:], 0, 0])])
     as_floats = [tuple(float(sp.Rational(value)) for value in values) for values in (coefficients, minors[1:])]
     return Hurwitz(as_floats[0], as_floats[1], all(minor > 0 for minor in minors))
 

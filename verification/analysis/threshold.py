@@ -60,7 +60,10 @@ def spreading(model: Model) -> Spreading:
         if not empty:
             raise NotApplicable('no unstable state lacks a species; for an epidemic, add infected = ["..."]')
         state, invaders = empty[0], np.flatnonzero(empty[0] == 0).tolist()
-    jacobian, diffusivity = jacobian_at(model, state)[np.ix_(invaders, invaders)], np.array(model.diffusivity)[invaders]
+    jacobian, diffusivity = (
+        jacobian_at(model, state)[np.ix_(invaders, invaders)],
+        np.array(model.diffusivity)[invaders],
+    )
     if not grows(jacobian):
         raise NotApplicable("a small invasion dies out, so nothing spreads")
     if not diffusivity.any():

@@ -57,7 +57,11 @@ def _steady_states(model: Model) -> Finding:
 
 def _r0(model: Model) -> Finding:
     r0 = reproduction_number(model)
-    return f"R0 = {r0:.6g} by the next-generation matrix: a first case {'spreads' if r0 > 1 else 'does not spread'}.", r0, {}
+    return (
+        f"R0 = {r0:.6g} by the next-generation matrix: a first case {'spreads' if r0 > 1 else 'does not spread'}.",
+        r0,
+        {},
+    )
 
 
 def _hurwitz(model: Model, equilibrium: Equilibrium) -> Finding:
@@ -70,7 +74,10 @@ def _hurwitz(model: Model, equilibrium: Equilibrium) -> Finding:
     rows = zip(degrees, result.coefficients[1:], [*result.minors, *[None] * len(degrees)])
     title = f"L^n + p1 L^(n-1) + ... + pn at the {equilibrium.name} state"
     data = {"coefficients": result.coefficients, "minors": result.minors, "holds": result.holds and not neutral}
-    data |= {"eigenvalues": eigenvalues.astype(complex), "tables": [exhibits.table(title, ["k", "pk", "Hurwitz minor k"], rows)]}
+    data |= {
+        "eigenvalues": eigenvalues.astype(complex),
+        "tables": [exhibits.table(title, ["k", "pk", "Hurwitz minor k"], rows)],
+    }
     return f"At the {equilibrium.name} state the Routh-Hurwitz conditions {reading}.", None, data
 
 
@@ -89,7 +96,10 @@ def _dispersion(model: Model, equilibrium: Equilibrium) -> Finding:
         reading = f"modes n = {growing[0]} to {growing[-1]} grow{cause}; the first excited, and fastest,"
     else:
         reading = "no mode with n >= 1 grows; the first to be excited, the nearest to failing Routh-Hurwitz,"
-    summary = f"At the {equilibrium.name} state {reading} is n = {first} (k = {wavenumbers[first]:.4g}, rate {rates[first]:.4g})."
+    summary = (
+        f"At the {equilibrium.name} state {reading} is n = {first} (k = "
+        f"{wavenumbers[first]:.4g}, rate {rates[first]:.4g})."
+    )
     shown = slice(0, max(12, 2 * int(growing[-1]) if len(growing) else 0))
     curves = [
         exhibits.series("modes k = n pi/L", wavenumbers[shown], rates[shown], "marked"),
@@ -110,8 +120,13 @@ def _bifurcations(model: Model, parameter: str) -> Finding:
         rows += [[equilibrium.name, c.value, c.kind, c.wavenumber] for c in crossings]
     rows.sort(key=lambda row: abs(np.log(row[1] / family.value)))  # type: ignore[operator]
     listed = "; ".join(f"{value:.7g} ({kind}, {name})" for name, value, kind, _ in rows)
-    summary = f"Stability changes at {family.name} = {listed}." if rows else (
-        f"No equilibrium changes stability for {family.name} from {family.value / REACH:g} to {family.value * REACH:g}."
+    summary = (
+        f"Stability changes at {family.name} = {listed}."
+        if rows
+        else (
+            f"No equilibrium changes stability for {family.name} from "
+            f"{family.value / REACH:g} to {family.value * REACH:g}."
+        )
     )
     table = exhibits.table(f"Bifurcations in {family.name}", ["State", family.name, "Kind", "Wavenumber"], rows)
     return summary, rows[0][1] if rows else None, {"tables": [table] * bool(rows)}  # type: ignore[return-value]
@@ -119,7 +134,10 @@ def _bifurcations(model: Model, parameter: str) -> Finding:
 
 def _spreading(model: Model) -> Finding:
     result = spreading(model)
-    summary = f"The linear spreading speed is {result.speed:.6g}, for a front that decays like exp(-{result.steepness:.4g} x)."
+    summary = (
+        f"The linear spreading speed is {result.speed:.6g}, for a front that "
+        f"decays like exp(-{result.steepness:.4g} x)."
+    )
     return summary, result.speed, {"steepness": result.steepness}
 
 
@@ -132,7 +150,9 @@ def check_front(trial: Trial, dt: float, h: float | None, t_end: float | None) -
     )
     curves = [
         exhibits.series("front", front.times, front.positions),
-        exhibits.series("linear theory", front.times, front.positions[0] + theory * (front.times - front.times[0]), "guide"),
+        exhibits.series(
+            "linear theory", front.times, front.positions[0] + theory * (front.times - front.times[0]), "guide"
+        ),
     ]
     plot = exhibits.lines("Front position", exhibits.time_axis(trial.model), exhibits.space_axis(trial.model), curves)
     data = {"plain_slope": front.plain_slope, "delay": front.delay, "plots": [plot]}

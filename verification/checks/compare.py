@@ -20,7 +20,7 @@ from verification.measure.precision import (
     work_precision,
 )
 from verification.parallel import Pool
-from verification.results import Check, Results
+from verification.results import Check, Results, Verdict
 from verification.subjects import Subject
 
 SCIPY_METHODS = ("LSODA", "BDF", "RK45")
@@ -33,7 +33,11 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
     subjects, errors = try_out(subjects, model)
     tasks = []
     for subject in subjects:
-        tasks.append(Task("work-precision", _check_scheme, subject, model, {"reference": reference, "tolerance": tolerance}, True))
+        tasks.append(
+            Task(
+                "work-precision", _check_scheme, subject, model, {"reference": reference, "tolerance": tolerance}, True
+            )
+        )
         for criterion in ("positive", "bounded"):
             options = {"criterion": criterion, "effort": SURVEY}
             tasks.append(Task("max-dt", check_limit, subject, model, options, True, criterion))
@@ -54,7 +58,9 @@ def _check_scheme(trial: Trial, reference: Reference, tolerance: float) -> list[
     return [_record(trial.name, trial.model, points, reference, tolerance, "dt")]
 
 
-def _record(name: str, model: Model, points: list[Point], reference: Reference, tolerance: float, setting: str) -> Check:
+def _record(
+    name: str, model: Model, points: list[Point], reference: Reference, tolerance: float, setting: str
+) -> Check:
     good = [point for point in points if point.meets(tolerance, reference)]
     best = good[0] if good else None
     last = points[-1]
@@ -67,7 +73,9 @@ def _record(name: str, model: Model, points: list[Point], reference: Reference, 
     elif has_stalled(points):
         summary = f"The error stays at {last.error:.2g}: it tends to another solution, as a different stencil would."
     else:
-        summary = f"The error is still {last.error:.2g} at {setting} = {last.setting:.3g}, where the work limit is reached."
+        summary = (
+            f"The error is still {last.error:.2g} at {setting} = {last.setting:.3g}, where the work limit is reached."
+        )
     data = {"points": points, "best": best, "setting": setting}
     return Check("work-precision", name, model.name, "info", summary, best.setting if best else None, data=data)
 
@@ -94,7 +102,9 @@ def _recommend(model: Model, ours: list[Check], scipy: list[Check], reference: R
     ours, scipy = sorted(ours, key=_cost), sorted(scipy, key=_cost)
     winner = ours[0] if ours and ours[0].data.get("best") else None
     goal = f"meets the tolerance {tolerance:g}{' and stays positive' * reference.is_positive}"
-    summary = f"Use {winner.scheme}, the cheapest scheme that {goal}: {winner.summary}" if winner else f"No scheme {goal}."
+    summary = (
+        f"Use {winner.scheme}, the cheapest scheme that {goal}: {winner.summary}" if winner else f"No scheme {goal}."
+    )
     if scipy[0].data["best"] and (not winner or _cost(scipy[0]) < _cost(winner)):
         summary += f" SciPy's {scipy[0].scheme} does better: {scipy[0].summary}"
     rows = []
@@ -105,10 +115,21 @@ def _recommend(model: Model, ours: list[Check], scipy: list[Check], reference: R
         else:
             rows.append([check.scheme, check.summary, None, None, None, None])
     columns = ["Scheme", "Cheapest setting, or why there is none", "Error", "Time (ms)", "Evaluations", "Solves"]
-    shown = {"tables": [exhibits.table("Ranking", columns, rows)], "plots": _diagrams(ours, scipy, reference, tolerance)}
+    shown = {
+        "tables": [exhibits.table("Ranking", columns, rows)],
+        "plots": _diagrams(ours, scipy, reference, tolerance),
+    }
     data = {"tolerance": tolerance, "recommended": winner and winner.scheme, "dt": winner and winner.measured, **shown}
-    verdict = "info" if winner else "inconclusive"
-    return Check("recommendation", winner.scheme if winner else None, model.name, verdict, summary, winner.measured if winner else None, data=data)  # type: ignore[arg-type]
+    verdict: Verdict = "info" if winner else "inconclusive"
+    return Check(
+        "recommendation",
+        winner.scheme if winner else None,
+        model.name,
+        verdict,
+        summary,
+        winner.measured if winner else None,
+        data=data,
+    )
 
 
 def _three_digits(value: float) -> float:

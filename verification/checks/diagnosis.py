@@ -126,7 +126,9 @@ class _Inquiry:
             return UNEXPLAINED
         if len(set(self.model.diffusivity)) > 1 and self.holds("equal diffusivities", lab.equal_diffusion.space.order):
             in_effect = zip(self.model.species, lab.diffusivity_in_effect(128), self.model.diffusivity)
-            wrong = [f"{name} diffuses with {d:.3g}, not {own:g}" for name, d, own in in_effect if abs(d - own) > 0.01 * own]
+            wrong = [
+                f"{name} diffuses with {d:.3g}, not {own:g}" for name, d, own in in_effect if abs(d - own) > 0.01 * own
+            ]
             return "species mixed up", (
                 "Diagnosis: right with equal diffusivities, wrong with unequal ones: one species' diffusivity "
                 f"is used for another{' (' + '; '.join(wrong) + ')' if wrong else ''}."
@@ -143,12 +145,20 @@ class _Inquiry:
 
     def _in_interior(self) -> Finding:
         diffusing = np.array(self.model.diffusivity) > 0
-        coarse, fine = (self.lab.diffusivity_in_effect(n)[diffusing] / np.array(self.model.diffusivity)[diffusing] for n in (64, 128))
-        self.evidence.append(("diffusivity in effect over the true one, 128 cells", ", ".join(f"{w:.6g}" for w in fine)))
+        coarse, fine = (
+            self.lab.diffusivity_in_effect(n)[diffusing] / np.array(self.model.diffusivity)[diffusing]
+            for n in (64, 128)
+        )
+        self.evidence.append(
+            ("diffusivity in effect over the true one, 128 cells", ", ".join(f"{w:.6g}" for w in fine))
+        )
         for miscount in (1, -1, 2, -2):
-            if np.allclose(coarse, (1 + miscount / 64) ** 2, 2e-3) and np.allclose(fine, (1 + miscount / 128) ** 2, 1e-3):
+            if np.allclose(coarse, (1 + miscount / 64) ** 2, 2e-3) and np.allclose(
+                fine, (1 + miscount / 128) ** 2, 1e-3
+            ):
                 return "grid spacing", (
-                    f"Diagnosis: diffusion acts as if the n cells were n {'+' if miscount > 0 else '-'} {abs(miscount)}: "
+                    "Diagnosis: diffusion acts as if the n cells were n "
+                    f"{'+' if miscount > 0 else '-'} {abs(miscount)}: "
                     "the grid spacing is miscounted. Use system.h."
                 )
         if text := self._by_species(self.lab.diffusion.space.by_species):
@@ -160,13 +170,17 @@ class _Inquiry:
                 "a weight is mistyped, or a term is dropped, doubled or given the wrong share of dt."
             )
         shown = _shown(self.lab.regions["interior"])
-        return "stencil", f"Diagnosis: {shown} for diffusion alone, far from the ends: the interior stencil is at fault."
+        return (
+            "stencil",
+            f"Diagnosis: {shown} for diffusion alone, far from the ends: the interior stencil is at fault.",
+        )
 
     def in_refinement(self) -> Finding:
         self.evidence += [(f"refining along dt ~ h^{path.power}", path.outcome) for path in self.study.paths]
         power = max(path.power for path in self.study.paths if path.outcome == "inconsistent")
         return "conditional consistency", (
-            f"Diagnosis: right as dt -> 0 on each grid, but the error holds a power of dt/h{f'^{power}' * (power > 1)}. "
+            "Diagnosis: right as dt -> 0 on each grid, but the error holds a power "
+            f"of dt/h{f'^{power}' * (power > 1)}. "
             f"If that is intended, declare consistent_along={min(power + 1, 3)}."
         )
 
@@ -208,4 +222,6 @@ def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
         return Diagnosis(f"negative from {guilty[0]}", text, evidence)
     if guilty:
         return Diagnosis("negative from both", "Diagnosis: the reaction and diffusion each fail alone too.", evidence)
-    return Diagnosis("negative in combination", "Diagnosis: the reaction and diffusion each stay positive alone.", evidence)
+    return Diagnosis(
+        "negative in combination", "Diagnosis: the reaction and diffusion each stay positive alone.", evidence
+    )

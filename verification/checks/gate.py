@@ -25,7 +25,9 @@ ALL_KINDS = (*CLAIM_KINDS, "order-from-zero", *MODEL_KINDS)
 
 def dahlquist() -> Model:
     """A stand-in that names the stability check's problem, whose kinetics are not a model file's."""
-    return replace(load_problem("heat", {"k": 1}, diffusion=False), name="dahlquist", title="The test equation w' = z w")
+    return replace(
+        load_problem("heat", {"k": 1}, diffusion=False), name="dahlquist", title="The test equation w' = z w"
+    )
 
 
 def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> list[Task]:
@@ -38,7 +40,13 @@ def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> 
     tasks = [Task(orders[0], check_orders, subject, smooth, {"kinds": orders})] if orders else []
     others = [
         *(Task("positivity", check_positivity, subject, each, incidental=not claims.positive) for each in rough),
-        Task("conservation", check_conservation, subject, closed if claims.conservative else model or closed, incidental=not claims.conservative),
+        Task(
+            "conservation",
+            check_conservation,
+            subject,
+            closed if claims.conservative else model or closed,
+            incidental=not claims.conservative,
+        ),
         Task("stability", check_region, subject, dahlquist(), incidental=not on_region),
         Task("order-from-zero", check_start_from_zero, subject, smooth, incidental=True),
     ]

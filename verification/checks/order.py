@@ -65,7 +65,9 @@ def _space(trial: Trial, study: Convergence) -> Check:
         return trial.check("order-space", "info", "Nothing diffuses in this model, so there is no order in space.")
     claimed = trial.claims.order_space
     if study.time.order.converges is False:
-        return _order_check(trial, "order-space", Order(None, high=0, note="dt -> 0 has no limit"), claimed, "in space", {})
+        return _order_check(
+            trial, "order-space", Order(None, high=0, note="dt -> 0 has no limit"), claimed, "in space", {}
+        )
     shown = _exhibits(trial, study.space, "in space", exhibits.space_axis(trial.model, "h"), "error as dt -> 0")
     return _order_check(trial, "order-space", study.space.order, claimed, "in space", shown)
 

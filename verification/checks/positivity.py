@@ -20,7 +20,10 @@ def check_positivity(trial: Trial, dt: float | None = None, plot: bool = True) -
         return [trial.check("positivity", "inconclusive", f"Not measured: {error}.", unmeasured=True)]
     witness, plots = result.witness, []
     if witness is None and dt is None:
-        summary = f"No negative value in {result.runs} runs on rough data, dt from {result.dts[0]:.2g} to {result.dts[1]:.2g}."
+        summary = (
+            f"No negative value in {result.runs} runs on rough data, dt from "
+            f"{result.dts[0]:.2g} to {result.dts[1]:.2g}."
+        )
     elif witness is None:
         summary = f"No negative value up to t = {model.t_end:g} with dt = {dt:g} and h = {model.h:g}."
     else:

@@ -48,7 +48,10 @@ def check_simulation(trial: Trial, dt: float, frames: int) -> list[Check]:
     reached = np.isfinite(result.states).all(axis=(1, 2))
     times, states = kept[reached] * dt, result.states[reached]
 
-    summary = f"{steps:,} steps of {dt:g} to t = {steps * dt:.6g}; values range from {states.min():.4g} to {states.max():.4g}."
+    summary = (
+        f"{steps:,} steps of {dt:g} to t = {steps * dt:.6g}; values range from "
+        f"{states.min():.4g} to {states.max():.4g}."
+    )
     error = None
     if result.breakdown:
         summary = f"At t = {result.breakdown.step * dt:.6g}, {result.breakdown.reason} (dt = {dt:g})."

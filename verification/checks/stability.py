@@ -100,8 +100,10 @@ def check_limit(
 def check_region(trial: Trial) -> list[Check]:
     region, claims = stability_region(trial.scheme), trial.claims
     kind = "L-stable" if region.l_stable else "A-stable" if region.a_stable else "not A-stable"
-    reach = f"No growth on the real axis out to -{FARTHEST:g}" if region.interval == math.inf else (
-        f"Real stability interval {region.interval:.7g}"
+    reach = (
+        f"No growth on the real axis out to -{FARTHEST:g}"
+        if region.interval == math.inf
+        else (f"Real stability interval {region.interval:.7g}")
     )
     summary = f"{reach}; {kind}." if region.is_linear else f"{reach}; the step is not linear, so it has no region."
     broken = {
@@ -124,6 +126,7 @@ def check_region(trial: Trial) -> list[Check]:
             linear=region.is_linear,
             a_stable=region.a_stable,
             l_stable=region.l_stable,
-            plots=[exhibits.field("region", *axes, region.real, region.imaginary, np.minimum(region.growth, 9))] * region.is_linear,
+            plots=[exhibits.field("region", *axes, region.real, region.imaginary, np.minimum(region.growth, 9))]
+            * region.is_linear,
         )
     ]

@@ -16,7 +16,9 @@ def check_conservation(trial: Trial) -> list[Check]:
     drift = conservation_drift(trial.scheme, trial.model)
     conserved = drift.size < ROUND_OFF_DRIFT
     change = f"drifts by {drift.size:.2g} of itself" if math.isfinite(drift.size) else "is lost in a breakdown"
-    summary = f"The total {'is conserved to round-off' if conserved else change} over {DRIFT_STEPS} steps of {drift.dt:.3g}."
+    summary = (
+        f"The total {'is conserved to round-off' if conserved else change} over {DRIFT_STEPS} steps of {drift.dt:.3g}."
+    )
     verdict = verdict_of(trial.claims.conservative, conserved)
     return [trial.check("conservation", verdict, summary, drift.size, conserved=conserved, dt=drift.dt)]
 
@@ -26,19 +28,24 @@ def check_equilibria(trial: Trial) -> list[Check]:
     word = {True: "stable", False: "unstable"}
     moved = [row for row in rows if row.movement > 1e-9]
     changed = sorted((row for row in rows if row.model_is_stable != row.scheme_is_stable), key=lambda row: row.dt)
-    summary = f"The {moved[0].equilibrium} state moves at dt = {moved[0].dt:.3g}" if moved else "Every equilibrium stays fixed"
+    summary = (
+        f"The {moved[0].equilibrium} state moves at dt = {moved[0].dt:.3g}"
+        if moved
+        else "Every equilibrium stays fixed"
+    )
     if changed:
         first = changed[0]
-        summary += f"; the {first.equilibrium} state is {word[first.scheme_is_stable]} at dt = {first.dt:.3g}, unlike the model's."
+        summary += (
+            f"; the {first.equilibrium} state is {word[first.scheme_is_stable]} at dt "
+            f"= {first.dt:.3g}, unlike the model's."
+        )
     else:
         summary += f"; each keeps its stability at the steps tried, up to {max(row.dt for row in rows):.3g}."
     cells = [(r.equilibrium, r.dt, r.movement, word[r.model_is_stable], word[r.scheme_is_stable]) for r in rows]
     shown = exhibits.table("Equilibria", ["State", "dt", "Relative movement", "Model", "Scheme"], cells)
     largest = max((row.movement for row in rows if math.isfinite(row.movement)), default=None)
     return [
-        trial.check(
-            "equilibria", "info", summary, largest, fixed=not moved, stability_kept=not changed, tables=[shown]
-        )
+        trial.check("equilibria", "info", summary, largest, fixed=not moved, stability_kept=not changed, tables=[shown])
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from schemes.stepping import BlackBox, SchemeCrash, Stalled
 from verification.parallel import Pool
 from verification.results import Check, Results, Verdict
 from verification.subjects import Subject
+from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
 
 
@@ -52,9 +54,9 @@ class Task:
     incidental: bool = False
     variant: str = ""
 
-    def __call__(self) -> list[Check]:
+    def __call__(self, shelf: Shelf | None = None) -> list[Check]:
         try:
-            with self.subject.opened() as scheme, np.errstate(all="ignore"):  # blow-up is a result
+            with self.subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
                 return self.function(Trial(scheme, self.subject.name, self.subject.claims, self.model), **self.options)
         except (NotApplicable, SchemeCrash) as error:
             if self.incidental and isinstance(error, NotApplicable | Stalled):
@@ -92,10 +94,14 @@ def perform(
     alongside: Sequence[Callable[[], list[Check]]] = (),
 ) -> Results:
     """The `earlier` checks, then those of the tasks `alongside`, which tend to be long, then those of `tasks`."""
-    from_files = [task for task in tasks if isinstance(task.subject.code, Source)]
+    found: list[list[Check]]
     if pool.scheduler:
-        tasks = [_for_travel(task) for task in tasks]
-    found = pool.run([*alongside, *tasks], "Measuring", threads=len(from_files) == len(tasks))
+        found = pool.run([*alongside, *map(_for_travel, tasks)], "Measuring")
+    elif all(isinstance(task.subject.code, Source) for task in tasks):
+        with Shelf() as shelf:
+            found = pool.run([*alongside, *(partial(task, shelf) for task in tasks)], "Measuring", threads=True)
+    else:
+        found = pool.run([*alongside, *tasks], "Measuring")
     return Results(
         (*earlier, *(check for checks in found for check in checks)),
         {task.subject.name: describe_subject(task.subject) for task in tasks},

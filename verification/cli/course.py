@@ -122,11 +122,17 @@ def grade(
     if not path.exists():
         raise InputError(f"cannot read {path}: there is no such file or folder")
     alone = student is not None or not path.is_dir()
-    submissions, ignored = ([one_submission(chosen, path, student, alone=True)], []) if alone else find_class(chosen, path, output.out)
+    submissions, ignored = (
+        ([one_submission(chosen, path, student, alone=True)], []) if alone else find_class(chosen, path, output.out)
+    )
     with work.pool() as pool:
         grades = grade_all(chosen, exercises, submissions, output.out, pool)
     summary = course.class_summary(grades, ignored)
-    texts = {"grades.csv": course.grades_csv(grades), "class.html": standalone_html(summary), "class.md": markdown.render(summary, None)}
+    texts = {
+        "grades.csv": course.grades_csv(grades),
+        "class.html": standalone_html(summary),
+        "class.md": markdown.render(summary, None),
+    }
     write_files(output.out, {name: text.encode() for name, text in texts.items()})
 
     console = output.console()

@@ -122,7 +122,9 @@ class Work:
 
         console = terminal_console(stderr=True)
         columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
-        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+        ) as bar:
             task = bar.add_task("", total=None)
 
             def show(done: int, total: int, label: str) -> None:
@@ -146,7 +148,9 @@ class Output:
     def console(self) -> "Console":
         return terminal_console(stderr=self.json)
 
-    def deliver(self, results: "Results | dict[str, Any]", work: Work | None = None, extra: Mapping[str, str] = {}) -> int:
+    def deliver(
+        self, results: "Results | dict[str, Any]", work: Work | None = None, extra: Mapping[str, str] = {}
+    ) -> int:
         """Write the report, show the gist of it, and return the exit status."""
         from reports.layout import lay_out
         from reports.machine import strict_json

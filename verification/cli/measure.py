@@ -18,7 +18,9 @@ MAX_SWEEP = 200
 
 @command()
 def check(
-    scheme: Annotated[str, Argument(metavar="FILE.py[:name]", help="A file with a step function, or a catalogue name.")],
+    scheme: Annotated[
+        str, Argument(metavar="FILE.py[:name]", help="A file with a step function, or a catalogue name.")
+    ],
     choice: ModelChoice,
     output: Output,
     work: Work,
@@ -90,7 +92,9 @@ def positivity(
     output: Output,
     work: Work,
     limits: Containment,
-    dt: Annotated[float | None, Option(help="Watch one run; without it, attack with rough data and many steps.")] = None,
+    dt: Annotated[
+        float | None, Option(help="Watch one run; without it, attack with rough data and many steps.")
+    ] = None,
 ) -> int:
     """Look for a negative value, and give its witness."""
     from schemes.loop import steps_to
@@ -124,7 +128,9 @@ def amplification(
 def max_dt(
     scheme: options.Schemes,
     problem: options.Problem,
-    criterion: Annotated[list[str], Option(metavar="C", help="positive, bounded, monotone or von-neumann; repeatable.")],
+    criterion: Annotated[
+        list[str], Option(metavar="C", help="positive, bounded, monotone or von-neumann; repeatable.")
+    ],
     choice: ModelChoice,
     output: Output,
     work: Work,
@@ -151,7 +157,9 @@ def max_dt(
             raise InputError(f"--sweep takes from 1 to {MAX_SWEEP} values")
         models = {f"{name}={value}": choice.load(problem, {name: value}) for value in words(listed)}
     shared = {"watch": words(watch or ""), "about": about}
-    cases = [(model, {"criterion": c, "setting": setting, **shared}) for c in criteria for setting, model in models.items()]
+    cases = [
+        (model, {"criterion": c, "setting": setting, **shared}) for c in criteria for setting, model in models.items()
+    ]
     return output.deliver(_measure("max-dt", check_limit, scheme, cases, work, limits))
 
 

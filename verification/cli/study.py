@@ -43,7 +43,12 @@ def list_names(json: options.Json = False) -> int:
         return 0
     flags = {"positive": "positive", "a_stable": "A-stable", "l_stable": "L-stable", "conservative": "conservative"}
     claimed = [
-        [name, s.claims.order_time, s.claims.order_space, ", ".join(word for key, word in flags.items() if getattr(s.claims, key))]
+        [
+            name,
+            s.claims.order_time,
+            s.claims.order_space,
+            ", ".join(word for key, word in flags.items() if getattr(s.claims, key)),
+        ]
         for name, s in CATALOGUE.items()
     ]
     choices = [
@@ -51,8 +56,12 @@ def list_names(json: options.Json = False) -> int:
         for name, model in models.items()
     ]
     console = terminal_console()
-    print_table(console, Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Claims"], "rows": claimed}))
-    print_table(console, Table.of({"title": "Problems", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices}))
+    print_table(
+        console, Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Claims"], "rows": claimed})
+    )
+    print_table(
+        console, Table.of({"title": "Problems", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices})
+    )
     return 0
 
 
@@ -89,7 +98,9 @@ def analyse(
 
     model = choice.load(problem)
     checks = tuple(analyse.analyse(model, vary or ()))
-    return output.deliver(Results(checks, problems={model.name: describe_model(model)}, title=f"Analysis of {model.name}"))
+    return output.deliver(
+        Results(checks, problems={model.name: describe_model(model)}, title=f"Analysis of {model.name}")
+    )
 
 
 @command()

@@ -81,14 +81,19 @@ class Assignment:
     exercises: tuple[Exercise, ...]
     limits: Limits
     content: Mapping[str, Any]
-    models: Mapping[tuple[str, str | None], Model] = field(repr=False)  # by problem and initial condition; they travel with it
+    models: Mapping[tuple[str, str | None], Model] = field(
+        repr=False
+    )  # by problem and initial condition; they travel with it
 
     def values_for(self, student: str) -> dict[str, float]:
         """The same on every machine and version: a hash of the seed, the student and the name, to three digits."""
         who = unicodedata.normalize("NFC", student).strip().casefold().split("@")[0]
         values = {}
         for name, (low, high) in self.vary.items():
-            fraction = int.from_bytes(hashlib.sha256(f"{self.seed}\n{who}\n{name}".encode(errors="replace")).digest()[:6]) / 2**48
+            fraction = (
+                int.from_bytes(hashlib.sha256(f"{self.seed}\n{who}\n{name}".encode(errors="replace")).digest()[:6])
+                / 2**48
+            )
             values[name] = min(max(float(f"{low + fraction * (high - low):.3g}"), low), high)
         return values
 
@@ -112,21 +117,29 @@ def shipped() -> dict[str, Path]:
 def read_assignment(path: Path) -> Assignment:
     content = read_toml(path)
     with located(path):
-        table(content, ("format", "title", "introduction", "seed", "vary", "limits", "task", *_SETTING), ("title", "task"))
+        table(
+            content, ("format", "title", "introduction", "seed", "vary", "limits", "task", *_SETTING), ("title", "task")
+        )
         if number(content.get("format", FORMAT)) != FORMAT:
             raise InputError(f"it has format {content['format']}; this version reads format {FORMAT}")
         with located("limits"):
             stated = table(content.get("limits", {}), ("seconds", "step_seconds", "megabytes"))
-            amounts = {"seconds": 60, "step_seconds": 5, "megabytes": 256} | {key: number(v) for key, v in stated.items()}
+            amounts = {"seconds": 60, "step_seconds": 5, "megabytes": 256} | {
+                key: number(v) for key, v in stated.items()
+            }
             limits = Limits(amounts["seconds"], amounts["step_seconds"], int(amounts["megabytes"]))
         with located("vary"):
             vary = {name: _range(name, ends) for name, ends in table(content.get("vary", {})).items()}
         exercises = tuple(_exercise(entry, content, n) for n, entry in enumerate(_entries(content["task"], "task"), 1))
         names = [exercise.name for exercise in exercises]
         if not 1 <= len(names) <= MAX_TASKS or len({*names, "student", "score", "max_score"}) < len(names) + 3:
-            raise InputError(f"it needs 1 to {MAX_TASKS} tasks with distinct names, other than student, score and max_score")
+            raise InputError(
+                f"it needs 1 to {MAX_TASKS} tasks with distinct names, other than student, score and max_score"
+            )
         models = {
-            (problem, initial): load_problem(path.parent / problem if problem.endswith(".toml") else problem, initial=initial)
+            (problem, initial): load_problem(
+                path.parent / problem if problem.endswith(".toml") else problem, initial=initial
+            )
             for problem, initial in dict.fromkeys((exercise.problem, exercise.initial) for exercise in exercises)
         }
         texts = [str(content.get(key, "")).strip() for key in ("title", "introduction", "seed")]
@@ -139,7 +152,9 @@ def read_assignment(path: Path) -> Assignment:
 
 def _range(name: str, ends: Any) -> tuple[float, float]:
     if name == "h" or not isinstance(ends, list) or len(ends) != 2 or not number(ends[0]) <= number(ends[1]):
-        raise InputError(f"{name}: write it as [low, high]" + " (h must divide the domain, and cannot vary)" * (name == "h"))
+        raise InputError(
+            f"{name}: write it as [low, high]" + " (h must divide the domain, and cannot vary)" * (name == "h")
+        )
     return number(ends[0]), number(ends[1])
 
 
@@ -164,10 +179,13 @@ def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercis
         helpers = [key for key, value in vars(System).items() if callable(value) and not key.startswith("_")]
         withheld = tuple(resolve("helper", helper, helpers) for helper in words(entry.get("withheld", ())))
         with located("set"):
-            fixed = {key: number(value) for key, value in (table(defaults.get("set", {})) | table(entry.get("set", {}))).items()}
+            fixed = {
+                key: number(value)
+                for key, value in (table(defaults.get("set", {})) | table(entry.get("set", {}))).items()
+            }
         chosen = {**defaults, **entry}
         problem, initial = str(chosen.get("problem", "manufactured")).strip(), chosen.get("initial")
-        instructions, elsewhere = str(entry.get("instructions", "")).strip(), number(entry.get("hidden_points", 0))
+        instructions, elsewhere = (str(entry.get("instructions", "")).strip(), number(entry.get("hidden_points", 0)))
         return Exercise(name, instructions, criteria, problem, initial and str(initial), fixed, withheld, elsewhere)
 
 
@@ -194,7 +212,9 @@ def _validate(assignment: Assignment, exercise: Exercise) -> None:
     model, values = assignment.setting(exercise, assignment.values_for(""))
     System.of(model)
     require_positive("t_end", model.t_end)
-    mentioned = repr([task.get("check") for task in assignment.content["task"]] + [e.instructions for e in assignment.exercises])
+    mentioned = repr(
+        [task.get("check") for task in assignment.content["task"]] + [e.instructions for e in assignment.exercises]
+    )
     for name in [*assignment.vary, *exercise.fixed]:
         known = [*(name for each in assignment.models.values() for name in each.parameters), "h", "t_end", "dt"]
         if name not in known and name not in mentioned:

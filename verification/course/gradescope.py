@@ -39,7 +39,9 @@ def _requirements() -> list[str]:
 def submitter(submission: Path) -> str | None:
     """The first member's e-mail address, from the metadata that Gradescope puts beside the submission."""
     try:
-        return str(json.loads((submission.resolve().parent / "submission_metadata.json").read_bytes())["users"][0]["email"])
+        return str(
+            json.loads((submission.resolve().parent / "submission_metadata.json").read_bytes())["users"][0]["email"]
+        )
     except (OSError, ValueError, LookupError, TypeError):
         return None
 

@@ -27,22 +27,42 @@ def grade_of(assignment: Assignment, exercises: Sequence[Exercise], submission: 
         if submission.source and marks:
             marks = mark_exercise(assignment, exercise, submission.source, values)
         checks = [
-            {"label": label(criterion), "hidden": criterion.hidden, **vars(mark), **_points(criterion.points * (not mark.fault), criterion.points)}
+            {
+                "label": label(criterion),
+                "hidden": criterion.hidden,
+                **vars(mark),
+                **_points(criterion.points * (not mark.fault), criterion.points),
+            }
             for criterion, mark in zip(exercise.criteria, marks)
         ]
-        tasks.append({"name": exercise.name, "checks": checks, "hidden_points": exercise.withheld_points, **_total(checks)})
-    return plain({"student": submission.student, "assignment": assignment.title, "values": values, "tasks": tasks, **_total(tasks)})
+        tasks.append(
+            {"name": exercise.name, "checks": checks, "hidden_points": exercise.withheld_points, **_total(checks)}
+        )
+    return plain(
+        {
+            "student": submission.student,
+            "assignment": assignment.title,
+            "values": values,
+            "tasks": tasks,
+            **_total(tasks),
+        }
+    )
 
 
 def _points(score: float, most: float) -> dict[str, float]:
-    return {key: int(value) if value == int(value) else round(value, 9) for key, value in (("score", score), ("max_score", most))}
+    return {
+        key: int(value) if value == int(value) else round(value, 9)
+        for key, value in (("score", score), ("max_score", most))
+    }
 
 
 def _total(parts: Sequence[dict[str, Any]]) -> dict[str, float]:
     return _points(sum(part["score"] for part in parts), sum(part["max_score"] for part in parts))
 
 
-def _graded_with_page(assignment: Assignment, exercises: Sequence[Exercise], submission: Submission) -> tuple[Grade, str]:
+def _graded_with_page(
+    assignment: Assignment, exercises: Sequence[Exercise], submission: Submission
+) -> tuple[Grade, str]:
     grade = grade_of(assignment, exercises, submission)
     return grade, standalone_html(feedback_page(grade))
 
@@ -88,5 +108,7 @@ def as_results(grades: Sequence[Grade]) -> Results:
         for task in grade["tasks"]:
             lost = [f"{check['label']}: {check['feedback']}" for check in task["checks"] if check["fault"]]
             verdict, summary = verdict_of(task["checks"], not lost), " ".join(lost) or "Full marks."
-            checks.append(Check("grade", grade["student"], task["name"], verdict, summary, task["score"], task["max_score"]))
+            checks.append(
+                Check("grade", grade["student"], task["name"], verdict, summary, task["score"], task["max_score"])
+            )
     return Results(tuple(checks), title=grades[0]["assignment"])

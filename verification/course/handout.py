@@ -47,7 +47,9 @@ def students_copy(path: Path) -> Files:
     assignment = read_assignment(path)
     content = deepcopy(dict(assignment.content))
     for task, exercise in zip(content["task"], assignment.exercises):
-        task["check"] = [check for check, criterion in zip(task.get("check", []), exercise.criteria) if not criterion.hidden]
+        task["check"] = [
+            check for check, criterion in zip(task.get("check", []), exercise.criteria) if not criterion.hidden
+        ]
         if hidden := _hidden_points(exercise):
             task["hidden_points"] = hidden
     files = {"assignment.toml": tomli_w.dumps(content, multiline_strings=True).encode()}
@@ -70,10 +72,17 @@ def handout(assignment: Assignment) -> str:
     parts = [f"# {escape(assignment.title)}", assignment.introduction, _HOW_TO_WORK]
     if assignment.vary:
         names = ", ".join(f"`{name}`" for name in assignment.vary)
-        parts.append(f"You have values of your own for {names}:\n\n    schemecheck assignment values assignment.toml YOUR_ID")
+        parts.append(
+            f"You have values of your own for {names}:\n\n    schemecheck assignment values assignment.toml YOUR_ID"
+        )
     for exercise in assignment.exercises:
-        parts += [f"## `{exercise.name}` ({exercise.points + exercise.withheld_points:g} points)", exercise.instructions]
-        lines = [f"- {criterion.points:g}: {label(criterion)}" for criterion in exercise.criteria if not criterion.hidden]
+        parts += [
+            f"## `{exercise.name}` ({exercise.points + exercise.withheld_points:g} points)",
+            exercise.instructions,
+        ]
+        lines = [
+            f"- {criterion.points:g}: {label(criterion)}" for criterion in exercise.criteria if not criterion.hidden
+        ]
         lines += [f"- {_hidden_points(exercise):g}: checked only at grading"] * bool(_hidden_points(exercise))
         if exercise.withheld:
             parts.append("Do without " + ", ".join(f"`system.{helper}`" for helper in exercise.withheld) + ".")
@@ -86,9 +95,15 @@ def starter(assignment: Assignment) -> str:
     for exercise in assignment.exercises:
         arguments = ["system", "t", "u", "dt"]
         if not exercise.is_scheme:
-            offered = [name for name in _offered(assignment, exercise) if name in (*assignment.vary, *exercise.fixed, "h")]
+            offered = [
+                name for name in _offered(assignment, exercise) if name in (*assignment.vary, *exercise.fixed, "h")
+            ]
             probed = any(criterion.kind == "amplification" for criterion in exercise.criteria)
-            arguments = list(dict.fromkeys(["dt", "theta"] * probed + [name for name in offered if name.isidentifier() and name != "lambda"]))
+            arguments = list(
+                dict.fromkeys(
+                    ["dt", "theta"] * probed + [name for name in offered if name.isidentifier() and name != "lambda"]
+                )
+            )
         body = textwrap.indent(_comment(exercise.instructions) + "\nraise NotImplementedError", "    ")
         parts.append(f"def {exercise.name}({', '.join(arguments)}):\n{body}")
     return "\n\n\n".join(parts) + "\n"

@@ -57,13 +57,19 @@ class Mark:
     data: Mapping[str, Any] = field(default_factory=dict)
 
 
-def mark_exercise(assignment: Assignment, exercise: Exercise, source: Source, values: Mapping[str, float]) -> list[Mark]:
+def mark_exercise(
+    assignment: Assignment, exercise: Exercise, source: Source, values: Mapping[str, float]
+) -> list[Mark]:
     """A mark for each of the task's checks. A crash costs the checks that it prevents, and no others."""
     model, offered = assignment.setting(exercise, values)
     marks: list[Mark] = []
     try:
         with Worker(source, assignment.limits) as worker, np.errstate(all="ignore"):
-            marker = _SchemeMarker(worker, exercise, model) if exercise.is_scheme else _AnswerMarker(worker, exercise, model, offered)
+            marker = (
+                _SchemeMarker(worker, exercise, model)
+                if exercise.is_scheme
+                else _AnswerMarker(worker, exercise, model, offered)
+            )
             for criterion in exercise.criteria:
                 marks.append(marker.mark(criterion))
     except SchemeCrash as error:
@@ -72,7 +78,12 @@ def mark_exercise(assignment: Assignment, exercise: Exercise, source: Source, va
 
 
 def _kind_of_crash(message: str) -> str:
-    signs = {"NotImplementedError": "not attempted", "time limit": "too slow", "memory limit": "out of memory", "unknown name": "missing"}
+    signs = {
+        "NotImplementedError": "not attempted",
+        "time limit": "too slow",
+        "memory limit": "out of memory",
+        "unknown name": "missing",
+    }
     return next((fault for sign, fault in signs.items() if sign in message), "crash")
 
 
@@ -110,11 +121,16 @@ class _SchemeMarker:
             return _from_check(self.orders(consistent_along=int(options.get("along", 1)))[kind])
         # `return u` is positive, conservative and stable. These points are for a scheme that solves the equation.
         if (consistency := self.orders()["consistency"]).data["label"] == "no":
-            return replace(_from_check(consistency), feedback=f"This counts only for a scheme that converges. {consistency.summary}")
+            return replace(
+                _from_check(consistency),
+                feedback=f"This counts only for a scheme that converges. {consistency.summary}",
+            )
         if kind == "positive":
             return _from_check(check_positivity(trial)[0])
         if kind == "conservative":
-            return _from_check(check_conservation(trial if trial.model.is_closed else replace(trial, model=load_problem("sir")))[0])
+            return _from_check(
+                check_conservation(trial if trial.model.is_closed else replace(trial, model=load_problem("sir")))[0]
+            )
         limit = largest_step(trial.scheme, trial.model.unforced(), "von-neumann", effort=SURVEY)
         return Mark("has a step limit" * (limit.bad is not None), describe_limit(limit, 3))
 
@@ -122,18 +138,34 @@ class _SchemeMarker:
         model = manufacture(self.trial.model)
         system = System.of(model, 16)
         start, dt = model.initial_state(system.x), min(0.5 / fastest_rate(model, system), model.t_end / 8)
-        theirs, ours = (run(scheme, system, start, dt, [1, 4]).states for scheme in (self.trial.scheme, InProcess(CATALOGUE[name])))
+        theirs, ours = (
+            run(scheme, system, start, dt, [1, 4]).states for scheme in (self.trial.scheme, InProcess(CATALOGUE[name]))
+        )
         gaps = np.nan_to_num(np.abs(theirs - ours) / model.scales[:, None], nan=np.inf)
         if gaps.max() < 1e-8:
             return Mark("", "Four steps agree with the scheme asked for, to 1e-8.")
         first = gaps[0].max(axis=0)
-        where = "only at the end nodes" if first[1:-1].max() < 1e-8 <= first.max() else "from the first step" if first.max() >= 1e-8 else "after the first step"
+        where = (
+            "only at the end nodes"
+            if first[1:-1].max() < 1e-8 <= first.max()
+            else "from the first step"
+            if first.max() >= 1e-8
+            else "after the first step"
+        )
         return Mark("a different scheme", f"It differs from the scheme asked for by {gaps.max():.2g}, {where}.")
 
 
 def _from_check(check: Check) -> Mark:
-    fault = "" if check.verdict == "pass" else check.data.get("diagnosis", {}).get("cause") or f"{check.kind}: {check.verdict}"
-    return Mark(fault, check.summary, {"plots": check.data.get("plots", []), "tables": check.data.get("tables", []) if fault else []})
+    fault = (
+        ""
+        if check.verdict == "pass"
+        else check.data.get("diagnosis", {}).get("cause") or f"{check.kind}: {check.verdict}"
+    )
+    return Mark(
+        fault,
+        check.summary,
+        {"plots": check.data.get("plots", []), "tables": check.data.get("tables", []) if fault else []},
+    )
 
 
 @dataclass(frozen=True)
@@ -160,7 +192,9 @@ class _AnswerMarker:
             return self._compare([formula(options["equals"], self.offered)], options)
         swept = [{name: number(value)} for name, listed in options.get("sweep", {}).items() for value in listed] or [{}]
         scheme, watch = InProcess(CATALOGUE[options["scheme"]]), words(options.get("watch", ()))
-        limits = [largest_step(scheme, with_parameters(self.model, each), options["criterion"], watch=watch) for each in swept]
+        limits = [
+            largest_step(scheme, with_parameters(self.model, each), options["criterion"], watch=watch) for each in swept
+        ]
         return self._compare([np.inf if limit.bad is None else limit.good for limit in limits], options)
 
     def _compare(self, expected: list[float], options: Mapping[str, Any]) -> Mark:
@@ -172,7 +206,10 @@ class _AnswerMarker:
         for mistake in options.get("mistakes", []):
             if np.allclose(answer, formula(mistake["equals"], self.offered), rtol=tolerance, atol=0):
                 return Mark(str(mistake["says"]), f"{shown} is what you get if {mistake['says']}.")
-        sides = ", ".join("right" if ok else "too large" if a > e else "too small" if a < e else "not a number" for ok, a, e in zip(right, answer, expected))
+        sides = ", ".join(
+            "right" if ok else "too large" if a > e else "too small" if a < e else "not a number"
+            for ok, a, e in zip(right, answer, expected)
+        )
         return Mark("wrong value", f"{shown}: {sides}. It must be within {100 * tolerance:g} %, for your own values.")
 
     def _amplification(self, name: str) -> Mark:
@@ -184,12 +221,23 @@ class _AnswerMarker:
         probed = np.array([probe.at(dt).matrices[modes, 0, 0] for dt in dts])
         given = np.array([[self.answer(1, dt=float(dt), theta=float(angle))[0] for angle in angles] for dt in dts])
         right = np.isclose(given, probed, rtol=1e-6, atol=1e-6)
-        curves = [exhibits.series("your formula", angles, np.clip(given[1], -1e6, 1e6), "marked"), exhibits.series("probed", angles, probed[1], "guide")]
-        data = {"plots": [exhibits.lines(f"Amplification at dt = {dts[1]:.3g}", "theta (radians)", "G (per step)", curves)]}
+        curves = [
+            exhibits.series("your formula", angles, np.clip(given[1], -1e6, 1e6), "marked"),
+            exhibits.series("probed", angles, probed[1], "guide"),
+        ]
+        data = {
+            "plots": [exhibits.lines(f"Amplification at dt = {dts[1]:.3g}", "theta (radians)", "G (per step)", curves)]
+        }
         if right.all():
             return Mark("", f"It agrees with the probed factor at {right.size} pairs of dt and theta.", data)
         if np.allclose(given, np.abs(probed), rtol=1e-6, atol=1e-6):
             return Mark("modulus for factor", "This is |G|. Give G itself, whose sign shows the oscillation.", data)
         if right[:, 0].all():
-            return Mark("diffusion term", "Right at theta = 0, wrong for shorter waves: look at the diffusion term.", data)
-        return Mark("reaction term", "Wrong already at theta = 0, where diffusion plays no part: look at the reaction term.", data)
+            return Mark(
+                "diffusion term", "Right at theta = 0, wrong for shorter waves: look at the diffusion term.", data
+            )
+        return Mark(
+            "reaction term",
+            "Wrong already at theta = 0, where diffusion plays no part: look at the reaction term.",
+            data,
+        )

@@ -36,7 +36,9 @@ def one_submission(assignment: Assignment, path: Path, student: str | None = Non
     try:
         if path.is_dir():
             return Submission(student, _from_folder(assignment, path))
-        return Submission(student, Source(path).bundled() if alone and path.is_file() else bundle(path, path.parent, [path]))
+        return Submission(
+            student, Source(path).bundled() if alone and path.is_file() else bundle(path, path.parent, [path])
+        )
     except (InputError, OSError) as error:
         return Submission(student, None, str(error).replace(str(path.parent) + "/", ""))
 
@@ -52,7 +54,9 @@ def _from_folder(assignment: Assignment, folder: Path) -> Source:
     def promise(path: Path) -> tuple[int, int]:
         """How many tasks the file takes on. An untouched starter beside the real work must not win."""
         text = decode((copy.files or {})[path.relative_to(folder).as_posix()])
-        defined = sum(bool(re.search(rf"^(def +|from .* import .*)?{e.name}\b", text, re.M)) for e in assignment.exercises)
+        defined = sum(
+            bool(re.search(rf"^(def +|from .* import .*)?{e.name}\b", text, re.M)) for e in assignment.exercises
+        )
         return defined - text.count("raise NotImplementedError"), defined
 
     return Source(max(scripts, key=promise).relative_to(folder), copy.files)

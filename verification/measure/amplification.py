@@ -113,7 +113,7 @@ class Probe:
     def _responses(self, patterns: Array, dt: float) -> Array:
         """Scaled derivatives of the step along `patterns`, given on the right half of the domain."""
         count, species = len(patterns), len(self.state)
-        directions = np.zeros((count, self.slots * species, 2 * self.cells + 1))
+        directions: Array = np.zeros((count, self.slots * species, 2 * self.cells + 1))
         directions[:, : patterns.shape[1]] = np.concatenate([patterns[..., :0:-1], patterns], axis=-1)
         directions = directions.reshape(count, self.slots, species, -1)
         # An absent species is lifted by the probe's size, so that no probe is negative.

@@ -141,7 +141,7 @@ class Convergence:
         ladder, steps = Ladder(self.model.t_end, self.resolution), COARSEST
         while steps < MOST_STEPS * max(1, (self.cells / 64) ** 2) and not ladder.is_decided:
             coarse, fine = (self.solution(self.cells, count, rippled=True) for count in (steps, 2 * steps))
-            ladder.add(1 / steps, coarse - fine)
+            ladder.add(1 / steps, coarse - fine, ROUND_OFF + 4e-16 * steps)
             steps *= 2
         self._insist(self.cells)
         return ladder.refinement()
@@ -182,7 +182,9 @@ class Convergence:
             if not previous:
                 best = final
             size = float(np.abs(self.error(best)).max())
-            if doubt < min(self.resolution / 15, max(2e-3 * size, 1e-10)) or (stalled >= 3 and doubt < max(0.01 * size, NOISE)):
+            if doubt < min(self.resolution / 15, max(2e-3 * size, 1e-10)) or (
+                stalled >= 3 and doubt < max(0.01 * size, NOISE)
+            ):
                 break
         self._insist(cells)
         return best, doubt if np.isfinite(best).all() else 0.0

@@ -88,11 +88,13 @@ class Experiments:
 
         model = self._linear_model.without_diffusion()
         system, scales = System.of(model, 8), model.scales[:, None]
-        start, limit = model.initial_state(system.x), self._study(model, 8, lambda _: 0 * scales).time_limit(8)[0]
+        start, limit = model.initial_state(system.x), self._reaction_study(model).time_limit(8)[0]
         jacobian = system.jacobian(0.0, start)[:, :, 4] * model.t_end
         if not np.isfinite(limit).all():
             return None
-        fit = least_squares(lambda w: (expm(w[0] * jacobian) @ start / scales - limit)[:, 1:-1].ravel(), [1.0], gtol=1e-15)
+        fit = least_squares(
+            lambda w: (expm(w[0] * jacobian) @ start / scales - limit)[:, 1:-1].ravel(), [1.0], gtol=1e-15
+        )
         return float(fit.x[0]) if np.abs(fit.fun).max() < min(1e-4, 0.01 * abs(fit.x[0] - 1)) else None
 
     # Diffusion alone: one decaying wave.
@@ -107,7 +109,9 @@ class Experiments:
             float(scale) * (0.6 + 0.3 * (-1) ** i * sp.exp(-d * decay * t) * self._wave(x))
             for i, (scale, d) in enumerate(zip(self.model.scales, diffusivity))
         )
-        model = replace(self.model.unforced(), reactions=(sp.S.Zero,) * len(exact), diffusivity=diffusivity, exact=exact)
+        model = replace(
+            self.model.unforced(), reactions=(sp.S.Zero,) * len(exact), diffusivity=diffusivity, exact=exact
+        )
         initial = tuple(u.subs(t, 0) for u in exact)
         return self._study(replace(model, initial=initial, t_end=horizon * model.t_end))
 
@@ -121,12 +125,17 @@ class Experiments:
 
     @cached_property
     def _brief_diffusion(self) -> Convergence:
-        return self._diffusion_study(self.model.diffusivity, horizon=1 / 16)  # too brief for the ends to reach the middle
+        return self._diffusion_study(
+            self.model.diffusivity, horizon=1 / 16
+        )  # too brief for the ends to reach the middle
 
     @cached_property
     def regions(self) -> dict[str, Order]:
         """The order in space at each end and in the interior."""
-        study, ladders = self._brief_diffusion, {name: Ladder(1, self._resolution) for name in ("left end", "interior", "right end")}
+        study, ladders = (
+            self._brief_diffusion,
+            {name: Ladder(1, self._resolution) for name in ("left end", "interior", "right end")},
+        )
         for cells in (16, 32, 64, 128, 256):
             limit, doubt = study.time_limit(cells)
             error, eighth = study.error(limit), cells // 8
@@ -157,7 +166,9 @@ class Experiments:
         """All but the first eighth of the run, from a history that a far finer run supplies."""
         model, fine = self.model, 8192
         system = System.of(model, self.study.cells)
-        states = run(self.scheme, system, self.study.start(system.x, rippled=True), model.t_end / fine, range(fine // 8 + 1)).states
+        states = run(
+            self.scheme, system, self.study.start(system.x, rippled=True), model.t_end / fine, range(fine // 8 + 1)
+        ).states
         finals, ladder = [], Ladder(model.t_end, self._resolution)
         for steps in (32, 64, 128, 256, 512, 1024, 2048):
             history = states[:: -fine // steps][: 1 + PAST_DEPTH * self.scheme.multistep]

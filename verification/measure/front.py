@@ -40,7 +40,7 @@ def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = Non
     system = System.of(replace(model, domain=(0, cells * h), h=h, boundary="zero-flux"))
     seed = 0.05 * (theory.state.max() or model.scales[theory.invaders].max())
     start = np.repeat(theory.state[:, None], cells + 1, axis=1)
-    start[np.ix_(theory.invaders, system.x < 2 * width)] = seed / len(theory.invaders)
+    start[theory.invaders, : math.ceil(2 * width / h)] = seed / len(theory.invaders)
 
     kept = np.linspace(steps / 4, steps, FRAMES * 3 // 4).round().astype(int)
     result = run(scheme, system, start, dt, kept.tolist())
@@ -49,11 +49,15 @@ def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = Non
     invaders = result.states[:, theory.invaders].sum(axis=1)
     positions = np.array([_last_crossing(system.x, profile, invaders[-1].max() / 2) for profile in invaders])
     if not (positions < system.x[-1] - 5 * width).all():
-        raise NotApplicable("no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain")
+        raise NotApplicable(
+            "no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain"
+        )
     times = kept * dt
     basis = np.column_stack([times, np.log(times), times**-0.5, np.ones_like(times)])
     speed, delay, *_ = np.linalg.lstsq(basis, positions)[0]
-    return Front(theory, speed, delay, np.polyfit(times, positions, 1)[0], times, positions, system.x, result.states[-1])
+    return Front(
+        theory, speed, delay, np.polyfit(times, positions, 1)[0], times, positions, system.x, result.states[-1]
+    )
 
 
 def _last_crossing(x: Array, profile: Array, level: float) -> float:

@@ -72,7 +72,13 @@ def largest_step(
     else:
         limit = _by_running(scheme, model, system, criterion, watched, smallest, effort)
     witness = limit.witness
-    if limit.good == 0 and witness and witness.t is not None and not witness.species and not witness.what.endswith((BLEW_UP, RETURNED_NAN)):
+    if (
+        limit.good == 0
+        and witness
+        and witness.t is not None
+        and not witness.species
+        and not witness.what.endswith((BLEW_UP, RETURNED_NAN))
+    ):
         raise SchemeCrash(witness.what)  # it raises however small the step
     return limit
 
@@ -115,8 +121,16 @@ def _by_running(
         if bad < smallest / 1000:
             return Limit(criterion, 0.0, bad, witness, bad, system.h, model.t_end)
         good = bad / (2**0.5 if bad > smallest else 4)
-    lowest = min(good, dts[0])
-    good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, 7 if scheme.batched else 1)
+    lowest, points = min(good, dts[0]), 7 if scheme.batched else 1
+    good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, points)
+    # A slightly smaller step takes one more to reach the horizon, and may fail at just that one.
+    while steps(good) * effort.precision < 1 and steps(good) < effort.most_steps:
+        below = model.t_end / steps(good) * (1 - 1e-9)
+        if not (failure := in_full([below])):
+            break
+        good, bad, witness = model.t_end / steps(below), below, failure[1]
+        if not in_full([good]):
+            good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, points)
     return Limit(criterion, good, bad, witness, lowest, system.h, min(model.t_end, effort.most_steps * good))
 
 
@@ -130,7 +144,9 @@ def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: fl
             result = probe.at(dt)
             if (spurious := result.spurious).any():
                 mode = int(np.where(spurious, result.radii, 0).argmax())
-                growth = f"a factor of {result.radii[mode]:.10g}" if math.isfinite(result.radii[mode]) else "a breakdown"
+                growth = (
+                    f"a factor of {result.radii[mode]:.10g}" if math.isfinite(result.radii[mode]) else "a breakdown"
+                )
                 return index, Witness(f"{growth} at wavenumber {result.wavenumbers[mode]:.4g}", dt)
             defects.append(result.defect)
         return None
@@ -144,6 +160,8 @@ def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: fl
     if failure:
         index, witness = failure
         bracket = (dts[index - 1], dts[index])
-        good, bad, witness = narrow(first_failure, bracket, witness, effort.precision**1.5) if index else (0, dts[0], witness)
+        good, bad, witness = (
+            narrow(first_failure, bracket, witness, effort.precision**1.5) if index else (0, dts[0], witness)
+        )
         limit = replace(limit, good=good, bad=bad, witness=witness, smallest_tried=dts[0])
     return replace(limit, defect=max(defects))

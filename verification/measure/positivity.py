@@ -70,7 +70,9 @@ def attack(scheme: BlackBox, model: Model) -> Positivity:
         while failure := watch.first_failure(negative, left, [ATTACK_STEPS] * len(left)):
             index, witness = failure
             if not _overflowed(watch, witness):
-                return Positivity((dts[0], dts[-1]), runs + index + 1, system.x, witness, name, _profile(watch, witness))
+                return Positivity(
+                    (dts[0], dts[-1]), runs + index + 1, system.x, witness, name, _profile(watch, witness)
+                )
             left = left[index + 1 :]
         runs += len(dts)
     return Positivity((dts[0], dts[-1]), runs, system.x)
@@ -91,8 +93,14 @@ def _rough_data(start: Array, scales: Array) -> Iterator[tuple[str, Array]]:
     yield "the model's initial values", start
     yield "a spike in the middle", scales * (node == nodes // 2)
     yield "a spike at each end", scales * ((node == 0) | (node == nodes - 1))
-    yield "jumps between full and empty", scales * ((node < nodes // 2) == (np.arange(species)[:, None] % 2 == 0))
+    yield ("jumps between full and empty", scales * ((node < nodes // 2) == (np.arange(species)[:, None] % 2 == 0)))
     yield "a uniform, crowded state", 10 * scales * np.ones(nodes)
-    yield "random values with zeros", scales * 10 ** random.uniform(-8, 1, start.shape) * (random.random(start.shape) < 0.7)
+    yield (
+        "random values with zeros",
+        scales * 10 ** random.uniform(-8, 1, start.shape) * (random.random(start.shape) < 0.7),
+    )
     for row in range(min(species, 6) if species > 1 else 0):
-        yield "one species nearly absent", scales * np.where(np.arange(species)[:, None] == row, 1e-6, 1) * np.ones(nodes)
+        yield (
+            "one species nearly absent",
+            scales * np.where(np.arange(species)[:, None] == row, 1e-6, 1) * np.ones(nodes),
+        )

@@ -110,7 +110,8 @@ def has_stalled(points: list[Point]) -> bool:
 
 def scipy_precision(model: Model, reference: Reference, method: str) -> list[Point]:
     """`solve_ivp` hides its steps, so positivity is known at the checkpoints only."""
-    system, points = System.of(model), []
+    system = System.of(model)
+    points: list[Point] = []
     for tolerance in 10.0 ** -np.arange(2, 10):
         try:
             runs = [solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)]
@@ -120,5 +121,7 @@ def scipy_precision(model: Model, reference: Reference, method: str) -> list[Poi
             runs.append(solve(model, system, reference.times, method, tolerance))
         run = min(runs, key=lambda run: run.seconds)
         positive = bool((run.states >= -1e-12 * np.abs(run.states).max(axis=-1, keepdims=True)).all())
-        points.append(Point(tolerance, reference.error_of(run.states), run.seconds, run.evaluations, run.factorisations, positive))
+        points.append(
+            Point(tolerance, reference.error_of(run.states), run.seconds, run.evaluations, run.factorisations, positive)
+        )
     return points

@@ -95,7 +95,9 @@ class Watch:
                 worst = np.where(faults[step, column], np.abs(values), -1).argmax()
                 row, node = np.unravel_index(worst, values.shape)
                 time, place = (piece.first + step) * dts[run], float(self.system.x[node])
-                found[run] = Witness(self.what, dts[run], time, self.species[rows[row]], place, float(values[row, node]))
+                found[run] = Witness(
+                    self.what, dts[run], time, self.species[rows[row]], place, float(values[row, node])
+                )
                 march.wanted[run:] = False
         for run, breakdown in march.breakdowns.items():
             found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run]))

@@ -43,7 +43,9 @@ def equilibrium_formulas() -> Outcome:
     p, r0 = model.parameters, _printed_r0(model)
     endemic = [p["N"] / r0, p["mu"] * p["N"] / (p["mu"] + p["sigma"]) * (1 - 1 / r0), p["mu"] / p["beta"] * (r0 - 1)]
     found = [uniform_state(model, name)[1] for name in ("endemic", "disease-free")]
-    return statement(np.allclose(found, [endemic, [p["N"], 0, 0]], rtol=1e-9), "Both agree with the roots found numerically.")
+    return statement(
+        np.allclose(found, [endemic, [p["N"], 0, 0]], rtol=1e-9), "Both agree with the roots found numerically."
+    )
 
 
 def endemic_state() -> Outcome:
@@ -52,7 +54,9 @@ def endemic_state() -> Outcome:
 
 def positivity(scheme: str, always: bool) -> Outcome:
     result = attack(built_in(scheme), _model())
-    evidence = f"From {result.data}, {result.witness}." if result.witness else f"No negative value in {result.runs} hard runs."
+    evidence = (
+        f"From {result.data}, {result.witness}." if result.witness else f"No negative value in {result.runs} hard runs."
+    )
     return statement((result.witness is None) == always, evidence)
 
 
@@ -67,11 +71,14 @@ def euler_bound(coupled: bool) -> Outcome:
     bound = _euler_bound(model, decay, 2)
     if not coupled:
         alone = (-decay * unknowns(1)[0],)
-        model = replace(model, species=("I",), reactions=alone, diffusivity=model.diffusivity[2:], initial=(sp.S.One,), infected=())
+        model = replace(
+            model, species=("I",), reactions=alone, diffusivity=model.diffusivity[2:], initial=(sp.S.One,), infected=()
+        )
     limit = largest_step(built_in("forward-euler"), model, "von-neumann").good
     evidence = f"The bound allows dt = {bound:.5g}; the measured limit is {limit:.5g}"
     if coupled:
-        evidence += f", and {largest_step(built_in('forward-euler'), _model(diffusion=False), 'von-neumann').good:.5g} without diffusion"
+        still = largest_step(built_in("forward-euler"), _model(diffusion=False), "von-neumann").good
+        evidence += f", and {still:.5g} without diffusion"
     return statement(limit > bound * (1 - 1e-5), evidence + ".")
 
 
@@ -83,9 +90,15 @@ def unconditionally_stable(scheme: str) -> Outcome:
         probe = Probe(built_in(scheme), model, uniform_state(model, "endemic")[1])
         curves.append(exhibits.series(name, dts, [probe.at(dt).radii.max() for dt in dts]))
     curves.append(exhibits.series("neutral", dts[[0, -1]], [1, 1], "guide"))
-    plot = exhibits.lines(f"{scheme} at the endemic state", "dt (years)", "spectral radius of G (per step)", curves, "x")
+    plot = exhibits.lines(
+        f"{scheme} at the endemic state", "dt (years)", "spectral radius of G (per step)", curves, "x"
+    )
     told = " and ".join(f"{limit.good:.5g} ({name})" for name, limit in limits.items())
-    return statement(all(limit.bad is None for limit in limits.values()), f"The endemic state is unstable beyond dt = {told}.", plots=[plot])
+    return statement(
+        all(limit.bad is None for limit in limits.values()),
+        f"The endemic state is unstable beyond dt = {told}.",
+        plots=[plot],
+    )
 
 
 @cache
@@ -97,7 +110,9 @@ def consistent(scheme: str, powers: list[int]) -> Outcome:
     study = _study(scheme)
     outcomes = {power: study.path(power).outcome for power in powers}
     told = ", ".join(f"{outcome} along dt ~ h^{power}" for power, outcome in outcomes.items())
-    return statement(set(outcomes.values()) == {"convergent"}, f"It is {told}; order {study.time.order.value:.2f} in time.")
+    return statement(
+        set(outcomes.values()) == {"convergent"}, f"It is {told}; order {study.time.order.value:.2f} in time."
+    )
 
 
 def _distance(scheme: str, model: Model, case: str, dt: float, steps: int) -> float:
@@ -109,12 +124,17 @@ def _distance(scheme: str, model: Model, case: str, dt: float, steps: int) -> fl
 def always_converges() -> Outcome:
     gaps = {dt: _distance("nsfd-explicit", _model(initial="2", diffusion=False), "endemic", dt, 5000) for dt in (1, 10)}
     told = " and ".join(f"{gap:.2g} at dt = {dt}" for dt, gap in gaps.items())
-    return statement(max(gaps.values()) < 0.01, f"In experiment 2, the relative distance from it after 5000 steps is {told}.")
+    return statement(
+        max(gaps.values()) < 0.01, f"In experiment 2, the relative distance from it after 5000 steps is {told}."
+    )
 
 
 def experiment(initial: str, case: str) -> Outcome:
     model = _model(case, initial)
-    witnesses = [positivity_at(built_in(name), model, STEP).witness for name in ("forward-euler", "cn-explicit-reaction", "nsfd-explicit")]
+    witnesses = [
+        positivity_at(built_in(name), model, STEP).witness
+        for name in ("forward-euler", "cn-explicit-reaction", "nsfd-explicit")
+    ]
     gap = _distance("nsfd-explicit", model, case, STEP, 20_000)
     times, plots = np.linspace(0, 400, 101), []
     if initial == "1":
@@ -122,5 +142,12 @@ def experiment(initial: str, case: str) -> Outcome:
         axes = ("t (years)", "x (length units)", times, System.of(model).x)
         plots.append(exhibits.field("map", f"S (people) by nsfd-explicit, {case} case", *axes, susceptible))
     signs = ", ".join("stays positive" if witness is None else "goes negative" for witness in witnesses)
-    evidence = f"Euler, Crank-Nicolson, proposed: {signs}. The last ends {gap:.1g} from the equilibrium, in relative terms."
-    return statement([witness is None for witness in witnesses] == [False, False, True] and gap < 0.01, evidence, ASSUMED, plots=plots)
+    evidence = (
+        f"Euler, Crank-Nicolson, proposed: {signs}. The last ends {gap:.1g} from the equilibrium, in relative terms."
+    )
+    return statement(
+        [witness is None for witness in witnesses] == [False, False, True] and gap < 0.01,
+        evidence,
+        ASSUMED,
+        plots=plots,
+    )

@@ -52,7 +52,12 @@ def check_claim(author: str, claim: Entry) -> Check:
     outcome = Outcome({})
     if "compute" in claim:
         outcome = getattr(import_module(f"verification.papers.{author}"), claim["compute"])(**claim.get("with", {}))
-    data: Entry = {"where": claim["where"], "claim": claim["says"], "plots": outcome.plots, "tables": list(outcome.tables)}
+    data: Entry = {
+        "where": claim["where"],
+        "claim": claim["says"],
+        "plots": outcome.plots,
+        "tables": list(outcome.tables),
+    }
     if "printed" in claim:
         printed = [row.split() for row in claim["printed"]]
         found = statuses(printed, outcome.readings)
@@ -63,13 +68,23 @@ def check_claim(author: str, claim: Entry) -> Check:
     flat = [status for row in found for status in row]
     codes = " ".join("".join(status.code for status in row) for row in found)
     named = Counter(f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in flat)
-    told = ", ".join(f"{count} {word}" if len(flat) > 1 else word.capitalize()[0] + word[1:] for word, count in named.most_common())
+    told = ", ".join(
+        f"{count} {word}" if len(flat) > 1 else word.capitalize()[0] + word[1:] for word, count in named.most_common()
+    )
     summary = " ".join(filter(None, [told + ".", claim.get("unchecked"), outcome.evidence]))
     unchanged = codes.split() == claim["status"].split()
     if not unchanged:
         summary = f"The status changed from {' '.join(claim['status'].split())} to {codes}. {summary}"
     data |= {"author": author, "status": codes, "counts": Counter(status.word for status in flat)}
-    return Check("paper-claim", None, read_paper(author)["problem"], "pass" if unchanged else "fail", summary, data=data, variant=claim["id"])
+    return Check(
+        "paper-claim",
+        None,
+        read_paper(author)["problem"],
+        "pass" if unchanged else "fail",
+        summary,
+        data=data,
+        variant=claim["id"],
+    )
 
 
 def _of_statement(claim: Entry, outcome: Outcome) -> Status:
@@ -82,18 +97,26 @@ def _of_statement(claim: Entry, outcome: Outcome) -> Status:
     return plain_status("N" if claim.get("experiment") else "F")
 
 
-def _side_by_side(claim: Entry, printed: list[list[str]], outcome: Outcome, found: list[list[Status]]) -> exhibits.Exhibit:
+def _side_by_side(
+    claim: Entry, printed: list[list[str]], outcome: Outcome, found: list[list[Status]]
+) -> exhibits.Exhibit:
     rows = []
     for i, j in np.ndindex(len(printed), len(printed[0])):
         values = [float(f"{reading[i][j]:.7g}") for reading in outcome.readings.values()]
         gap = min(abs(value - float(printed[i][j])) for value in values)
         status = found[i][j]
-        told = f"reproduced ({status.reason})" if status.code.isdigit() else ": ".join(filter(None, [status.word, status.reason]))
+        told = (
+            f"reproduced ({status.reason})"
+            if status.code.isdigit()
+            else ": ".join(filter(None, [status.word, status.reason]))
+        )
         if status.code == "N" and np.isfinite(gap):
             told += f"; nearest is {float(f'{100 * gap / float(printed[i][j]):.2g}'):g} % away"
         entry = ", ".join(filter(None, [claim["rows"][i], claim["columns"][j]]))
         rows.append([entry, printed[i][j], tolerance(printed[i][j]), *values, told])
-    return exhibits.table(f"{claim['where']}: {claim['says']}", ["Entry", "Printed", "±", *outcome.readings, "Status"], rows)
+    return exhibits.table(
+        f"{claim['where']}: {claim['says']}", ["Entry", "Printed", "±", *outcome.readings, "Status"], rows
+    )
 
 
 def with_overviews(claims: Sequence[Check]) -> list[Check]:

@@ -43,7 +43,9 @@ def _conditions(model: Model, wavenumber: float, state: Array) -> list[float]:
 
 def hurwitz(mode: int) -> Outcome:
     models = {reading: [_model(case, rate) for case in CASES] for reading, rate in RATES.items()}
-    return Outcome({name: [_conditions(m, mode * math.pi / 2, _endemic(m)) for m in own] for name, own in models.items()})
+    return Outcome(
+        {name: [_conditions(m, mode * math.pi / 2, _endemic(m)) for m in own] for name, own in models.items()}
+    )
 
 
 def all_stable() -> Outcome:
@@ -56,7 +58,9 @@ def equilibria() -> Outcome:
 
 
 def r0() -> Outcome:
-    return Outcome({name: [[reproduction_number(_model(case, rate))] for case in CASES] for name, rate in RATES.items()})
+    return Outcome(
+        {name: [[reproduction_number(_model(case, rate))] for case in CASES] for name, rate in RATES.items()}
+    )
 
 
 @cache
@@ -78,7 +82,9 @@ def bifurcations(parameters: list[str]) -> Outcome:
 def diffusion_widens() -> Outcome:
     signs = {"beta": 1, "gamma1": -1, "gamma2": -1}
     shifts = [sign * np.diff(_bifurcations(case, 0.33, name))[0] for case in CASES for name, sign in signs.items()]
-    return statement(min(shifts) > 0, "This is for the mode k = pi/2 alone; the uniform mode is still there with diffusion.")
+    return statement(
+        min(shifts) > 0, "This is for the mode k = pi/2 alone; the uniform mode is still there with diffusion."
+    )
 
 
 def first_mode() -> Outcome:
@@ -87,7 +93,9 @@ def first_mode() -> Outcome:
     betas, model = np.linspace(0.6, 1, 8), _model("1")
     varied = [load_problem("sars-seijr", {"beta": float(beta)}) for beta in betas]
     curves = [
-        exhibits.series(f"n = {n}", betas, [_conditions(m, n * math.pi / 2, _endemic(model))[4] for m in varied], "marked")
+        exhibits.series(
+            f"n = {n}", betas, [_conditions(m, n * math.pi / 2, _endemic(model))[4] for m in varied], "marked"
+        )
         for n in modes
     ]
     plot = exhibits.lines("The curves of Figure 2", "beta (1/days)", "c5 (1/days^11)", curves)
@@ -99,7 +107,10 @@ def step_condition() -> Outcome:
     model = _model("1")
     ratio = max(model.diffusivity) * largest_step(built_in("split-euler"), model, "von-neumann").good / model.h**2
     used = max(model.diffusivity) * STEP / model.h**2
-    return statement(used <= 0.5 <= ratio * (1 + 1e-6), f"The measured limit is d dt/h^2 = {ratio:.5g}; the paper runs at {used:.3g}.")
+    return statement(
+        used <= 0.5 <= ratio * (1 + 1e-6),
+        f"The measured limit is d dt/h^2 = {ratio:.5g}; the paper runs at {used:.3g}.",
+    )
 
 
 def _with_running_l(model: Model) -> Model:
@@ -139,7 +150,9 @@ def last_peaks() -> Outcome:
 
 def quoted_peaks(entries: list[list[int]]) -> Outcome:
     """`entries` lists a row of the table and a species for case 1, condition (i), with diffusion."""
-    return Outcome({r: [[_profiles(r, True)[0, 0, row, s].max() / 100] for row, s in entries] for r in (AS_STATED, CLOCK)})
+    return Outcome(
+        {r: [[_profiles(r, True)[0, 0, row, s].max() / 100] for row, s in entries] for r in (AS_STATED, CLOCK)}
+    )
 
 
 def conclusion(number: int) -> Outcome:

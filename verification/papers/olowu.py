@@ -44,7 +44,9 @@ def eigenvalues() -> Outcome:
     gaps = []
     for (r0, eta), c in product(SETTINGS, (0.5, 4.0)):
         roots = [(c + sign * np.sqrt(c**2 + 4 * q + 0j)) / 2 for q in (1 - r0, eta) for sign in (1, -1)]
-        gaps.append(np.abs(np.poly([-eta / c, *roots]) - np.poly(wave_matrix(_model(r0, eta), "disease-free", c))).max())
+        gaps.append(
+            np.abs(np.poly([-eta / c, *roots]) - np.poly(wave_matrix(_model(r0, eta), "disease-free", c))).max()
+        )
     return statement(max(gaps) < 1e-9, f"They are the roots of the characteristic polynomial at {len(gaps)} settings.")
 
 
@@ -54,14 +56,20 @@ def true_quartic(r0: float, eta: float, c: float) -> Array:
 
 def quartic() -> Outcome:
     (r0, eta), c = SETTINGS[2], 2.0
-    printed, true = [1, -2 * c, c**2 - eta * r0 + c, c * eta * (r0 - 1), -eta * (r0 - 1)], true_quartic(r0, eta, c)
+    printed, true = ([1, -2 * c, c**2 - eta * r0 + c, c * eta * (r0 - 1), -eta * (r0 - 1)], true_quartic(r0, eta, c))
     shown = [", ".join(f"{value:.4g}" for value in row) for row in (true, printed)]
-    return statement(np.allclose(printed, true), f"At R0 = {r0:g}, eta = {eta}, c = {c:g} the coefficients are {shown[0]}, not {shown[1]}.")
+    return statement(
+        np.allclose(printed, true),
+        f"At R0 = {r0:g}, eta = {eta}, c = {c:g} the coefficients are {shown[0]}, not {shown[1]}.",
+    )
 
 
 def no_negative_roots() -> Outcome:
     counts = {int((np.roots(true_quartic(r0, eta, 2 * math.sqrt(r0 - 1))).real < 0).sum()) for r0, eta in SETTINGS}
-    return statement(counts == {0}, f"At the minimal speed, {' or '.join(map(str, counts))} roots of the true quartic have a negative real part.")
+    return statement(
+        counts == {0},
+        f"At the minimal speed, {' or '.join(map(str, counts))} roots of the true quartic have a negative real part.",
+    )
 
 
 @cache
@@ -73,10 +81,14 @@ def minimal_speed() -> Outcome:
     printed = 2 * np.sqrt(np.array(R0S) - 1)
     speeds = {scheme: [_front(scheme, r0).speed for r0 in R0S] for scheme in STEPS}
     rows = [["2 sqrt(R0 - 1)", *printed], ["linear theory", *(spreading(_model(r0)).speed for r0 in R0S)]]
-    table = exhibits.table("Front speeds", ["Source", *(f"R0 = {r0:g}" for r0 in R0S)], rows + [[s, *v] for s, v in speeds.items()])
+    table = exhibits.table(
+        "Front speeds", ["Source", *(f"R0 = {r0:g}" for r0 in R0S)], rows + [[s, *v] for s, v in speeds.items()]
+    )
     slow = np.mean(speeds.pop("nsfd-explicit") / printed)  # its clock runs slow, which is no fault of this paper
     gap = np.abs(np.array([*speeds.values(), rows[1][1:]]) / printed - 1).max()
-    evidence = f"Linear theory and four schemes are within {100 * gap:.2g} % of it; nsfd-explicit runs at {slow:.2f} of it."
+    evidence = (
+        f"Linear theory and four schemes are within {100 * gap:.2g} % of it; nsfd-explicit runs at {slow:.2f} of it."
+    )
     return statement(gap < 0.01, evidence, tables=[table | {"open": True}])
 
 
@@ -91,5 +103,8 @@ def profile() -> Outcome:
     ends = np.abs(state[:, [0, -1]].T - [uniform_state(model, name)[1] for name in ("endemic", "disease-free")]).max()
     curves = [exhibits.series(name, front.x[::4], row[::4]) for name, row in zip(model.species, state)]
     plot = exhibits.lines("The wave at t = 100, R0 = 2", "x (length units)", "proportion (of the population)", curves)
-    evidence = f"It is non-negative, ends within {ends:.1g} of the two steady states, and satisfies eq. 4.2 to {100 * misfit:.2g} %."
+    evidence = (
+        f"It is non-negative, ends within {ends:.1g} of the two steady states, and "
+        f"satisfies eq. 4.2 to {100 * misfit:.2g} %."
+    )
     return statement(state.min() >= 0 and ends < 0.01 and misfit < 0.05, evidence, plots=[plot])

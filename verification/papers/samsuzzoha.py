@@ -29,8 +29,14 @@ def states() -> Outcome:
 def stability() -> Outcome:
     model = load_problem("influenza-seir")
     wavenumbers = np.arange(41) * np.pi / model.length
-    rates = {e.name: growth_rates(jacobian_at(model, e.state), np.array(model.diffusivity), wavenumbers).max() for e in equilibria(model)}
-    evidence = f"The largest growth rate over all modes is {rates['endemic']:.2g} (endemic) and {rates['disease-free']:.2g} (disease-free)."
+    rates = {
+        e.name: growth_rates(jacobian_at(model, e.state), np.array(model.diffusivity), wavenumbers).max()
+        for e in equilibria(model)
+    }
+    evidence = (
+        f"The largest growth rate over all modes is {rates['endemic']:.2g} (endemic) and "
+        f"{rates['disease-free']:.2g} (disease-free)."
+    )
     return statement(rates["endemic"] < 0 < rates["disease-free"], evidence, ASSUMED)
 
 
@@ -57,10 +63,16 @@ def matters(what: str) -> Outcome:
         "Initial data": {"together": _infected(), "apart": _infected("apart")},
     }[what]
     heights, days, evidence, plots = _compared(what, runs)
-    return statement(heights.max() > 1.2 * heights.min() or days.max() > 1.2 * days.min(), evidence, ASSUMED, plots=plots)
+    return statement(
+        heights.max() > 1.2 * heights.min() or days.max() > 1.2 * days.min(), evidence, ASSUMED, plots=plots
+    )
 
 
 def interventions() -> Outcome:
-    runs = {"none": _infected(), "fewer contacts": _infected(case="fewer-contacts"), "treatment": _infected(case="treatment")}
+    runs = {
+        "none": _infected(),
+        "fewer contacts": _infected(case="fewer-contacts"),
+        "treatment": _infected(case="treatment"),
+    }
     heights, _, evidence, plots = _compared("Interventions", runs)
     return statement((heights[1:] < 0.8 * heights[0]).all(), evidence, ASSUMED, plots=plots)

@@ -18,7 +18,11 @@ from verification.papers.outcome import AS_STATED, Outcome, built_in, statement,
 RATES = (0.001, 0.05, 0.5)
 HORIZON = 2000  # Table 4.1 does not state one
 DIFFUSION = {AS_STATED: True, "no diffusion": False}
-READINGS = {AS_STATED: (True, ()), "E and I watched": (True, ("E", "I")), "no diffusion, E and I watched": (False, ("E", "I"))}
+READINGS = {
+    AS_STATED: (True, ()),
+    "E and I watched": (True, ("E", "I")),
+    "no diffusion, E and I watched": (False, ("E", "I")),
+}
 
 
 def _model(phi: float, diffusion: bool = True, beta_v: float = 0.1, initial: str = "i") -> Model:
@@ -56,7 +60,9 @@ def longer_interval() -> Outcome:
 def orders(scheme: str, in_time: int) -> Outcome:
     study = Convergence(built_in(scheme), manufacture(_model(0.05)))
     time, space = study.time.order, study.space.order
-    return statement(time.meets(in_time) and space.meets(2), f"Measured: {time.value:.2f} in time, {space.value:.2f} in space.")
+    return statement(
+        time.meets(in_time) and space.meets(2), f"Measured: {time.value:.2f} in time, {space.value:.2f} in space."
+    )
 
 
 def _printed_factors(model: Model, state: Array, dt: float, mend_signs: bool) -> Array:
@@ -96,9 +102,17 @@ def factors_decide_stability() -> Outcome:
         exhibits.series("coupled system", result.wavenumbers, result.radii),
         exhibits.series("largest of 3.33-3.37", result.wavenumbers[[0, -1]], [printed] * 2, "guide"),
     ]
-    plot = exhibits.lines(f"Standard scheme at dt = {dt:.3g}", "wavenumber (1/length units)", "amplification (per step)", curves)
-    evidence = f"The coupled system is unstable beyond dt = {limit:.4g}. At {dt:.3g} its radius is {result.radii.max():.3g}"
-    return statement((printed > 1) == result.spurious.any(), f"{evidence}, yet no printed factor exceeds {printed:.3g}.", plots=[plot])
+    plot = exhibits.lines(
+        f"Standard scheme at dt = {dt:.3g}", "wavenumber (1/length units)", "amplification (per step)", curves
+    )
+    evidence = (
+        f"The coupled system is unstable beyond dt = {limit:.4g}. At {dt:.3g} its radius is {result.radii.max():.3g}"
+    )
+    return statement(
+        (printed > 1) == result.spurious.any(),
+        f"{evidence}, yet no printed factor exceeds {printed:.3g}.",
+        plots=[plot],
+    )
 
 
 @cache
@@ -121,7 +135,12 @@ def pulses(species: str, wanted: list[list[float]]) -> Outcome:
     readings = {AS_STATED: [(_pulses(_at_x_1(phi, True)[row]) + padding)[int(n) - 1] for phi, n in wanted]}
     days = np.arange(0, 1701, 5)
     curves = [exhibits.series(f"phi = {phi}", days, _at_x_1(phi, True)[row, days]) for phi in (0.001, 0.002, 0.003)]
-    return Outcome(readings, plots=[exhibits.lines(f"{species} at x = 1 (Figure 4.{3 + row})", "t (days)", f"{species} (proportion)", curves)])
+    return Outcome(
+        readings,
+        plots=[
+            exhibits.lines(f"{species} at x = 1 (Figure 4.{3 + row})", "t (days)", f"{species} (proportion)", curves)
+        ],
+    )
 
 
 def no_later_pulses() -> Outcome:
@@ -139,7 +158,9 @@ def _day_20(initial: str, diffusion: bool) -> Array:
 def peaks(initial: str) -> Outcome:
     x = System.of(_model(0.001, initial=initial)).x
     curves = [exhibits.series(name, x, _day_20(initial, on)[3, 0]) for name, on in DIFFUSION.items()]
-    plot = exhibits.lines(f"I on day 20, phi = 0.001, condition ({initial})", "x (length units)", "I (proportion)", curves)
+    plot = exhibits.lines(
+        f"I on day 20, phi = 0.001, condition ({initial})", "x (length units)", "I (proportion)", curves
+    )
     return Outcome({name: _day_20(initial, on).max(axis=2) for name, on in DIFFUSION.items()}, plots=[plot])
 
 
@@ -152,11 +173,16 @@ def vaccination_helps() -> Outcome:
 def _long_run(scheme: str, dt: float, diffusion: bool) -> float:
     """The largest distance from the endemic state after 2000 steps."""
     model = _model(0.001, diffusion)
-    return float(np.abs(states_at(scheme, model, dt, [2000 * dt])[0] - uniform_state(model, "endemic")[1][:, None]).max())
+    return float(
+        np.abs(states_at(scheme, model, dt, [2000 * dt])[0] - uniform_state(model, "endemic")[1][:, None]).max()
+    )
 
 
 def large_step(scheme: str, dt: float, converges: bool) -> Outcome:
     gaps = {reading: _long_run(scheme, dt, on) for reading, on in DIFFUSION.items()}
-    told = (f"{name}, " + (f"{gap:.2g} from the endemic state" if gap < np.inf else "blown up") for name, gap in gaps.items())
+    told = (
+        f"{name}, " + (f"{gap:.2g} from the endemic state" if gap < np.inf else "blown up")
+        for name, gap in gaps.items()
+    )
     holds = {reading: gap < 1e-3 if converges else not gap < 1e3 for reading, gap in gaps.items()}
     return Outcome(holds, f"After 2000 steps: {'; '.join(told)}.")

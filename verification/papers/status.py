@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,11 @@ def agrees(printed: str, value: float) -> bool:
     return bool(abs(value - float(printed)) <= tolerance(printed) * (1 + 1e-9))
 
 
-def statuses(printed: Sequence[Sequence[str]], readings: Mapping[str, Array]) -> list[list[Status]]:
+def statuses(printed: Sequence[Sequence[str]], readings: Mapping[str, Any]) -> list[list[Status]]:
     cells = list(np.ndindex(len(printed), len(printed[0])))
-    matched = {name: {(i, j) for i, j in cells if agrees(printed[i][j], values[i][j])} for name, values in readings.items()}
+    matched = {
+        name: {(i, j) for i, j in cells if agrees(printed[i][j], values[i][j])} for name, values in readings.items()
+    }
     best = max(readings, key=lambda name: len(matched[name]))
 
     def status(i: int, j: int) -> Status:
@@ -50,7 +53,11 @@ def statuses(printed: Sequence[Sequence[str]], readings: Mapping[str, Array]) ->
             if (i, j) in matched.get(name, ()):
                 return under_reading(name, list(readings))
         # Only in a table that agrees in many other places is a slip of the pen the likely story.
-        slip = _slip(printed, np.asarray(readings[best]), matched[best], i, j) if 3 * len(matched[best]) >= len(cells) else ""
+        slip = (
+            _slip(printed, np.asarray(readings[best]), matched[best], i, j)
+            if 3 * len(matched[best]) >= len(cells)
+            else ""
+        )
         return plain_status("M" if slip else "N", slip)
 
     return [[status(i, j) for j in range(len(row))] for i, row in enumerate(printed)]
@@ -63,7 +70,9 @@ def _slip(printed: Sequence[Sequence[str]], values: Array, matched: set[tuple[in
         return "the right digits, with the wrong power of ten"
     far_off = abs(float(text) - values[i, j]) > 0.5 * min(abs(float(text)), abs(values[i, j]))
     if abs(float(text) / values[i, j] - 1) > 0.01 and (digits >= 3 or (digits == 2 and far_off)):
-        if any(printed[m][n] == text for m, n in matched if m == i or n == j) and (far_off or _run_of_copies(printed, i, j)):
+        if any(printed[m][n] == text for m, n in matched if m == i or n == j) and (
+            far_off or _run_of_copies(printed, i, j)
+        ):
             return "it repeats another entry"
         if far_off and digits >= 3 and any(agrees(text, value) for value in values[i, max(j - 1, 0) : j + 2]):
             return "it belongs to the neighbouring entry"

@@ -84,7 +84,7 @@ def read_study(path: Path, columns: dict[str, str | None], dimensions: int | Non
 
 def _split(text: str) -> tuple[list[str], list[_Row]]:
     """The header and the rows under it, by whichever delimiter makes the most of the file into numbers."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\"\u00a0-=:+")]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\u00a0-=:+')]
     if len(lines) > MAX_ROWS:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows")
 
@@ -100,7 +100,10 @@ def _split(text: str) -> tuple[list[str], list[_Row]]:
         return len(data), -words, sum(len(row.cells) == len(data[0].cells) for row in rows) if data else 0
 
     comments = {number for number, line in lines if line.lstrip()[0] in "#%!"}
-    readings = [[_Row(n, cells(line.lstrip(" #%!") if n in comments else line, d)) for n, line in lines] for d in (*"\t;,| ", "  ")]
+    readings = [
+        [_Row(n, cells(line.lstrip(" #%!") if n in comments else line, d)) for n, line in lines]
+        for d in (*"\t;,| ", "  ")
+    ]
     rows = max(readings, key=lambda rows: score([row for row in rows if row.line not in comments or row.numbers < 2]))
     is_data = [row.line not in comments and row.numbers >= 2 and not _roles(row.cells) for row in rows]
     if not any(is_data):
@@ -144,14 +147,18 @@ def _column(roles: tuple[str, str], chosen: dict[str, int], header: list[str], r
         if len(given) > 1:
             raise InputError(f"give {flags}, not both")
         return given[0], chosen[given[0]]
-    found = [(role, i) for role in roles for i, name in enumerate(header) if _role(name) == role and i not in chosen.values()]
+    found = [
+        (role, i) for role in roles for i, name in enumerate(header) if _role(name) == role and i not in chosen.values()
+    ]
     data = [row for row in rows if row.numbers >= 2]
     found = [(role, i) for role, i in found if len({tuple(row.cells[i : i + 1]) for row in data}) > 1] or found
     rivals = [(role, i) for role, i in found if role == found[0][0]]
     if len(rivals) == 1:
         return rivals[0]
     names = ", ".join(repr(header[i]) for _, i in rivals) or ", ".join(map(repr, header))
-    raise InputError(f"it is ambiguous which of {names} holds the {' or '.join(roles)}; give its name or number with {flags}")
+    raise InputError(
+        f"it is ambiguous which of {names} holds the {' or '.join(roles)}; give its name or number with {flags}"
+    )
 
 
 def _is_data(row: _Row, header: list[str], size: int, result: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from verification import exhibits
 from verification.checks.order import describe_order
 from verification.measure.slopes import Order, from_slopes, observed_order, slopes
-from verification.results import Check, verdict_of
+from verification.results import Check, Verdict, verdict_of
 from verification.tables.reading import Study
 from verification.tables.richardson import SAFETY_FACTOR, Triple, richardson
 
@@ -27,13 +27,18 @@ def check_table(name: str, study: Study, claimed: float | None) -> list[Check]:
 def _of_errors(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any], list[Check]]:
     steps, errors = np.array(study.steps), np.abs(study.results)
     order, rates = observed_order(steps, errors, 0, ROUND_OFF), slopes(steps, errors)
-    curves = [exhibits.series(study.result_name, steps, errors, "marked"), *exhibits.slope_guide(steps, errors, order.value)]
+    curves = [
+        exhibits.series(study.result_name, steps, errors, "marked"),
+        *exhibits.slope_guide(steps, errors, order.value),
+    ]
     rows = zip(steps, errors, [None, *rates])
     data = {
         "errors": errors,
         "slopes": rates,
         "tables": [exhibits.table("Observed orders", [axis, study.result_name, "Slope"], rows)],
-        "plots": [exhibits.lines("Convergence", f"{axis} (your units)", f"{study.result_name} (your units)", curves, "xy")],
+        "plots": [
+            exhibits.lines("Convergence", f"{axis} (your units)", f"{study.result_name} (your units)", curves, "xy")
+        ],
     }
     return order, data, []
 
@@ -61,7 +66,9 @@ def _of_values(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any
     if finest.extrapolated is not None:
         curves.append(exhibits.series("extrapolated", [0, steps[0]], [finest.extrapolated] * 2, "guide"))
         index = "not defined at a value of 0" if finest.gci is None else f"{100 * finest.gci:.6g} %"
-        summary = f"Extrapolated value {finest.extrapolated:.7g}; fine-grid GCI {index} (safety factor {SAFETY_FACTOR})."
+        summary = (
+            f"Extrapolated value {finest.extrapolated:.7g}; fine-grid GCI {index} (safety factor {SAFETY_FACTOR})."
+        )
     else:
         summary = f"The finest three values are {finest.behaviour}, so there is no extrapolation and no GCI."
         summary += f" Half their range is {finest.half_range:.3g}." if finest.behaviour == "oscillatory" else ""
@@ -72,5 +79,5 @@ def _of_values(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any
         "tables": [exhibits.table("Each three grids", columns, rows)],
         "plots": [exhibits.lines("Convergence", f"{axis} (your units)", f"{study.result_name} (your units)", curves)],
     }
-    verdict = "info" if finest.extrapolated is not None else "inconclusive"
-    return _order_of(triples), data, [Check("gci", None, name, verdict, summary, finest.gci, data=vars(finest))]  # type: ignore[arg-type]
+    verdict: Verdict = "info" if finest.extrapolated is not None else "inconclusive"
+    return (_order_of(triples), data, [Check("gci", None, name, verdict, summary, finest.gci, data=vars(finest))])

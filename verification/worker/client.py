@@ -27,7 +27,9 @@ from verification.siblings import ROOT
 from verification.worker.sources import Source
 
 MAX_REPLY_VALUES = 60_000_000
-_LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop()); import verification.worker.server as s; del sys.path[0]; s.main()"
+_LAUNCH = (
+    "import sys; sys.path.insert(0, sys.argv.pop()); import verification.worker.server as s; del sys.path[0]; s.main()"
+)
 _ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONUTF8"), "1")
 _ENVIRONMENT |= {"MPLBACKEND": "Agg", "PYTHONHASHSEED": "0", "MALLOC_ARENA_MAX": "1"}
 
@@ -77,12 +79,15 @@ class Worker:
             self._drain.start()
             threading.Thread(target=self._watch, daemon=True).start()
             self._ask("load", str(path), self.limits.megabytes, grace=30)
-            self._spent = 0.0
+            self.restart_clock()
             self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    def restart_clock(self) -> None:
+        self._spent = 0.0
 
     def load_scheme(self, name: str, withheld: tuple[str, ...] = ()) -> None:
         """`withheld` names helpers of the system that the scheme must do without."""

@@ -29,7 +29,7 @@ def load_module(path: Path) -> ModuleType:
 
 def _share_name(ours: ModuleType, theirs: ModuleSpec) -> None:
     """Let `from schemes import helper` reach a user's own schemes.py for names that we do not have."""
-    ours.__path__.extend(theirs.submodule_search_locations or [])  # type: ignore[attr-defined]
+    ours.__path__.extend(theirs.submodule_search_locations or [])
     our_lookup = vars(ours).get("__getattr__")
 
     def lookup(name: str) -> Any:

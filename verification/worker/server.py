@@ -95,7 +95,7 @@ def main() -> None:
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     faulthandler.enable()
     warnings.simplefilter("ignore")
-    import scipy.linalg  # noqa: F401  (BLAS reserves its buffers before the limit is set)
+    import scipy.linalg
 
     np.ones((300, 300)) @ scipy.linalg.inv(np.eye(300))
     server, own_pid = Server(), os.getpid()
