@@ -10,8 +10,8 @@ from typing import Any
 
 from reports.blocks import Record, clean
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
+# Mostly Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#000000", "#EE99AA"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2))]
 MARKERS = "os^Dv<>P"
 _STYLE: Any = {

@@ -67,7 +67,7 @@ def equilibria(model: Model) -> tuple[Equilibrium, ...]:
         found = _Search(model).run()
     found.sort(key=lambda equilibrium: (not equilibrium.is_stable, -equilibrium.state.sum()))
     infected = [model.index(name) for name in model.infected]
-    free = [e for e in found if infected and e.state.any() and not e.state[infected].any()]
+    free = [e for e in found if infected and not e.state[infected].any()]
     free = sorted(free, key=lambda e: (e.name != "initial", -e.state.sum()))[:1]
     # An unstable state beside a stable disease-free one is a threshold, not where the disease settles.
     endemic = [e for e in found if e.state[infected].any() and (e.is_stable or not any(f.is_stable for f in free))][:1]

@@ -22,7 +22,9 @@ class Hurwitz:
 def routh_hurwitz(matrix: Array) -> Hurwitz:
     """In exact arithmetic, since the minors of an epidemic model cancel through a dozen digits."""
     exact = sp.Matrix([[sp.Rational(entry) for entry in row] for row in matrix.tolist()])
-    coefficients = [Fraction(int(c.p), int(c.q)) for c in exact.charpoly().all_coeffs()]
+    coefficients: list[Any] = [Fraction(int(c.p), int(c.q)) for c in exact.charpoly().all_coeffs()]
+    upper: list[Any]
+    lower: list[Any]
     upper, lower = coefficients[::2], coefficients[1::2]
     minors: list[Any] = [Fraction(1)]
     while len(minors) < len(coefficients) and minors[-1]:

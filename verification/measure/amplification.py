@@ -48,7 +48,9 @@ class Amplification:
     def spurious(self) -> Array:
         """At each wavenumber, whether more modes grow than in the model itself."""
         factors = self.factors
-        growing = np.abs(factors) > 1 + TOLERANCE + min(5 * self.defect, 0.05)
+        # A stiff step magnifies round-off, and a neutral mode must not seem to grow through that.
+        round_off = 1e-11 * self.dt * np.abs(self.rates).max()
+        growing = np.abs(factors) > 1 + TOLERANCE + min(5 * self.defect + round_off, 0.05)
         # A step shifts the edge of a band of truly growing modes by one mode. That is error, not instability.
         like_the_model = (np.abs(factors.imag) < TOLERANCE) & (factors.real > 0)
         like_the_model &= np.isfinite(factors) & (factors.real <= self.exact_radii.max())

@@ -12,7 +12,14 @@ from problems.program import Array
 from schemes.loop import BLEW_UP, run
 from schemes.stepping import BlackBox, SchemeCrash
 from schemes.system import System
-from verification.measure.slopes import RESOLUTION, Order, observed_order, rules_out_hidden_terms, with_hidden_term
+from verification.measure.slopes import (
+    RESOLUTION,
+    Order,
+    observed_order,
+    rules_out_hidden_terms,
+    slopes,
+    with_hidden_term,
+)
 
 COARSEST = 8  # cells, and steps
 MOST_STEPS = 8192
@@ -215,7 +222,9 @@ class Convergence:
                     return Path(power, "inconsistent", refinement)
                 if refinement.order.exact or refinement.order.low > 0.7:
                     return Path(power, "convergent", refinement)
-        return Path(power, "convergent" if refinement.order.converges else "undecided", refinement)
+        # In one species the errors of time and space may cancel at some level, and hide a steady fall.
+        falling = (slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > 0.7).all()
+        return Path(power, "convergent" if refinement.order.converges or falling else "undecided", refinement)
 
 
 def _stalls(refinement: Refinement) -> bool:

@@ -22,6 +22,7 @@ from schemes.system import System
 from verification.worker.loading import find, load_module
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
+LIBRARY_MEGABYTES = 160  # address space that SciPy and BLAS reserve when they are first used
 Reply = tuple[dict[str, Any], Array | None]
 
 
@@ -82,7 +83,7 @@ def _limit_memory(megabytes: int) -> None:
 
         reserved = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         ceiling = resource.getrlimit(resource.RLIMIT_AS)[1]
-        limit = reserved + (megabytes << 20)
+        limit = reserved + ((megabytes + LIBRARY_MEGABYTES) << 20)
         resource.setrlimit(resource.RLIMIT_AS, (limit if ceiling < 0 else min(limit, ceiling), ceiling))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
@@ -95,9 +96,6 @@ def main() -> None:
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     faulthandler.enable()
     warnings.simplefilter("ignore")
-    import scipy.linalg
-
-    np.ones((300, 300)) @ scipy.linalg.inv(np.eye(300))
     server, own_pid = Server(), os.getpid()
     while requests.peek(1):
         seconds, action, arguments = pickle.load(requests)

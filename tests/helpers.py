@@ -1,0 +1,33 @@
+from pathlib import Path
+
+from schemes import CATALOGUE
+from schemes.stepping import InProcess
+
+ROOT = Path(__file__).parent.parent
+
+SIR = """
+name = "sir"
+domain = [0, 1]
+h = 0.05
+t_end = 20
+
+[parameters]
+beta = 2
+gamma = 1
+
+[species.S]
+reaction = "-beta*S*I"
+diffusivity = 0.01
+initial = "0.99"
+
+[species.I]
+reaction = "beta*S*I - gamma*I"
+diffusivity = 0.001
+initial = "0.01*exp(-50*(x - 0.5)^2)"
+"""
+
+EULER = "def step(system, t, u, dt):\n    return u + dt * system.rhs(t, u)\n"
+
+
+def box(name):
+    return InProcess(CATALOGUE[name])

@@ -1,0 +1,240 @@
+import csv
+import json
+import os
+import subprocess
+import sys
+import time
+import zipfile
+
+import pytest
+from helpers import ROOT
+
+import verification.course.grading
+from problems import InputError
+from verification.course.assignment import read_assignment, shipped
+from verification.course.grading import grade_of
+from verification.course.handout import starter
+from verification.course.submissions import one_submission
+
+
+def solution(name):
+    return shipped()[name].with_suffix(".py").read_text()
+
+
+def marked(write, name, text, student="ada", tasks=None):
+    assignment = read_assignment(shipped()[name])
+    exercises = [exercise for exercise in assignment.exercises if not tasks or exercise.name in tasks]
+    return grade_of(assignment, exercises, one_submission(assignment, write("work.py", text), student))
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_the_solution_earns_everything_and_the_starter_nothing(write, name):
+    full = marked(write, name, solution(name))
+    assert full["score"] == full["max_score"] >= 10
+    empty = marked(write, name, starter(read_assignment(shipped()[name])))
+    assert {check["fault"] for task in empty["tasks"] for check in task["checks"]} == {"not attempted"}
+    assert empty["score"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "tasks", "fault"),
+    [
+        (
+            "explicit-euler",
+            "2 / (k + 4",
+            "2 / (4",
+            ["stability_limit", "positivity_limit"],
+            "the decay rate k is left out",
+        ),
+        ("theta-method", "= 2  #", "= 1; matrix[0, 0] = matrix[-1, -1] = -1  #", ["explicit_step"], "boundary"),
+        ("theta-method", "reaction(t + dt, u)", "reaction(t, u)", ["crank_nicolson_step"], "stage time"),
+        ("theta-method", "dt, 1)", "dt, 0.4)", ["implicit_step"], "has a step limit"),
+        ("von-neumann", "theta / 2", "theta", ["explicit_factor", "imex_limit"], "diffusion term"),
+        ("von-neumann", "(1 - dt * k)", "(1 + dt * k)", ["imex_factor", "imex_limit"], "reaction term"),
+        (
+            "positive-measles",
+            "system.solve_diffusion(reacted, dt)",
+            "explicit_positive_step(system, t, u, dt)",
+            ["consistent_positive_step"],
+            "conditional consistency",
+        ),
+        ("influenza-table", "t + dt / 2", "t", ["second_order_step"], "stage time"),
+    ],
+    ids=range(8),
+)
+def test_typical_wrong_answers_earn_part(write, name, old, new, tasks, fault):
+    assert old in solution(name)
+    grade = marked(write, name, solution(name).replace(old, new), tasks=tasks)
+    assert 0 < grade["score"] < grade["max_score"]
+    assert fault in {check["fault"] for task in grade["tasks"] for check in task["checks"]}
+
+
+def test_doing_nothing_is_not_positive(write):
+    task = "consistent_positive_step"
+    assert marked(write, "positive-measles", f"def {task}(s, t, u, dt): return u", tasks=[task])["score"] == 0
+
+
+def test_withheld_helpers(write):
+    text = "def explicit_step(s, t, u, dt): return u + dt * s.rhs(t, u)"
+    (task,) = marked(write, "theta-method", text, tasks=["explicit_step"])["tasks"]
+    assert task["score"] == 0
+    assert "system.rhs may not be used" in task["checks"][0]["feedback"]
+
+
+def test_a_number_cannot_be_copied(write):
+    values = read_assignment(shipped()["explicit-euler"]).values_for("Ada@example.org")
+    text = f"stability_limit = {2 / (values['k'] + 1600 * values['d'])}"
+    scores = [marked(write, "explicit-euler", text, who, ["stability_limit"])["score"] for who in ("ada", "bob")]
+    assert scores == [3, 0]
+
+
+def test_new_never_overwrites_and_pack_hides(cli, tmp_path):
+    assert cli("assignment new theta-method hw").status == 0
+    (tmp_path / "hw/starter.py").write_text("mine")
+    assert cli("assignment new von-neumann hw").status == 2
+    assert (tmp_path / "hw/starter.py").read_text() == "mine"
+    cli("assignment pack hw")
+    with zipfile.ZipFile("hw/students.zip") as archive:
+        assert sorted(archive.namelist()) == ["assignment.toml", "handout.md", "starter.py"]
+        assert not any(b"2*weight" in archive.read(name) for name in archive.namelist())
+        archive.extractall("student")
+    exercises = read_assignment(tmp_path / "student/assignment.toml").exercises
+    assert not any(criterion.hidden for exercise in exercises for criterion in exercise.criteria)
+
+
+OWN = """
+title = "Own"
+problem = "heat"
+[limits]
+step_seconds = 2
+[vary]
+d = [1, 2]
+[[task]]
+name = "euler"
+[[task.check]]
+kind = "matches"
+scheme = "forward-euler"
+points = 3
+[[task]]
+name = "limit"
+[[task.check]]
+kind = "value"
+equals = "h^2/(2*d)"
+points = 2
+"""
+GOOD = "def euler(s, t, u, dt):\n    return u + dt * s.rhs(t, u)\ndef limit(h, d):\n    return h * h / (2 * d)\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"matches"', '"matchs"', "did you mean 'matches'"),
+        ("points = 3", "point = 3", "did you mean 'points'"),
+        ("(2*d)", "(2*dd)", "task limit: check value: unknown name"),
+        ('"limit"', '"euler"', "distinct"),
+        ("d = [1, 2]", "dd = [1, 2]", "unknown parameter 'dd'"),
+    ],
+)
+def test_a_lecturers_slips(write, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read_assignment(write("a.toml", OWN.replace(old, new)))
+
+
+def test_one_task_answers_by_exit_status(cli, write):
+    write("a.toml", OWN), write("s.py", GOOD.replace("2 * d", "d"))
+    assert [cli(f"grade a.toml s.py --task {task}").status for task in ("euler", "limit", "limt")] == [0, 1, 2]
+
+
+def test_a_class_of_thirty(cli, write, tmp_path, monkeypatch):
+    def sabotaged(code):
+        return GOOD.replace("    return u", f"    {code}\n    return u")
+
+    child = f"import subprocess; subprocess.Popen(['sh', '-c', 'sleep 5; touch {tmp_path}/survivor']); 1/0"
+    work = {
+        "=1+1": (GOOD, 5),
+        "Zoë Ñ <b>": (GOOD, 5),
+        "loop": (sabotaged("while True: pass"), 2),
+        "hog": (sabotaged("x = [bytearray(10**8) for _ in range(99)]"), 2),
+        "crash": (sabotaged("import ctypes; ctypes.string_at(0)"), 2),
+        "child": (sabotaged(child), 2),
+        "missing": (GOOD.replace("def limit", "def other"), 3),
+        "syntax": ("def (", 0),
+        "numpy": ("raise SystemExit", 0),
+        "folder/deep/answer": (GOOD, 5),
+    }
+    work |= {f"s{n}": (GOOD.replace("2 * d", f"{2 + n % 2} * d"), 5 - 2 * (n % 2)) for n in range(20)}
+    for name, (text, _) in work.items():
+        write(f"class/{name}.py", text)
+    write("class/folder/starter.py", starter(read_assignment(write("a.toml", OWN))))
+
+    calls, original = [], verification.course.grading.grade_of
+
+    def interrupted_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(verification.course.grading, "grade_of", interrupted_once)
+    assert [cli("grade a.toml class --out first --jobs 1").status for _ in range(2)] == [130, 0]
+    assert len(calls) == 31  # the five that were done are not graded again
+    monkeypatch.setattr(verification.course.grading, "grade_of", original)
+    assert cli("grade a.toml class --out second --jobs 2").status == 0
+
+    text = (tmp_path / "first/grades.csv").read_text("utf-8")
+    assert text == (tmp_path / "second/grades.csv").read_text("utf-8")
+    rows = list(csv.DictReader(text.splitlines()))
+    assert list(rows[0]) == ["student", "score", "max_score", "euler", "limit"]
+    expected = {name.split("/")[0].replace("=", "'="): score for name, (_, score) in work.items()}
+    assert {row["student"]: int(row["score"]) for row in rows} == expected
+    pages = [path.read_text("utf-8") for path in (tmp_path / "first").rglob("*.html")]
+    assert len(pages) == 31
+    assert not any("<b>" in page for page in pages)
+    assert "| limit | wrong value | 10 |" in (tmp_path / "first/class.md").read_text("utf-8")
+    assert not (tmp_path / "survivor").exists()
+
+
+def run_autograder(cli, write, tmp_path, assignment, text):
+    """On a copy of Gradescope's layout. Returns its results, and the peak of all its processes' memory in MB."""
+    import psutil
+
+    cli(f"assignment new {assignment} hw"), cli("assignment gradescope hw")
+    root = tmp_path / "autograder"
+    with zipfile.ZipFile("hw/autograder.zip") as archive:
+        assert not any("solution" in name or "assignments/" in name for name in archive.namelist())
+        archive.extractall(root / "source")
+    write("autograder/run_autograder", (root / "source/run_autograder").read_bytes())
+    write("autograder/submission/work.py", text)
+    write("autograder/submission_metadata.json", json.dumps({"users": [{"email": "ada@example.org"}]}))
+    path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"  # in place of setup.sh
+    process, peak = psutil.Popen(["bash", str(root / "run_autograder")], env=os.environ | {"PATH": path}), 0
+    while process.poll() is None:
+        try:
+            peak = max(peak, sum(each.memory_info().rss for each in process.children(recursive=True)))
+        except psutil.Error:
+            continue
+        time.sleep(0.05)
+    return json.loads((root / "results/results.json").read_text()), peak / 1e6
+
+
+def test_gradescope(cli, write, tmp_path):
+    results, megabytes = run_autograder(cli, write, tmp_path, "influenza-table", solution("influenza-table"))
+    print(f"peak memory {megabytes:.0f} MB")
+    assert 50 < megabytes < 768
+    assert sum(test["score"] for test in results["tests"]) == results["score"] == 10
+    assert set(results["tests"][0]) == {"name", "score", "max_score", "status", "output", "visibility"}
+    assert {test["visibility"] for test in results["tests"]} == {"visible", "after_published"}
+    assert f"sigma = {read_assignment(shipped()['influenza-table']).values_for('ada')['sigma']}" in results["output"]
+    assert subprocess.run(["bash", "-n", tmp_path / "autograder/source/setup.sh"]).returncode == 0
+
+
+def test_gradescope_results_survive_the_graders_death(cli, write, tmp_path):
+    text = GOOD.replace("    return h", "    import os; os.kill(os.getppid(), 9)\n    return h")
+    results, _ = run_autograder(cli, write, tmp_path, write("own.toml", OWN), text)
+    assert [test["status"] for test in results["tests"]] == ["passed", "failed"]
+
+
+def test_format_1_still_opens():
+    assert (
+        sum(exercise.points for exercise in read_assignment(ROOT / "tests/formats/assignment-1.toml").exercises) == 10
+    )

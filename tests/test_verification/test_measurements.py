@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+from helpers import box
+from hypothesis import given
+from hypothesis import strategies as st
+
+from problems import load_problem
+from schemes import CATALOGUE, declare
+from schemes.stepping import InProcess
+from verification import assert_claims, check
+from verification.analysis.equilibria import uniform_state
+from verification.measure.amplification import Probe
+from verification.measure.front import front_speed
+from verification.measure.limits import largest_step
+from verification.measure.positivity import positivity_at
+from verification.measure.slopes import observed_order
+
+STEPS = 0.5 ** np.arange(3, 9)
+
+
+@pytest.mark.parametrize(
+    ("errors", "holds"),
+    [
+        (STEPS**2, True),
+        (STEPS**3, True),
+        (STEPS**2 + 3 * STEPS**3, True),
+        ([np.inf, 1e8, *STEPS[2:] ** 2], True),
+        ([1e-8, 2.5e-9, 6.2e-10, 1.6e-10, 4e-11, 1e-11], True),
+        ([1e-8, 1e-10, 1e-12, 2e-14, 3e-14, 5e-14], True),
+        (STEPS, False),
+        (STEPS**2 + 1e-4, False),  # a lucky window at the coarse end
+        (STEPS**-2, False),
+        ([*STEPS[:-1] ** 2, np.inf], False),
+        ([1, 0.9, 0.8, 0.7, 0.5, 0.05], None),  # one lucky slope at the fine end
+        ([1, 0.9, 0.7, 0.5, 0.25, 0.08], None),
+        (0 * STEPS, None),
+    ],
+)
+def test_judging_second_order(errors, holds):
+    assert observed_order(STEPS, errors, 0, 1e-11).meets(2) is holds
+
+
+@given(st.floats(-3, 6), st.floats(1e-2, 1e3), st.lists(st.floats(1.3, 3), min_size=2, max_size=5))
+def test_a_power_law_gives_its_order_and_its_sign(order, size, ratios):
+    steps = 1 / np.cumprod([1, *ratios])
+    assert observed_order(steps, size * steps**order, 0, 0).value == pytest.approx(order, abs=1e-9)
+
+
+def closed_form(name, jacobian, damping, dt):
+    one = np.eye(len(jacobian))
+    full = dt * (jacobian - damping)
+    return {
+        "forward-euler": lambda: one + full,
+        "imex-euler": lambda: np.linalg.solve(one + dt * damping, one + dt * jacobian),
+        "split-euler": lambda: (one - dt * damping) @ (one + dt * jacobian),
+        "cn-explicit-reaction": lambda: np.linalg.solve(one + dt * damping / 2, one + full + dt * damping / 2),
+        "kahan": lambda: np.linalg.solve(one - full / 2, one + full / 2),
+        "bdf2": lambda: np.block([[(w := np.linalg.inv(3 * one - 2 * full)) * 4, -w], [one, 0 * one]]),
+    }[name]()
+
+
+@given(
+    st.sampled_from(["forward-euler", "imex-euler", "split-euler", "cn-explicit-reaction", "kahan", "bdf2"]),
+    st.sampled_from([1.5, 3.0]),
+    st.sampled_from(["endemic", "disease-free"]),
+    st.floats(1e-3, 0.4),
+)
+def test_probed_matrices_equal_closed_forms(name, r0, about, dt):
+    model = load_problem("endemic-sir", {"R0": r0}, h=4)
+    u, v = (1 / r0, 0.1 * (1 - 1 / r0)) if about == "endemic" else (1, 0)
+    jacobian = np.array([[-0.1 - r0 * v, -r0 * u, 0], [r0 * v, r0 * u - 1, 0], [0, 0.9, -0.1]])
+    result = Probe(box(name), model, uniform_state(model, about)[1]).at(dt)
+    for k, matrix in zip(result.wavenumbers, result.matrices):
+        damping = np.diag([1, 1, 0]) * 4 * np.sin(k * 4 / 2) ** 2 / 4**2
+        assert matrix == pytest.approx(closed_form(name, jacobian, damping, dt), abs=1e-6)
+
+
+def test_probes_stay_admissible_at_a_state_with_zeros():
+    def step(system, t, u, dt):
+        assert u.min() >= 0
+        return u + dt * system.rhs(t, u)
+
+    result = Probe(InProcess(declare()(step)), load_problem("sir"), np.array([1.0, 0, 0])).at(0.1)
+    assert result.radii[0] == pytest.approx(1.1, abs=1e-9)
+    assert not result.spurious.any()  # the outbreak is the model's own
+
+
+@pytest.mark.parametrize("name", ["forward-euler", "ssprk22"])
+def test_instability_is_seen_beside_true_growth(name):
+    assert largest_step(box(name), load_problem("sir"), "von-neumann").good == pytest.approx(2 / 16, rel=1e-5)
+
+
+def test_measles_limits():
+    still, nsfd = load_problem("measles-seir", diffusion=False), box("nsfd-explicit")
+    assert largest_step(nsfd, still, "von-neumann").good == pytest.approx(2.679, abs=5e-4)
+    assert largest_step(box("forward-euler"), still, "von-neumann").good == pytest.approx(0.016857, abs=5e-7)
+    for model, radius in ((still, 1.03823), (load_problem("measles-seir"), 1.01958)):
+        probed = Probe(nsfd, model, uniform_state(model, "endemic")[1]).at(10)
+        assert probed.radii.max() == pytest.approx(radius, abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("criterion", "limit", "slack"),
+    [
+        ("von-neumann", 2 / 1700, 1e-6),
+        ("positive", 1 / 900, 1e-4),
+        ("bounded", 2 / 1700, 0.01),
+        ("monotone", 1 / 900, 0.4),
+    ],
+)
+def test_euler_with_decay(criterion, limit, slack):
+    # Oscillation sets in between 1/(k + 4d/h^2), where a mode first changes sign, and the positivity limit.
+    found = largest_step(box("forward-euler"), load_problem("heat", {"k": 100}, initial="spike"), criterion)
+    assert found.good == pytest.approx(limit, rel=slack)
+    assert found.good < found.bad == found.witness.dt
+
+
+def test_the_first_failure_counts_even_if_larger_steps_are_good():
+    def step(system, t, u, dt):
+        return -u if 0.02 < dt < 0.03 else system.solve_diffusion(u, dt)
+
+    assert largest_step(InProcess(declare()(step)), load_problem("heat"), "positive").good == pytest.approx(0.02, 1e-4)
+
+
+def test_the_witness_is_the_first_negative_value():
+    witness = positivity_at(box("forward-euler"), load_problem("heat", initial="spike"), 0.002).witness
+    assert (witness.species, witness.x, witness.t, witness.value) == ("u", 0.5, 0.002, pytest.approx(1 - 2 * 0.8))
+
+
+@pytest.mark.parametrize(("name", "speed"), [("forward-euler", 1.996), ("nsfd-explicit", 1.330)])
+def test_front_speeds(name, speed):
+    front = front_speed(box(name), load_problem("endemic-sir"), 0.0025, h=0.1, t_end=80)
+    assert front.speed == pytest.approx(speed, abs=0.002)
+    assert front.plain_slope < front.speed
+
+
+@pytest.mark.parametrize(
+    ("name", "claim", "kind"),
+    [
+        ("nsfd-implicit", {"conservative": True}, "conservation"),
+        ("rk4", {"interval": 2.79}, "stability"),
+        ("imex-euler", {"a_stable": True}, "stability"),
+        ("crank-nicolson", {"l_stable": True}, "stability"),
+        ("backward-euler", {"positive": True}, "positivity"),
+    ],
+)
+def test_each_claim_can_fail(name, claim, kind):
+    with pytest.raises(AssertionError, match=f"fail: {kind}"):
+        assert_claims(name, only=kind, **claim)
+
+
+def test_a_scheme_that_moves_an_equilibrium():
+    def leaky(system, t, u, dt):
+        return (1 - dt**2) * (u + dt * system.rhs(t, u))
+
+    assert not check(leaky, problem="endemic-sir", only="equilibria")["equilibria"].data["fixed"]
+    kept = check("crank-nicolson", problem="endemic-sir", only="equilibria")["equilibria"].data
+    assert kept["fixed"] and kept["stability_kept"]
+    assert not check("backward-euler", problem="endemic-sir", only="equilibria")["equilibria"].data["stability_kept"]
+
+
+def test_order_lost_at_a_start_from_zero():
+    def timid(system, t, u, dt):
+        return np.where(u == 0, dt, CATALOGUE["ssprk22"](system, t, u, dt))
+
+    found = check(timid, only="order-from-zero")["order-from-zero"]
+    assert (found.measured, found.data["order_with_all_present"]) == pytest.approx((1, 2), abs=0.1)
+
+
+def test_the_python_interface():
+    def heun(system, t, u, dt):
+        return u + dt / 2 * (system.rhs(t, u) + system.rhs(t, u + dt * system.rhs(t, u)))
+
+    with pytest.raises(AssertionError, match="order 2 without forcing, order 1 with it"):
+        assert_claims(heun, order_time=2, only="order-time")
+    frame = check(heun, order_space=2, only="order").to_dataframe().set_index("kind")
+    assert frame["verdict"].to_dict() == {"order-time": "info", "order-space": "pass", "consistency": "pass"}

@@ -1,0 +1,39 @@
+import os
+import shutil
+import signal
+
+from helpers import EULER, SIR
+
+from problems import load_problem
+from verification.checks.gate import examine
+from verification.parallel import Pool
+from verification.subjects import find_subject
+
+KINDS = ["conservation", "positivity", "amplification", "equilibria", "stability"]
+
+
+def test_two_jobs_give_the_same_numbers():
+    one, two = (examine(find_subject("imex-euler"), {}, None, KINDS, Pool(jobs)).to_dict() for jobs in (1, 2))
+    assert one == two
+
+
+def test_a_dask_cluster_that_loses_a_worker(write, tmp_path):
+    from distributed import Client, LocalCluster
+
+    write("lab/helper.py", EULER)
+    subject = find_subject(write("lab/mine.py", "from helper import step"))
+    model = load_problem(write("lab/m.toml", SIR))
+    expected = examine(subject, {}, model, KINDS, Pool(1)).to_dict()
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        before = client.run(os.getpid)
+
+        def sabotage(done, total, label):
+            if done == 0:
+                shutil.rmtree(tmp_path / "lab")  # the files must have travelled with the tasks
+            if done == 1:
+                os.kill(next(iter(before.values())), signal.SIGKILL)
+
+        found = examine(subject, {}, model, KINDS, Pool(scheduler=cluster.scheduler_address, progress=sabotage))
+        assert set(client.run(os.getpid).values()) != set(before.values())
+    assert found.to_dict() == expected
