@@ -21,7 +21,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     if nearest:
         hint = f"did you mean '{by_lowercase[nearest[0]]}'?"
     else:
-        hint = f"choose from {', '.join(by_lowercase.values())}" if by_lowercase else "there are none"
+        hint = f"choose from {', '.join(by_lowercase.values())}" if by_lowercase else "none is defined"
     return InputError(f"unknown {what} {name[:60]!r}; {hint}")
 
 

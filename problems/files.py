@@ -1,6 +1,7 @@
 """Reading text and TOML as people really save them."""
 
 import codecs
+import logging
 import re
 import tomllib
 import unicodedata
@@ -33,7 +34,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return raw
 
 
-def decode(raw: bytes) -> str:
+def decode(raw: bytes, name: object = None) -> str:
     """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without its mark
@@ -42,12 +43,14 @@ def decode(raw: bytes) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        if name:
+            logging.getLogger("schemecheck").warning("note: %s is not UTF-8, and is read as Windows-1252", name)
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return unicodedata.normalize("NFC", text)
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    text = decode(read_bytes(path, limit))
+    text = decode(read_bytes(path, limit), path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text

@@ -55,6 +55,13 @@ class Model:
         """Whether the reactions are the same at every place and time."""
         return not self.forced and not any(reaction.has(x, t) for reaction in self.reactions)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the reactions are free of kinks and jumps, in the species and in time."""
+        corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
+        switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
+        return all(switch.free_symbols <= {x} for group in switches for switch in group)
+
     def index(self, species: str) -> int:
         return self.species.index(resolve("species", species, self.species))
 

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import re
+import threading
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,7 @@ _STYLE: Any = {
     "svg.hashsalt": "schemecheck",
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
 }
+_ONE_AT_A_TIME = threading.Lock()  # Matplotlib's style is global, and a Dask worker has threads
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -49,7 +51,7 @@ def draw(plot: Record) -> Picture:
     from matplotlib.figure import Figure
 
     wide, suffix = plot.get("wide"), "png" if plot["kind"] == "map" else "svg"
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         figure = Figure(figsize=(7.4, 4) if wide else (4.2, 3.1))
         # Fixed margins: working them out would take longer than the drawing.
         axes = figure.add_axes((0.1, 0.13, 0.63, 0.79) if wide else (0.17, 0.15, 0.79, 0.74))

@@ -91,7 +91,7 @@ class InProcess:
         recent = recent if self.multistep else recent[:1]
         u, *past = recent if self.batched else [state.copy() for state in recent]  # a user's step may work in place
         result = self.step(system, t, u, dt, tuple(past)) if self.multistep else self.step(system, t, u, dt)
-        if type(result) is np.ndarray and result.shape == recent[0].shape and result.dtype.kind == "f":
+        if type(result) is np.ndarray and result.shape == recent[0].shape and result.dtype == float:
             return result
         return self._as_state(result, recent[0].shape)
 
@@ -106,6 +106,8 @@ class InProcess:
             problem = "complex numbers; take the real part if that is what you mean"
         elif state.dtype.kind not in "fiu":
             problem = f"a {type(result).__name__} that is not an array of numbers"
+        elif state.dtype.kind == "f" and state.itemsize < 8:
+            problem = f"{state.dtype} values, whose round-off hides the order; work in float64"
         elif state.shape != shape:
             problem = f"shape {state.shape}, but the state has shape (species, nodes) = {shape}"
         else:

@@ -1,5 +1,6 @@
 """The scheme under test, wherever it comes from: the catalogue, a function or a file."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +50,8 @@ class Subject:
             take_easy_steps(scheme, model)
         if not isinstance(scheme, Worker):
             return self
+        if scheme.printed:
+            logging.getLogger("schemecheck").warning("%s printed, in its first steps:\n%s", self.name, scheme.printed)
         declared = scheme.declaration
         texts: dict[str, Any] = {key: str(declared[key]) for key in ("source", "description")}
         return replace(self, name=str(declared["name"] or self.name), claims=claims_from(declared["claims"]), **texts)

@@ -114,6 +114,16 @@ def rescaled_to_the_old_total(system, t, u, dt):
     return system.solve_diffusion(v * u.sum(axis=0) / v.sum(axis=0), dt)
 
 
+@wrong("fractions only", 1)
+def total_of_one_assumed_in_the_rates(system, t, u, dt):
+    return system.solve_diffusion(u + dt * system.reaction(t, u / u.sum(axis=0)), dt)
+
+
+@wrong("error in every step", 1)
+def clipped_to_the_unit_interval(system, t, u, dt):
+    return np.clip(u + dt * system.rhs(t, u), 0, 1)
+
+
 # A mistyped or rounded coefficient
 
 
@@ -154,7 +164,7 @@ def ssprk33_with_rounded_thirds(system, t, u, dt):
     return 0.3333 * u + 0.6667 * (second + dt * system.rhs(t + dt / 2, second))
 
 
-@wrong("reaction coefficients", 3)
+@wrong("error in every step", 3)
 def convex_weights_that_do_not_sum_to_one(system, t, u, dt):
     first = u + dt * system.rhs(t, u)
     second = 0.75 * u + 0.25 * (first + dt * system.rhs(t + dt, first))
@@ -221,6 +231,11 @@ def reaction_counted_twice(system, t, u, dt):
 @wrong("reaction weight", 1)
 def nothing_happens(system, t, u, dt):
     return u
+
+
+@wrong("error in every step", 1)
+def dt_forgotten(system, t, u, dt):
+    return u + system.rhs(t, u)
 
 
 @wrong("reaction coefficients", 1)

@@ -55,7 +55,7 @@ def test_axes_have_units():
 
 
 @pytest.mark.parametrize(
-    "vision",  # protanopia and deuteranopia in linear RGB, after Viénot, Brettel and Mollon 1999
+    "vision",  # projections of linear RGB that simulate protanopia and deuteranopia
     [
         [[0.1124, 0.8876, 0], [0.1124, 0.8876, 0], [0.004, -0.004, 1]],
         [[0.2928, 0.7072, 0], [0.2928, 0.7072, 0], [-0.0223, 0.0223, 1]],

@@ -40,7 +40,7 @@ def test_schnakenberg_turing_threshold():
     _, _, kind, k = found["bifurcation", "d"].data["tables"][0]["rows"][0]
     assert (kind, k) == ("Turing", pytest.approx((determinant / critical) ** 0.25, rel=1e-3))
     # At d = 10 the growing band is 0.2 < k^2 < 0.5, and k = n pi/20.
-    assert found["dispersion", "state-1"].data["growing_modes"] == [3, 4]
+    assert found["dispersion", "uniform-1"].data["growing_modes"] == [3, 4]
 
 
 def test_brusselator_hopf_point():

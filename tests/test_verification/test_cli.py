@@ -107,7 +107,7 @@ def test_compare(cli):
 def test_a_scheme_that_does_not_apply_is_listed(cli, write):
     write("m.toml", 'domain=[0,1]\nh=0.25\nt_end=1\n[species.u]\nreaction="-1"\ninitial="0.5 + x"')
     result = cli("compare --problem m.toml --scheme mpe,rk4")
-    assert "solution is not" in result["work-precision"]["summary"]
+    assert "solution is not" in next(check for check in result.checks if check["scheme"] == "mpe")["summary"]
     assert result["recommendation"]["scheme"] == "rk4"
 
 

@@ -41,11 +41,13 @@ def test_files_as_people_save_them(write, content):
         ("h,dt,error\n0.1,0.2,1\n0.05,0.1,0.3\n", "ambiguous.*'h', 'dt'"),
         (CLEAN + "0.0125,NaN\n", "line 5.*NaN"),
         (CLEAN + "0.0l25,1e-5\n", "line 5"),
+        (CLEAN.replace("0.05,", "n/a,"), "line 3"),
+        (CLEAN + "#DIV/0!,1e-5\n", "line 5"),
         (CLEAN + "0.025,1\n", "twice"),
         (CLEAN + "0,1\n", "positive"),
         ("h,error\n", "no rows"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_ambiguous_or_damaged_files(write, content, message):
     with pytest.raises(InputError, match=message):

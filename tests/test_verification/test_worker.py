@@ -24,6 +24,7 @@ QUICK = "--only conservation --conservative"
         ("u + dt", "line 2: the step returned None"),
         ("return np.sqrt(-u)", "line 3: FloatingPointError"),
         ("return u * np.nan", "returned NaN"),
+        ("return u.astype(np.float32)", "work in float64"),
         ("return u + 0j", "line 2: the step returned complex"),
         ("return u if t < 0.4 else {}[0]", "line 3: KeyError"),
     ],
@@ -42,10 +43,11 @@ def test_the_total_time_limit(cli, write):
     assert "time limit of 1 s" in cli("check --only order --timeout 1", path).checks[0]["summary"]
 
 
-def test_prints_do_not_reach_the_json(cli, write):
+def test_prints_do_not_reach_the_json(cli, write, caplog):
     noisy = "import os\nprint('hello')\n" + EULER.replace("    return", "    print(u); os.write(1, b'{')\n    return")
     result = cli(f"check {QUICK} --json", write("noisy.py", noisy))
     assert json.loads(result.out)["checks"][0]["verdict"] == "pass"
+    assert "hello" in caplog.text
 
 
 @pytest.mark.parametrize("helper", ["helper", "schemes", "problems.mine"])
@@ -53,6 +55,12 @@ def test_files_beside_the_scheme_can_be_imported(cli, write, helper):
     write(f"lab/{helper.replace('.', '/')}.py", EULER)
     text = f"from schemes import declare\nfrom {helper} import step as euler\nmine = declare(conservative=True)(euler)"
     assert cli("check --only conservation", f"{write('lab/s.py', text)}:mine")["conservation"]["verdict"] == "pass"
+
+
+def test_a_scheme_that_keeps_its_own_history_is_not_blamed_for_our_probes(cli, write):
+    text = "seen = {-1: 0}\ndef step(s, t, u, dt, past):\n    seen[len(past)] = seen[len(past) - 1]\n    return u"
+    result = cli("check --only amplification", write("s.py", text))
+    assert (result.status, result["amplification"]["summary"][:12]) == (0, "Not measured")
 
 
 def test_a_file_in_utf_16(cli, write):

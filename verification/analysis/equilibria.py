@@ -61,18 +61,20 @@ def uniform_state(model: Model, about: str | None) -> tuple[str, Array]:
 
 @lru_cache(maxsize=128)
 def equilibria(model: Model) -> tuple[Equilibrium, ...]:
-    """Endemic first, then disease-free, then stable before unstable. Conserved totals keep their initial mean."""
+    """Endemic first, then disease-free, then stable, unstable and empty. Conserved totals keep their initial mean."""
     _require_autonomous(model)
     with np.errstate(all="ignore"):
         found = _Search(model).run()
-    found.sort(key=lambda equilibrium: (not equilibrium.is_stable, -equilibrium.state.sum()))
+    found.sort(
+        key=lambda equilibrium: (not equilibrium.state.any(), not equilibrium.is_stable, -equilibrium.state.sum())
+    )
     infected = [model.index(name) for name in model.infected]
     free = [e for e in found if infected and not e.state[infected].any()]
     free = sorted(free, key=lambda e: (e.name != "initial", -e.state.sum()))[:1]
     # An unstable state beside a stable disease-free one is a threshold, not where the disease settles.
     endemic = [e for e in found if e.state[infected].any() and (e.is_stable or not any(f.is_stable for f in free))][:1]
     others = [e for e in found if e not in endemic + free]
-    names = ["endemic"] * len(endemic) + ["disease-free"] * len(free) + [f"state-{n + 1}" for n in range(len(others))]
+    names = ["endemic"] * len(endemic) + ["disease-free"] * len(free) + [f"uniform-{n + 1}" for n in range(len(others))]
     return tuple(replace(equilibrium, name=name) for equilibrium, name in zip(endemic + free + others, names))
 
 

@@ -34,7 +34,7 @@ def analyse(model: Model, vary: Sequence[str] = ()) -> list[Check]:
 
     checks = [record("steady-states", partial(_steady_states, model)), record("r0", partial(_r0, model))]
     found = equilibria(model) if model.is_autonomous else ()
-    for state in (state for state in found if state.is_isolated):
+    for state in found:
         checks.append(record("routh-hurwitz", partial(_hurwitz, model, state), state.name))
         checks.append(record("dispersion", partial(_dispersion, model, state), state.name))
     for name in vary or [""]:
@@ -68,7 +68,7 @@ def _hurwitz(model: Model, equilibrium: Equilibrium) -> Finding:
     jacobian = jacobian_at(model, equilibrium.state)
     result, eigenvalues = routh_hurwitz(jacobian), np.linalg.eigvals(jacobian)
     # On the boundary, as under a conservation law, the sign of a minor is only round-off.
-    neutral = equilibrium.is_stable and eigenvalues.real.max() > -1e-12 * np.abs(eigenvalues).max()
+    neutral = equilibrium.is_stable and eigenvalues.real.max() >= -1e-12 * np.abs(eigenvalues).max()
     reading = "are marginal: an eigenvalue lies on the axis" if neutral else "hold" if result.holds else "fail"
     degrees = range(1, len(result.coefficients))
     rows = zip(degrees, result.coefficients[1:], [*result.minors, *[None] * len(degrees)])

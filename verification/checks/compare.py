@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from problems.errors import NotApplicable, require_positive
@@ -41,14 +42,18 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
         for criterion in ("positive", "bounded"):
             options = {"criterion": criterion, "effort": SURVEY}
             tasks.append(Task("max-dt", check_limit, subject, model, options, True, criterion))
-    results = perform(tasks, pool, f"Schemes compared on {model.name}", errors)
-    scipy = [
-        _record(f"solve_ivp {method}", model, scipy_precision(model, reference, method), reference, tolerance, "rtol")
-        for method in SCIPY_METHODS
-    ]
-    ours = [check for check in results if check.kind == "work-precision"]
-    checks = (_recommend(model, ours, scipy, reference, tolerance), *_on_reference(model, reference, tolerance))
-    return replace(results, checks=(*checks, *results, *scipy), problems={model.name: describe_model(model)})
+    # SciPy's solvers share the pool, so that they are timed under the same load.
+    rivals = [partial(_check_scipy, method, model, reference, tolerance) for method in SCIPY_METHODS]
+    results = perform(tasks, pool, f"Schemes compared on {model.name}", errors, rivals)
+    timed = [check for check in results if check.kind == "work-precision"]
+    advice = _recommend(model, timed[len(rivals) :], timed[: len(rivals)], reference, tolerance)
+    checks = (advice, *_on_reference(model, reference, tolerance), *results)
+    return replace(results, checks=checks, problems={model.name: describe_model(model)})
+
+
+def _check_scipy(method: str, model: Model, reference: Reference, tolerance: float) -> list[Check]:
+    points = scipy_precision(model, reference, method)
+    return [_record(f"solve_ivp {method}", model, points, reference, tolerance, "rtol")]
 
 
 def _check_scheme(trial: Trial, reference: Reference, tolerance: float) -> list[Check]:
@@ -67,7 +72,8 @@ def _record(
     if best:
         summary = f"{setting} = {best.setting:.4g} gives an error of {best.error:.2g} in {1e3 * best.seconds:.3g} ms."
     elif last.breakdown or last.error > 10:
-        summary = f"No usable run down to {setting} = {last.setting:.3g}: {last.breakdown or 'it is unstable'}."
+        cause = last.breakdown or "it is unstable"
+        summary = f"No usable run within the work limit, down to {setting} = {last.setting:.3g}: {cause}."
     elif last.error <= tolerance:
         summary = f"Accurate enough, but still goes negative at {setting} = {last.setting:.3g}."
     elif has_stalled(points):
@@ -143,6 +149,8 @@ def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, toler
         curves = []
         for rank, check in enumerate(scipy + ours):
             points = [p for p in check.data.get("points", []) if p["error"] and p["error"] < 1 and cost(p)]
+            if not points:
+                continue  # the ranking says why
             style = "marked" if rank < len(scipy) + HIGHLIGHTED else "background"
             label = str(check.scheme) if style == "marked" else "other schemes"
             curves.append(exhibits.series(label, [cost(p) for p in points], [p["error"] for p in points], style))

@@ -88,17 +88,20 @@ class _Inquiry:
 
     def _in_reaction(self) -> Finding:
         lab = self.lab
+        if lab.forced_reaction.converges is False and lab.jump > 1e-9:
+            self.evidence.append(("one step of almost no length", f"moves the state by {lab.jump:.2g}"))
+            return "error in every step", (
+                "Diagnosis: a step of almost no length still changes the state: a factor dt is missing, the "
+                "weights on u do not sum to 1, or values are rounded or clipped."
+            )
         autonomous = self.holds("reaction alone, without forcing", lab.autonomous_reaction)
         if autonomous:
             return "stage time", self._stage_time(lab.autonomous_reaction, lab.forced_reaction)
         linear = self.holds("a linear reaction alone", lab.linear_reaction)
         if autonomous is None or linear is None:
             return UNEXPLAINED
-        if len(self.model.species) > 2 and self.holds("a closed population, reaction alone", lab.closed_reaction):
-            return "closed only", (
-                f"Diagnosis: {_shown(lab.closed_reaction)} on a closed population, {_shown(lab.autonomous_reaction)} "
-                "with births and deaths: the scheme assumes that the total is constant."
-            )
+        if len(self.model.species) > 2 and (closed := self._on_closed_populations()):
+            return closed
         if linear:
             return "linear only", (
                 f"Diagnosis: {_shown(lab.linear_reaction)} on a linear reaction, {_shown(lab.autonomous_reaction)} "
@@ -113,6 +116,22 @@ class _Inquiry:
             f"Diagnosis: {_shown(lab.linear_reaction)} even on a linear reaction without forcing or diffusion: "
             "a coefficient or stage of the reaction's update is wrong."
         )
+
+    def _on_closed_populations(self) -> Finding | None:
+        otherwise = _shown(self.lab.autonomous_reaction)
+        closed = self.lab.closed_reaction(float(self.model.scales.sum()))
+        if self.holds("a closed population, reaction alone", closed):
+            return "closed only", (
+                f"Diagnosis: {_shown(closed)} on a closed population, {otherwise} with births and deaths: "
+                "the scheme assumes that the total is constant."
+            )
+        fractions = self.lab.closed_reaction(1)
+        if self.holds("a closed population with total 1", fractions):
+            return "fractions only", (
+                f"Diagnosis: {_shown(fractions)} on a closed population with total 1, {otherwise} otherwise: "
+                "the scheme takes the species for fractions of a whole."
+            )
+        return None
 
     def _by_species(self, orders: tuple[Order, ...]) -> str:
         verdicts = {name: self.holds(f"diffusion alone, {name}", o) for name, o in zip(self.model.species, orders)}
@@ -164,7 +183,8 @@ class _Inquiry:
         if text := self._by_species(self.lab.diffusion.space.by_species):
             return "one species", text
         weights = (4 * fine - coarse) / 3  # what is left as h -> 0, whatever the stencil
-        if self.lab.regions["interior"].converges is False and np.ptp(weights) < 0.05 * abs(weights[0] - 1):
+        steady = np.allclose(coarse, fine, 0.01, 1e-9) and np.ptp(weights) < 0.05 * abs(weights[0] - 1)
+        if self.lab.regions["interior"].converges is False and steady:
             return "diffusion weight", (
                 f"Diagnosis: diffusion is applied with a total weight of {round(weights[0], 6) + 0:.6g} instead of 1: "
                 "a weight is mistyped, or a term is dropped, doubled or given the wrong share of dt."

@@ -10,7 +10,7 @@ from verification import exhibits
 from verification.checks.diagnosis import Diagnosis, diagnose_convergence
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path, Refinement
-from verification.measure.slopes import SLACK, Order, slopes
+from verification.measure.slopes import RESOLUTION, SLACK, Order, slopes
 from verification.results import Check, verdict_of
 
 KINDS = ("order-time", "order-space", "consistency")
@@ -22,6 +22,11 @@ def check_orders(trial: Trial, kinds: tuple[str, ...] = KINDS, cells: int = 16) 
     study = Convergence(trial.scheme, trial.model, cells)
     makers = {"order-time": _time, "order-space": _space, "consistency": _consistency}
     checks = [makers[kind](trial, study) for kind in kinds]
+    if not trial.model.is_smooth:
+        excuse = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
+        return [
+            replace(c, verdict="inconclusive", summary=c.summary + excuse) if c.verdict == "fail" else c for c in checks
+        ]
     if failed := [check.kind for check in checks if check.verdict == "fail"]:
         found = diagnose_convergence(study, trial.claims, failed)
         checks = [with_diagnosis(check, found[check.kind]) if check.kind in found else check for check in checks]
@@ -73,8 +78,10 @@ def _space(trial: Trial, study: Convergence) -> Check:
 
 
 def _order_check(trial: Trial, kind: str, order: Order, claimed: float | None, of: str, shown: dict[str, Any]) -> Check:
-    verdict = verdict_of(claimed, order.meets(claimed or 0))
-    return trial.check(kind, verdict, describe_order(order, claimed, of), order.value, claimed, **shown)
+    holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
+    if order.exact and (largest := shown["errors"].max()) < RESOLUTION:  # as a spectral method is, in space
+        holds, summary = True, f"Beyond any order {of}: the error is under {largest:.0e} at every level."
+    return trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **shown)
 
 
 def _exhibits(trial: Trial, refinement: Refinement, of: str, axis: str, quantity: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from verification.measure.positivity import attack, positivity_at
 from verification.results import Check, verdict_of
 
 
-def check_positivity(trial: Trial, dt: float | None = None, plot: bool = True) -> list[Check]:
+def check_positivity(trial: Trial, dt: float | None = None) -> list[Check]:
     """One run at `dt`, or without it an attack on the claim of positivity at every step."""
     model, claimed = trial.model, trial.claims.positive
     try:
@@ -28,7 +28,7 @@ def check_positivity(trial: Trial, dt: float | None = None, plot: bool = True) -
         summary = f"No negative value up to t = {model.t_end:g} with dt = {dt:g} and h = {model.h:g}."
     else:
         summary = f"From {result.data}, {witness}."
-    if plot and witness and result.profile is not None:
+    if witness and result.profile is not None:
         curves = [
             exhibits.series(f"{witness.species} at t = {witness.t:.3g}", result.x, result.profile),
             exhibits.series("zero", result.x[[0, -1]], [0, 0], "guide"),

@@ -17,6 +17,9 @@ from verification.subjects import Subject
 from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
 
+# These take single steps out of sequence, which a scheme that keeps its own history cannot do.
+PROBES = ("amplification", "stability", "equilibria")
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -43,7 +46,7 @@ class Task:
     """A check function with its arguments. `kind` and `variant` label the result if there is no other.
 
     An `incidental` task is one of many that nobody asked for by name, and tests no claim. If it does not
-    apply, or hangs at some wild step, that is listed and is no error.
+    apply, hangs at some wild step or cannot be probed, that is listed and is no error.
     """
 
     kind: str
@@ -59,7 +62,8 @@ class Task:
             with self.subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
                 return self.function(Trial(scheme, self.subject.name, self.subject.claims, self.model), **self.options)
         except (NotApplicable, SchemeCrash) as error:
-            if self.incidental and isinstance(error, NotApplicable | Stalled):
+            probed = self.kind in PROBES or self.variant == "von-neumann"
+            if self.incidental and (probed or isinstance(error, NotApplicable | Stalled)):
                 return [self._unmeasured("info", f"Not measured: {error}.")]
             if isinstance(error, NotApplicable):
                 raise

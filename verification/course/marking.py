@@ -74,6 +74,10 @@ def mark_exercise(
                 marks.append(marker.mark(criterion))
     except SchemeCrash as error:
         marks += [Mark(_kind_of_crash(str(error)), str(error))] * (len(exercise.criteria) - len(marks))
+    except InputError:
+        raise  # the assignment is at fault, and no student should lose points for that
+    except Exception as error:  # results so odd that they trip a measurement must not stop the class
+        marks += [Mark("could not be marked", repr(error))] * (len(exercise.criteria) - len(marks))
     return marks
 
 

@@ -49,7 +49,8 @@ class Experiments:
     def _reaction_order(self, model: Model) -> Order:
         study = self._reaction_study(model)
         limit, doubt = study.time_limit(8)
-        return study.time.order if np.abs(study.error(limit)).max() < self._resolution + 10 * doubt else WRONG_LIMIT
+        inside = np.abs(study.error(limit))[:, 2:-2]  # some schemes overwrite their ends even without diffusion
+        return study.time.order if inside.max() < self._resolution + 10 * doubt else WRONG_LIMIT
 
     @cached_property
     def _linear_model(self) -> Model:
@@ -70,15 +71,22 @@ class Experiments:
     def linear_reaction(self) -> Order:
         return self._reaction_order(self._linear_model)
 
-    @cached_property
-    def closed_reaction(self) -> Order:
-        """Nonlinear flows round a ring of species whose total is 1."""
+    def closed_reaction(self, total: float) -> Order:
+        """Nonlinear flows round a ring of species that add up to `total`."""
         u, scales = self._species, self.model.scales
-        flows = [self._rate * (2 + i) * u[i] * u[i - 1] * (1 + u[i]) for i in range(len(u))]
+        flows = [self._rate * (2 + i) * u[i] * u[i - 1] / total * (1 + u[i] / total) for i in range(len(u))]
         ring = tuple(flows[i] - flows[(i + 1) % len(u)] for i in range(len(u)))
         shares = [start / float(scale) for start, scale in zip(self.model.initial, scales)]
-        initial = tuple(share / sum(shares) for share in shares)
+        initial = tuple(total * share / sum(shares) for share in shares)
         return self._reaction_order(replace(self.model.unforced(), reactions=ring, initial=initial))
+
+    @cached_property
+    def jump(self) -> float:
+        """How far a step of almost no length moves the interior nodes, relative to their size."""
+        system = System.of(self.model.without_diffusion(), 8)
+        start = self.model.initial_state(system.x)
+        end = run(self.scheme, system, start, 1e-12 * self.model.t_end, [1]).states[0]
+        return float(np.abs((end - start) / self.model.scales[:, None])[:, 2:-2].max())
 
     @cached_property
     def reaction_weight(self) -> float | None:

@@ -7,14 +7,13 @@ import numpy as np
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.loop import March
+from schemes.loop import BLEW_UP, March
 from schemes.stepping import BlackBox
 from schemes.system import System, grid_of
 from verification.measure.reference import solve
 from verification.measure.watching import negative
 
 CHECKPOINTS = 8
-MOST_STEPS = 2**17
 MOST_WORK = 30_000  # evaluations and solves in one run, on a small grid; the next run would take twice as many
 
 
@@ -72,7 +71,8 @@ def _point(scheme: BlackBox, model: Model, system: System, reference: Reference,
         positive = positive and not negative(piece).any()
         kept += list(piece.states[-piece.first % every :: every, 0].copy())
     if breakdown := march.breakdowns.get(0):
-        return Point(dt, np.inf, march.seconds, 0, 0, False, breakdown.reason)
+        work = march.work.total() * steps // breakdown.step  # what the whole run would have taken
+        return Point(dt, np.inf, march.seconds, work, 0, False, breakdown.reason)
     error = reference.error_of(np.array(kept))
     return Point(dt, error, march.seconds, march.work["evaluations"], march.work["solves"], positive)
 
@@ -83,10 +83,11 @@ def work_precision(scheme: BlackBox, model: Model, reference: Reference, toleran
     budget = MOST_WORK / max(1, reference.states[0].size / 400)
     points: dict[int, Point] = {}
     steps = CHECKPOINTS
-    while steps <= MOST_STEPS:
+    while True:
         points[steps] = point = _point(scheme, model, system, reference, steps)
         enough = point.meets(tolerance, reference) and (point.error < tolerance / 100 or steps >= 1024)
-        work = max(point.evaluations + point.solves, steps) * (not point.breakdown)
+        # An iteration that gives up is costly by the step, but a smaller step may well cure it.
+        work = max(point.evaluations + point.solves, steps) if point.breakdown in ("", BLEW_UP) else steps
         if enough or work > budget or has_stalled(list(points.values())):
             break
         steps *= 2

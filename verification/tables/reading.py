@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,7 +45,7 @@ class _Row:
 
 
 def _bare(cell: str) -> str:
-    return re.sub(r"(?<=\d) (?=\d{3}\b)", "", cell.translate(_TIDY).strip())
+    return re.sub(r"(?<=\d) (?=\d{3}\b)", "", unicodedata.normalize("NFKC", cell.translate(_TIDY)).strip())
 
 
 def _is_number(cell: str) -> bool:
@@ -65,7 +66,8 @@ def read_study(path: Path, columns: dict[str, str | None], dimensions: int | Non
             raise InputError(f"the column '{header[size]}' cannot be both the {size_role} and the {result_role}")
         if dimensions and size_role == "step":
             raise InputError(f"--dim applies to cell counts, but '{header[size]}' is a step; use --cells for counts")
-        rows = [row for row in rows if _is_data(row, header, size, result)]
+        last = max((row.line for row in rows if row.numbers >= 2), default=0)
+        rows = [row for row in rows if _is_data(row, header, size, result, row.line > last)]
         mark = _decimal_mark([row.cells[column] for row in rows for column in (size, result)])
         pairs: dict[float, float] = {}
         for row in rows:
@@ -99,7 +101,7 @@ def _split(text: str) -> tuple[list[str], list[_Row]]:
         words = sum(len([cell for cell in row.cells if cell]) - row.numbers for row in data)
         return len(data), -words, sum(len(row.cells) == len(data[0].cells) for row in rows) if data else 0
 
-    comments = {number for number, line in lines if line.lstrip()[0] in "#%!"}
+    comments = {number for number, line in lines if re.match(r"\s*(?!#[A-Z/0]+[!?]|#N/A)[#%!]", line)}
     readings = [
         [_Row(n, cells(line.lstrip(" #%!") if n in comments else line, d)) for n, line in lines]
         for d in (*"\t;,| ", "  ")
@@ -161,11 +163,11 @@ def _column(roles: tuple[str, str], chosen: dict[str, int], header: list[str], r
     )
 
 
-def _is_data(row: _Row, header: list[str], size: int, result: int) -> bool:
+def _is_data(row: _Row, header: list[str], size: int, result: int, in_footer: bool) -> bool:
     """Notes, units and repeated headers are skipped. Anything that may be a damaged row of data is refused."""
     step, value = ([*row.cells, *[""] * len(header)][column] for column in (size, result))
-    looks_like_data = _is_number(step) or (_is_number(value) and not step[:1].isalpha())
-    if not looks_like_data:
+    is_label = in_footer and re.fullmatch(r"(?!nan|inf|na$)[a-z :]+", step.lower())
+    if not (_is_number(step) or (_is_number(value) and not is_label)):
         return False
     if any(row.cells[len(header) :]):
         raise InputError(

@@ -74,9 +74,9 @@ class Worker:
                 env=os.environ | _ENVIRONMENT,
                 start_new_session=True,
             )
-            stack.callback(self._close)
             self._drain = threading.Thread(target=self._keep_last_output, daemon=True)
             self._drain.start()
+            stack.callback(self._close)
             threading.Thread(target=self._watch, daemon=True).start()
             self._ask("load", str(path), self.limits.megabytes, grace=30)
             self.restart_clock()
@@ -85,6 +85,11 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    @property
+    def printed(self) -> str:
+        """The end of what the user's code wrote, without control characters."""
+        return re.sub(r"[^\S\n]|[\x00-\x08\x0e-\x1f]", " ", self._output[-2000:].decode(errors="replace")).strip()
 
     def restart_clock(self) -> None:
         self._spent = 0.0
@@ -141,7 +146,7 @@ class Worker:
         frames = [frame for frame in frames if frame[0] != "<string>"]
         place = f"{Path(frames[0][0]).name}, line {frames[0][1]}" if frames else self.source.path.name
         if self._overdue or re.search(r"Timeout \([\d:.]+\)!", output):
-            return Stalled(f"{place}: no answer within the time limit of {allowed:g} s; is there an endless loop?")
+            return Stalled(f"{place}: no answer within the time limit of {allowed:g} s, as in an endless loop")
         status = self._process.wait()
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         return SchemeCrash(f"{place}: the process crashed ({cause})")
@@ -169,6 +174,7 @@ class Worker:
         self._closed.set()
         self._kill()
         self._process.wait()
+        self._drain.join(0.2)
         for pipe in (self._process.stdin, self._process.stdout):
             with contextlib.suppress(OSError):
                 pipe.close()
