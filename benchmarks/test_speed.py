@@ -73,7 +73,7 @@ def stepper(scheme, nodes, steps, length=200):
 
 
 def test_large_grid_schemecheck(benchmark):
-    answers["large"] = timed(benchmark, "1000 steps, 10k nodes", stepper("forward-euler", 10_000, 1000), rounds=5).max(
+    answers["large"] = timed(benchmark, "1000 steps, 10k nodes", stepper("forward-euler", 10_000, 1000), rounds=15).max(
         axis=1
     )
 
@@ -91,7 +91,7 @@ def test_large_grid_py_pde(benchmark):
         advance(result := state.copy(), 0.0, 1.0)
         return result.data.max(axis=1)
 
-    assert timed(benchmark, "1000 steps, 10k nodes", thousand_steps, rounds=5) == pytest.approx(
+    assert timed(benchmark, "1000 steps, 10k nodes", thousand_steps, rounds=15) == pytest.approx(
         answers["large"], rel=1e-3
     )
 

@@ -20,6 +20,10 @@ SCHEME_KINDS = (
 PAPER_KINDS = ("paper", "paper-claim")
 TROUBLE = ("error", "fail", "inconclusive")
 CURVES_A_PLOT = 6
+FAIRNESS = (
+    "A number is reproduced if it agrees to one unit of its last printed digit. Our copies are OCR text, and what we "
+    "could not reproduce is not thereby wrong. A check here fails only if a status differs from the one on record."
+)
 _DEFAULTS = {"scheme": None, "problem": None, "summary": "", "measured": None, "expected": None, "variant": ""}
 
 
@@ -66,6 +70,8 @@ def lay_out(document: Record) -> Section:
         "Models": [_model(n, a, about("problems", n), own(of_models, "problem", n)) for n, a in models.items()],
         "Papers": [_paper(a, own(of_papers, "problem", n)) for n, a in papers.items()],
     }
+    if papers:
+        parts["Papers"] = [Text(FAIRNESS), *parts["Papers"]]
     if not document.get("problems"):
         parts = {"Results" if title == "Models" else title: blocks for title, blocks in parts.items()}
     sections = [

@@ -50,5 +50,7 @@ def print_results(console: Console, document: Record) -> None:
         overview = check["kind"] in ("paper", "recommendation", "spatial-error")
         if not brief or overview or check["verdict"] in TROUBLE:
             label = _styled(Cell(check["verdict"], check["verdict"]))
+            if check["kind"] == "paper-claim" and check["verdict"] == "pass":  # it may well be refuted, as on record
+                label = RichText("as on record")
             console.print(label, RichText(clean(check["id"]), "bold") + clean(f": {check['summary']}"), soft_wrap=True)
     console.print(RichText("\n" + tally(checks)))

@@ -85,10 +85,7 @@ class System:
 
     def diffusion(self, u: Array) -> Array:
         """D u_xx by the three-point stencil."""
-        u = self._state(u)
-        result = self._neighbours(u)
-        result -= u
-        result -= u
+        result = self._second_difference(self._state(u))
         result *= self._rate
         return result
 
@@ -109,8 +106,7 @@ class System:
 
     def fourth_difference(self, u: Array) -> Array:
         """The five-point h^4 u_xxxx. It is zero at and beside a fixed end, where the stencil does not fit."""
-        second = self._neighbours(u) - 2 * u
-        fourth = self._neighbours(second) - 2 * second
+        fourth = self._second_difference(self._second_difference(self._state(u)))
         if self._grid.fixed:
             fourth.reshape(-1, self._grid.nodes)[:, [0, 1, -2, -1]] = 0
         return fourth
@@ -167,8 +163,17 @@ class System:
     def _held(self, rates: Array) -> Array:
         return rates * self._moves if self._grid.fixed else rates
 
+    def _second_difference(self, u: Array) -> Array:
+        """u[m-1] - 2 u[m] + u[m+1], with a mirrored ghost node at each end."""
+        nodes, flat = self._grid.nodes, u.ravel()
+        rise, result = flat[1:] - flat[:-1], np.empty_like(flat)
+        np.subtract(rise[1:], rise[:-1], out=result[1:-1])
+        result[::nodes] = 2 * rise[::nodes]
+        result[nodes - 1 :: nodes] = -2 * rise[nodes - 2 :: nodes]
+        return result.reshape(u.shape)
+
     def _neighbours(self, u: Array) -> Array:
-        """u[m-1] + u[m+1], with a mirrored ghost node at each end."""
+        """u[m-1] + u[m+1], mirrored likewise. No subtraction, so round-off cannot make it negative."""
         nodes, flat = self._grid.nodes, u.ravel()
         total = np.empty_like(flat)
         np.add(flat[:-2], flat[2:], out=total[1:-1])

@@ -59,6 +59,11 @@ def patankar_with_sparse_solve(system, t, u, dt):
     return u
 
 
+@order(1, positive=True)
+def exponential_losses_that_overflow_at_huge_steps(system, t, u, dt):
+    return system.solve_diffusion(u * np.exp(-dt * system.loss_rate(t, u)) + dt * system.production(t, u), dt)
+
+
 @order(1)
 def species_by_species(system, t, u, dt):
     for i in range(len(u)):

@@ -28,6 +28,7 @@ STEPS = 0.5 ** np.arange(3, 9)
         ([np.inf, 1e8, *STEPS[2:] ** 2], True),
         ([1e-8, 2.5e-9, 6.2e-10, 1.6e-10, 4e-11, 1e-11], True),
         ([1e-8, 1e-10, 1e-12, 2e-14, 3e-14, 5e-14], True),
+        (STEPS**2 * [1, 1.03, 0.98, 1.02, 0.97, 1.01], True),  # scatter about the right slope
         (STEPS, False),
         (STEPS**2 + 1e-4, False),  # a lucky window at the coarse end
         (STEPS**-2, False),

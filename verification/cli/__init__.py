@@ -24,6 +24,8 @@ def run(arguments: list[str]) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
+        if not arguments:
+            return run(["--help"]) or 2
         return int(app(arguments, prog_name="schemecheck", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         message, status = "interrupted", 130

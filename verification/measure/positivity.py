@@ -84,7 +84,7 @@ def _overflowed(watch: Watch, witness: Witness) -> bool:
         return False
     step = round(witness.t / witness.dt)
     before = run(watch.scheme, watch.system, watch.start, witness.dt, [step - 1]).states
-    return bool(np.abs(before).max() > 1e6 * np.abs(watch.start).max())
+    return not np.abs(before).max() < 1e6 * np.abs(watch.start).max()  # it may count as blown up already
 
 
 def _rough_data(start: Array, scales: Array) -> Iterator[tuple[str, Array]]:

@@ -91,6 +91,8 @@ def from_slopes(rates: Array) -> Order:
         low = previous
     elif change < 0 and calming:
         low = last + change * min(1, abs(change) / abs(previous - rates[-3]) * 2)
+    elif change < 0 and (len(rates) == 2 or rates[-3] < previous < rates[-3] + 0.3):
+        low = last + change / 2  # nothing before it suggests a runaway
     if change < -1 and previous > last > 0 and len(rates) > 2 and previous > rates[-3] + 0.5:
         high = float(rates[-3])  # ... and so may the fall after it
     if abs(change) <= SETTLED:
