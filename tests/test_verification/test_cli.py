@@ -93,6 +93,13 @@ def test_blow_up_is_a_result(cli):
     assert "blew up" in json.loads(result.out, parse_constant=pytest.fail)["checks"][0]["summary"]
 
 
+def test_fronts_that_are_hard_to_follow(cli):
+    result = cli("front --scheme forward-euler,strang --problem endemic-sir --dt 0.05")
+    assert result.status == 0
+    assert "blew up" in result.checks[0]["summary"]
+    assert result.checks[1]["measured"] == pytest.approx(2, rel=0.01)
+
+
 def test_compare(cli):
     result = cli("compare --problem heat --scheme forward-euler,kahan,rk4-five-point --tolerance 1e-5 --t-end 0.1")
     found = {check["scheme"]: check for check in result.checks if check["kind"] == "work-precision"}

@@ -15,7 +15,7 @@ from verification.analysis.equilibria import Equilibrium, equilibria, jacobian_a
 from verification.analysis.spectrum import growth_rates, hurwitz_margins, routh_hurwitz
 from verification.analysis.threshold import reproduction_number, spreading
 from verification.checks.trial import Trial
-from verification.measure.front import front_speed
+from verification.measure.front import LostFront, front_speed
 from verification.results import Check
 
 Finding = tuple[str, float | None, dict[str, Any]]  # summary, measured, data
@@ -142,7 +142,10 @@ def _spreading(model: Model) -> Finding:
 
 
 def check_front(trial: Trial, dt: float, h: float | None, t_end: float | None) -> list[Check]:
-    front = front_speed(trial.scheme, trial.model.unforced(), dt, h, t_end)
+    try:
+        front = front_speed(trial.scheme, trial.model.unforced(), dt, h, t_end)
+    except LostFront as error:
+        return [trial.check("front-speed", "info", f"No speed with dt = {dt:g}: {error}.")]
     theory = front.theory.speed
     summary = (
         f"Front speed {front.speed:.4g} against {theory:.4g} in linear theory (plain slope {front.plain_slope:.4g}; "

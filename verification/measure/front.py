@@ -16,6 +16,10 @@ from verification.analysis.threshold import Spreading, spreading
 FRAMES = 120
 
 
+class LostFront(NotApplicable):
+    """The run gave no front to follow."""
+
+
 @dataclass(frozen=True)
 class Front:
     theory: Spreading
@@ -31,8 +35,18 @@ class Front:
 def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = None, t_end: float | None = None) -> Front:
     """Seed the left end of a long domain and follow the front. By default it runs for 80 of its own widths."""
     theory = spreading(model)
+    h, crossing_time = h or 0.1 / theory.steepness, 1 / (theory.steepness * theory.speed)
+    try:
+        return _follow(scheme, model, theory, dt, h, t_end or 80 * crossing_time)
+    except LostFront:
+        if t_end:
+            raise
+    # A transform leaves round-off ahead of the front, which grows. A shorter run ends before that shows.
+    return _follow(scheme, model, theory, dt, h, 48 * crossing_time)
+
+
+def _follow(scheme: BlackBox, model: Model, theory: Spreading, dt: float, h: float, t_end: float) -> Front:
     width = 1 / theory.steepness
-    h, t_end = h or width / 10, t_end or 80 * width / theory.speed
     steps = steps_to(t_end, dt)
     if steps < FRAMES:
         raise NotApplicable(f"a front needs at least {FRAMES} steps; take dt below {t_end / FRAMES:.3g}")
@@ -45,13 +59,11 @@ def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = Non
     kept = np.linspace(steps / 4, steps, FRAMES * 3 // 4).round().astype(int)
     result = run(scheme, system, start, dt, kept.tolist())
     if result.breakdown:
-        raise NotApplicable(f"at t = {result.breakdown.step * dt:.4g}, {result.breakdown.reason}; try a smaller dt")
+        raise LostFront(f"at t = {result.breakdown.step * dt:.4g}, {result.breakdown.reason}")
     invaders = result.states[:, theory.invaders].sum(axis=1)
     positions = np.array([_last_crossing(system.x, profile, invaders[-1].max() / 2) for profile in invaders])
     if not (positions < system.x[-1] - 5 * width).all():
-        raise NotApplicable(
-            "no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain"
-        )
+        raise LostFront("no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain")
     times = kept * dt
     basis = np.column_stack([times, np.log(times), times**-0.5, np.ones_like(times)])
     speed, delay, *_ = np.linalg.lstsq(basis, positions)[0]

@@ -78,4 +78,4 @@ def solve(
 @lru_cache(maxsize=32)
 def largest_magnitude(model: Model) -> float:
     times = np.linspace(0, model.t_end, 101)
-    return float(np.abs(solve(model, System.of(model), times, "LSODA", 1e-5).states).max())
+    return float(np.abs(solve(model, System.of(model), times, "LSODA", 1e-5, 300_000).states).max())

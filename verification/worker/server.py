@@ -42,7 +42,7 @@ class Server:
         self.withheld = withheld
         found = find(self.module, name)
         if not callable(found):
-            raise InputError(f"'{name}' must be a step function, not a {type(found).__name__}")
+            raise InputError(f"'{name}' must be a step function, but its type is {type(found).__name__}")
         scheme = found if isinstance(found, Scheme) else declare()(found)
         self.stepper = InProcess(replace(scheme, batched=False), PAUSE)
         chosen_name = scheme.name not in ("step", getattr(scheme.step, "__name__", "runge-kutta"))
