@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.errors import InputError, require_positive
 from problems.program import Array
-from schemes.stepping import BLOWN, PAST_DEPTH, BlackBox
+from schemes.stepping import BLOWN, BlackBox, history_depth
 from schemes.system import System, batch_of
 
 MAX_STEPS = 20_000_000
@@ -87,7 +87,7 @@ class March:
             if len(states):
                 yield Piece(done + 1, runs, states.transpose(0, 2, 1, 3))
                 done += len(states)
-                depth = 1 + PAST_DEPTH * self.scheme.multistep
+                depth = history_depth(self.scheme)
                 history = (states[::-1] if len(states) >= depth else np.concatenate([states[::-1], history]))[:depth]
                 self._stop(runs[~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)], Breakdown(done, BLEW_UP))
             if stretch.breakdown:

@@ -51,6 +51,11 @@ class BlackBox(Protocol):
         """Up to `count` steps from step number `first`. `history` is the state, then earlier ones."""
 
 
+def history_depth(scheme: BlackBox) -> int:
+    """How many states a step is given: the present one, and for a multistep scheme the past."""
+    return 1 + PAST_DEPTH * scheme.multistep
+
+
 class InProcess:
     """A scheme run in this process. With `pause`, a stretch ends after about that many seconds."""
 
@@ -131,13 +136,13 @@ class InProcess:
 def is_users(filename: str) -> bool:
     """Whether a file is the user's own: not ours, not a library's and not Python's."""
     standard_library = str(Path(traceback.__file__).parent)
-    return not (filename.startswith((*_PACKAGES, standard_library, "<frozen")) or "-packages" in filename)
+    ours_or_pythons = filename.startswith((*_PACKAGES, standard_library, "<frozen", "<string>"))
+    return not (ours_or_pythons or "-packages" in filename or filename.endswith(".pyx"))
 
 
 def describe(error: BaseException, fallback_place: str = "") -> str:
     """One line: the innermost place in the user's code, and what went wrong there."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
-    frames = [frame for frame in frames if not frame.filename.endswith(".pyx") and frame.filename != "<string>"]
     place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: " if frames else fallback_place
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:

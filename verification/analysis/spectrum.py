@@ -35,10 +35,14 @@ def routh_hurwitz(matrix: Array) -> Hurwitz:
     return Hurwitz(as_floats[0], as_floats[1], all(minor > 0 for minor in minors))
 
 
+def mode_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:
+    """The eigenvalues of J - k^2 D, a row a wavenumber."""
+    return np.linalg.eigvals(jacobian - wavenumbers[:, None, None] ** 2 * np.diag(diffusivity))
+
+
 def growth_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:
     """The largest real part among the eigenvalues of J - k^2 D."""
-    matrices = jacobian - np.asarray(wavenumbers)[:, None, None] ** 2 * np.diag(diffusivity)
-    return np.linalg.eigvals(matrices).real.max(axis=1)
+    return mode_rates(jacobian, diffusivity, wavenumbers).real.max(axis=1)
 
 
 def hurwitz_margins(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:
@@ -46,7 +50,7 @@ def hurwitz_margins(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> 
 
     By Orlando's formula it is, up to a constant, the product of all sums of two eigenvalues.
     """
-    rates = np.linalg.eigvals(jacobian - wavenumbers[:, None, None] ** 2 * np.diag(diffusivity))
+    rates = mode_rates(jacobian, diffusivity, wavenumbers)
     first, second = np.triu_indices(len(jacobian))
     return np.log(np.abs(rates[:, first] + rates[:, second]) + 1e-300).sum(axis=1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from problems.errors import unknown
@@ -23,6 +24,13 @@ MODEL_KINDS = ("amplification", "max-dt", "equilibria")
 ALL_KINDS = (*CLAIM_KINDS, "order-from-zero", *MODEL_KINDS)
 
 
+@cache
+def _test_problem(name: str) -> Model:
+    """Read once, not once a scheme."""
+    return load_problem(name)
+
+
+@cache
 def dahlquist() -> Model:
     """A stand-in that names the stability check's problem, whose kinetics are not a model file's."""
     return replace(
@@ -32,9 +40,9 @@ def dahlquist() -> Model:
 
 def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> list[Task]:
     """Everything that a claim can be about, on the user's model or on the built-in test problems."""
-    claims, smooth, closed = subject.claims, model or load_problem("manufactured"), load_problem("sir")
+    claims, smooth, closed = subject.claims, model or _test_problem("manufactured"), _test_problem("sir")
     closed = model if model and model.is_closed else closed
-    rough = [model] if model else [closed, load_problem("measles-seir"), smooth][: 3 if claims.positive else 1]
+    rough = [model] if model else [closed, _test_problem("measles-seir"), smooth][: 3 if claims.positive else 1]
     orders = tuple(kind for kind in KINDS if kind in kinds)
     on_region = claims.interval or claims.a_stable or claims.l_stable
     tasks = [Task(orders[0], check_orders, subject, smooth, {"kinds": orders})] if orders else []
@@ -72,8 +80,8 @@ def examine(subject: Subject, claims: dict[str, Any], model: Model | None, only:
     for kind in kinds:
         if kind not in ALL_KINDS:
             raise unknown("check", kind, ("order", *ALL_KINDS))
-    working, errors = try_out([subject], model or load_problem("manufactured"))
+    working, errors = try_out([subject], model or _test_problem("manufactured"))
     tasks = []
     for subject in (each.claiming(claims) for each in working):
-        tasks += claim_tasks(subject, model, kinds) + model_tasks(subject, model or load_problem("sir"), kinds)
+        tasks += claim_tasks(subject, model, kinds) + model_tasks(subject, model or _test_problem("sir"), kinds)
     return perform(tasks, pool, f"Check of {subject.name}", errors)

@@ -1,6 +1,7 @@
 """The von Neumann amplification matrix of the coupled system, probed from the step function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct
@@ -8,9 +9,10 @@ from scipy.fft import dct
 from problems.model import Model
 from problems.program import Array
 from schemes.grid import Grid
-from schemes.stepping import PAST_DEPTH, BlackBox
+from schemes.stepping import BlackBox, history_depth
 from schemes.system import System, batch_of
 from verification.analysis.equilibria import jacobian_at
+from verification.analysis.spectrum import mode_rates
 
 MOST_MODES = 512
 PROBE_SIZES = np.array([1e-3, 5e-4, 2.5e-4])
@@ -29,7 +31,7 @@ class Amplification:
     growing_modes: Array  # how many of the model's modes grow at each wavenumber
     defect: float  # how badly G predicts a second, different probe; large where the step is not linear
 
-    @property
+    @cached_property
     def factors(self) -> Array:
         if not np.isfinite(self.matrices).all():
             return np.full(self.matrices.shape[:2], np.inf)
@@ -86,15 +88,14 @@ class Probe:
         self.scheme, self.state = scheme, state
         self.system = System(model.kinetics, doubled, model.diffusivity)
         self.scales = np.where(state != 0, np.abs(state), model.scales)
-        self.slots = 1 + PAST_DEPTH * scheme.multistep
+        self.slots = history_depth(scheme)
         self.depth = self.slots if self.slots == 1 else self._depth_in_use(model)
 
         angles = np.linspace(0, np.pi, self.cells + 1)
         self.wavenumbers = angles / grid.h
-        jacobian, diffusivity = jacobian_at(model, state), np.diag(model.diffusivity)
-        self.rates = np.linalg.eigvals(jacobian - self.wavenumbers[:, None, None] ** 2 * diffusivity)
-        stencil = (2 * np.sin(angles / 2) / grid.h)[:, None, None] ** 2
-        on_the_grid = np.linalg.eigvals(jacobian - stencil * diffusivity)
+        jacobian, diffusivity = jacobian_at(model, state), np.array(model.diffusivity)
+        self.rates = mode_rates(jacobian, diffusivity, self.wavenumbers)
+        on_the_grid = mode_rates(jacobian, diffusivity, 2 * np.sin(angles / 2) / grid.h)
         neutral = 1e-12 * np.abs(self.rates[0]).max()
         self.growing_modes = np.maximum(*((rates.real > neutral).sum(axis=1) for rates in (self.rates, on_the_grid)))
 

@@ -13,7 +13,7 @@ from problems.expressions import t, x
 from problems.model import Model
 from problems.program import Array
 from schemes.loop import run
-from schemes.stepping import PAST_DEPTH
+from schemes.stepping import history_depth
 from schemes.system import System
 from verification.measure.convergence import Convergence, Ladder
 from verification.measure.reference import solve
@@ -30,9 +30,8 @@ class Experiments:
         # A fault near the limit of detection is fainter still on a simpler problem, and must not pass for absent.
         faint = study.time.order.hidden or (study.time.order.converges and study.space.order.hidden)
         self._resolution = RESOLUTION / 30 if faint else RESOLUTION
-        model = study.model
-        self._species = unknowns(len(model.species))
-        self._rate = 1 / model.t_end
+        self._species = unknowns(len(self.model.species))
+        self._rate = 1 / self.model.t_end
 
     def _study(self, model: Model, cells: int = 16, truth: Callable[[Array], Array] | None = None) -> Convergence:
         return Convergence(self.scheme, model, cells, truth, self._resolution)
@@ -179,7 +178,7 @@ class Experiments:
         ).states
         finals, ladder = [], Ladder(model.t_end, self._resolution)
         for steps in (32, 64, 128, 256, 512, 1024, 2048):
-            history = states[:: -fine // steps][: 1 + PAST_DEPTH * self.scheme.multistep]
+            history = states[:: -fine // steps][: history_depth(self.scheme)]
             end = run(self.scheme, system, history, model.t_end / steps, [steps], first=steps // 8).states[0]
             finals.append(end / model.scales[:, None])
             if len(finals) > 1 and not ladder.is_decided:

@@ -9,7 +9,7 @@ import numpy as np
 from problems.dahlquist import Dahlquist
 from problems.program import Array
 from schemes.grid import Grid
-from schemes.stepping import PAST_DEPTH, BlackBox
+from schemes.stepping import BlackBox, history_depth
 from schemes.system import System
 from verification.measure.amplification import step_each
 from verification.measure.search import ladder, narrow
@@ -41,15 +41,11 @@ def _steps(scheme: BlackBox, z: Array, histories: Array) -> Array:
         return results[:, 0] + 1j * results[:, 1]
 
 
-def _slots(scheme: BlackBox) -> int:
-    return 1 + PAST_DEPTH * scheme.multistep
-
-
 def growth(scheme: BlackBox, z: Array) -> Array:
     """|R(z)|, or for a multistep scheme the largest root of its characteristic polynomial."""
     # A user's scheme may build dense matrices over the nodes.
     parts = np.array_split(z, 1 if scheme.batched else math.ceil(len(z) / 64))
-    unit = np.eye(_slots(scheme), dtype=complex)
+    unit = np.eye(history_depth(scheme), dtype=complex)
     weights = np.concatenate([_steps(scheme, part, unit)[:, : len(part)] for part in parts], axis=1)
     weights = np.nan_to_num(weights, nan=1e100, posinf=1e100, neginf=1e100)
     depth = int(max(np.flatnonzero((np.abs(weights) % 1e100 > 1e-60).any(axis=1)), default=0)) + 1
@@ -82,7 +78,7 @@ def real_interval(scheme: BlackBox) -> float:
 
 
 def stability_region(scheme: BlackBox) -> Region:
-    interval, slots = real_interval(scheme), _slots(scheme)
+    interval, slots = real_interval(scheme), history_depth(scheme)
     mixed = np.random.default_rng(3).normal(size=(2, slots, 2)) @ [1, 1j]
     z = 0.4 * np.exp(1j * np.linspace(1.7, 4.5, 9))
     predicted = mixed @ _steps(scheme, z, np.eye(slots, dtype=complex))

@@ -78,10 +78,10 @@ def order_from_zero(scheme: BlackBox, model: Model) -> tuple[float, float]:
     absent = replace(present, initial=(present.initial[0], *[sp.S.Zero] * (len(present.species) - 1)))
     orders = []
     for start in (present, absent):
-        study, counts = Convergence(scheme, start, 8), (16, 32, 64, 128, 256, 512)
-        changes = [float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()) for n in counts[:2]]
-        for n in counts[2:]:
-            if changes[-1] > 1e-9:
-                changes.append(float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()))
+        study, changes = Convergence(scheme, start, 8), []
+        for n in (16, 32, 64, 128, 256, 512):
+            changes.append(float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()))
+            if len(changes) > 1 and not changes[-1] > 1e-9:
+                break
         orders.append(float(slopes([2, 1], changes[-2:])[0]))
     return orders[0], orders[1]

@@ -143,7 +143,6 @@ class Worker:
         self._drain.join(1)
         output = self._output.decode(errors="replace")
         frames = [frame for frame in re.findall(r'File "(.+)", line (\d+) in ', output) if is_users(frame[0])]
-        frames = [frame for frame in frames if frame[0] != "<string>"]
         place = f"{Path(frames[0][0]).name}, line {frames[0][1]}" if frames else self.source.path.name
         if self._overdue or re.search(r"Timeout \([\d:.]+\)!", output):
             return Stalled(f"{place}: no answer within the time limit of {allowed:g} s, as in an endless loop")
