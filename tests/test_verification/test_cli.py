@@ -111,6 +111,12 @@ def test_compare(cli):
     assert result["spatial-error"]["measured"] == pytest.approx(97.41 * 0.05**2 / 12 * 0.1 * 0.3727 / 2, rel=0.01)
 
 
+def test_a_tolerance_beyond_the_reference_is_inconclusive(cli):
+    result = cli("compare --problem heat --scheme rk4-five-point --tolerance 1e-14 --t-end 0.01")
+    assert result.status == 3
+    assert [result[kind]["verdict"] for kind in ("reference", "recommendation")] == ["inconclusive"] * 2
+
+
 def test_a_scheme_that_does_not_apply_is_listed(cli, write):
     write("m.toml", 'domain=[0,1]\nh=0.25\nt_end=1\n[species.u]\nreaction="-1"\ninitial="0.5 + x"')
     result = cli("compare --problem m.toml --scheme mpe,rk4")

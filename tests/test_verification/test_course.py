@@ -74,6 +74,17 @@ def test_doing_nothing_is_not_positive(write):
     assert marked(write, "positive-measles", f"def {task}(s, t, u, dt): return u", tasks=[task])["score"] == 0
 
 
+def test_a_convergent_scheme_can_miss_the_other_checks(write):
+    def faults(name, task, update):
+        (marks,) = marked(write, name, f"def {task}(s, t, u, dt): return {update}", tasks=[task])["tasks"]
+        return {check["label"]: check["fault"] for check in marks["checks"]}
+
+    imex = faults("positive-measles", "explicit_positive_step", "s.solve_diffusion(u + dt * s.reaction(t, u), dt)")
+    assert list(imex.values()) == ["negative from the reaction", "a different scheme"]
+    leaky = faults("influenza-table", "second_order_step", "(1 - dt**2) * (u + dt * s.rhs(t, u))")
+    assert leaky["conserves a closed total"] == "conservation: fail"
+
+
 def test_withheld_helpers(write):
     text = "def explicit_step(s, t, u, dt): return u + dt * s.rhs(t, u)"
     (task,) = marked(write, "theta-method", text, tasks=["explicit_step"])["tasks"]

@@ -144,6 +144,7 @@ def test_front_speeds(name, speed):
         ("imex-euler", {"a_stable": True}, "stability"),
         ("crank-nicolson", {"l_stable": True}, "stability"),
         ("backward-euler", {"positive": True}, "positivity"),
+        ("forward-euler", {"positive": True}, "max-dt"),
     ],
 )
 def test_each_claim_can_fail(name, claim, kind):

@@ -116,8 +116,10 @@ def _consistency(trial: Trial, study: Convergence) -> Check:
         holds = None
     told = "; ".join(f"{outcome} along {ALONG[power]}" for power, outcome in outcomes.items())
     stalled = [power for power, outcome in outcomes.items() if outcome == "inconsistent"]
-    if stalled:
-        label = f"only along {ALONG[stalled[-1] + 1]}" if stalled[-1] < 3 else "no"
+    if 3 in stalled:
+        label, summary = "no", f"Not consistent: {told}."
+    elif stalled:
+        label = f"only along {ALONG[stalled[-1] + 1]}"
         summary = f"Conditionally consistent{', as declared' * (holds is not False)}: {told}."
     else:
         label, summary = ("yes", f"Consistent: {told}.") if holds else ("unclear", f"Consistency is unclear: {told}.")

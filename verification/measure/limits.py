@@ -124,12 +124,13 @@ def _by_running(
     lowest, points = min(good, dts[0]), 7 if scheme.batched else 1
     good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, points)
     # A slightly smaller step takes one more to reach the horizon, and may fail at just that one.
-    while steps(good) * effort.precision < 1 and steps(good) < effort.most_steps:
+    lasted = True
+    while (not lasted or steps(good) * effort.precision < 1) and steps(good) < effort.most_steps:
         below = model.t_end / steps(good) * (1 - 1e-9)
         if not (failure := in_full([below])):
             break
         good, bad, witness = model.t_end / steps(below), below, failure[1]
-        if not in_full([good]):
+        if lasted := not in_full([good]):
             good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, points)
     return Limit(criterion, good, bad, witness, lowest, system.h, min(model.t_end, effort.most_steps * good))
 
