@@ -21,6 +21,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,  # or a radius of 0.9995 is drawn as -5, with the offset in a corner
     "svg.fonttype": "none",
     "svg.hashsalt": "schemecheck",
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
