@@ -2,15 +2,15 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from problems.errors import InputError, unknown
+from problems.errors import InputError
+from problems.names import canonical, resolve
 
 MAX_LENGTH = 5000
 MAX_NESTING = 40
@@ -26,32 +26,6 @@ _EXTREMES = {"min": sp.Min, "max": sp.Max}
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _SYMBOLS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">="})
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|[<>]=?|\S")
-
-
-def canonical(name: str) -> str:
-    """One spelling for letters that look alike, such as the micro sign and mu."""
-    return unicodedata.normalize("NFKC", name.strip())
-
-
-def spelled_out(name: str) -> str:
-    """`β_v` as `beta_v`."""
-    return re.sub("[Α-ω]", lambda letter: _letter_name(letter[0]), canonical(name))
-
-
-def _letter_name(letter: str) -> str:
-    word = unicodedata.name(letter, letter).split()[-1].replace("LAMDA", "LAMBDA")
-    return word.title() if letter.isupper() else word.lower()
-
-
-def resolve(what: str, name: str, known: Iterable[str]) -> str:
-    """The known name that `name` stands for; a Greek letter and its English name are interchangeable."""
-    choices = list(known)
-    if canonical(name) in choices:
-        return canonical(name)
-    for choice in choices:
-        if spelled_out(choice) == spelled_out(name):
-            return choice
-    raise unknown(what, name, choices)
 
 
 def parse(value: object, names: Mapping[str, sp.Expr]) -> sp.Expr:

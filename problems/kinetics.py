@@ -23,6 +23,7 @@ class LocalKinetics(Protocol):
     def production(self, t: Time, u: Array) -> Array: ...
     def loss_rate(self, t: Time, u: Array) -> Array: ...
     def flows(self, t: Time, u: Array) -> Flows: ...
+    def source(self, t: Time) -> Array | float: ...
 
 
 class Kinetics(Protocol):
@@ -76,6 +77,9 @@ class _Plain:
         rows = self._evaluate("flows", t, u).reshape(len(u) + 2, len(u), -1)
         return Flows(rows[:-2], rows[-2], rows[-1])
 
+    def source(self, t: Time) -> Array | float:
+        return 0.0
+
 
 class _Forced(_Plain):
     """With a source g(t, x) of either sign, split smoothly as (r + g)/2 - (r - g)/2, r = sqrt(g^2 + c^2)."""
@@ -84,17 +88,17 @@ class _Forced(_Plain):
         super().__init__(kinetics, x)
         self._size_squared = np.square(kinetics.forcing_size)[:, None]  # type: ignore[arg-type]
 
-    def _forcing(self, t: Time) -> Array:
+    def source(self, t: Time) -> Array:
         if isinstance(t, float) and len(self._x) < 300:
             return _remembered_forcing(self, t)
         return self._evaluate("forcing", t, self._x)
 
     def _part(self, sign: int, t: Time) -> Array:
-        forcing = self._forcing(t)
+        forcing = self.source(t)
         return (np.sqrt(forcing * forcing + self._size_squared) + sign * forcing) / 2
 
     def reaction(self, t: Time, u: Array) -> Array:
-        return self._evaluate("reaction", t, u) + self._forcing(t)
+        return self._evaluate("reaction", t, u) + self.source(t)
 
     def production(self, t: Time, u: Array) -> Array:
         return super().production(t, u) + self._part(+1, t)

@@ -1,5 +1,6 @@
 """A reaction-diffusion model with its parameter values filled in."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -10,8 +11,9 @@ import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, unknowns
 from problems.errors import InputError
-from problems.expressions import resolve, t, x
+from problems.expressions import t, x
 from problems.kinetics import CompiledKinetics
+from problems.names import resolve
 from problems.program import Array, Program, Time
 from problems.splitting import Split
 
@@ -61,6 +63,12 @@ class Model:
         corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
         return all(switch.free_symbols <= {x} for group in switches for switch in group)
+
+    @property
+    def degree(self) -> float:
+        """0 if the reactions are free of the species, 1 if they are linear with steady coefficients, else infinite."""
+        slopes = jacobian_of(self.reactions) if self.is_smooth else (t,)
+        return math.inf if any(slope.free_symbols - {x} for slope in slopes) else float(any(slopes))
 
     def index(self, species: str) -> int:
         return self.species.index(resolve("species", species, self.species))

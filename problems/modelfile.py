@@ -10,9 +10,10 @@ import sympy as sp
 
 from problems.codegen import evaluate, unknowns
 from problems.errors import InputError, require_positive, unknown
-from problems.expressions import canonical, number, parse, resolve, t, x
+from problems.expressions import number, parse, t, x
 from problems.files import located, read_toml, table, words
 from problems.model import Expressions, Model
+from problems.names import canonical, resolve
 
 MAX_SPECIES = 50
 MAX_DEFINITIONS = 500

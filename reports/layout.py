@@ -10,6 +10,7 @@ from reports.scorecard import scorecard, step_table
 SCHEME_KINDS = (
     "load",
     "order-time",
+    "order-conditions",
     "order-space",
     "consistency",
     "positivity",
@@ -64,7 +65,7 @@ def lay_out(document: Record) -> Section:
 
     card = scorecard([{**check, "scheme": str(check["scheme"])} for check in checks], schemes)
     parts: dict[str, Sequence[Block]] = {
-        "Scorecard": [card] if card else [],
+        "Scorecard": [card, *coverage(document)] if card else coverage(document),
         "Needs attention": [finding(check, check["id"]) for check in checks if check["verdict"] in TROUBLE],
         "Schemes": [_scheme(n, a, about("schemes", n), own(of_schemes, "scheme", n)) for n, a in schemes.items()],
         "Models": [_model(n, a, about("problems", n), own(of_models, "problem", n)) for n, a in models.items()],
@@ -78,6 +79,12 @@ def lay_out(document: Record) -> Section:
         Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks
     ]
     return Section(document.get("title", "Verification report"), "top", [Text(tally(checks)), *sections])
+
+
+def coverage(document: Record) -> list[Text]:
+    """What each scheme's pass covers. Among many schemes, that stands in their own sections only."""
+    lines = {name: about["coverage"] for name, about in document.get("schemes", {}).items() if "coverage" in about}
+    return [Text(line, label=name) for name, line in lines.items()] if len(lines) <= 3 else []
 
 
 def finding(check: Record, label: str = "") -> Text:
@@ -106,7 +113,14 @@ def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Sect
     ]
     findings = Table("", ["Check", "Problem", "Verdict", "Finding"], rows)
     return Section(
-        name, anchor, [*_introduction(about.get("description"), source), findings, *exhibits_of(checks, True)]
+        name,
+        anchor,
+        [
+            *_introduction(about.get("description"), source),
+            findings,
+            *_introduction(about.get("coverage")),
+            *exhibits_of(checks, True),
+        ],
     )
 
 

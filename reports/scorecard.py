@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 
 from reports.blocks import Cell, Record, Table
 
+_SIGNS = {False: 0, None: 1, True: 2}
 _SEVERITY = ["error", "fail", "inconclusive", "pass", "info"]
 
 
 def worst(checks: Sequence[Record]) -> Record:
-    return min(checks, key=lambda check: (_SEVERITY.index(check["verdict"]), check["data"].get("positive", False)))
+    return min(
+        checks, key=lambda check: (_SEVERITY.index(check["verdict"]), _SIGNS.get(check["data"].get("positive"), 0))
+    )
 
 
 def _order(check: Record) -> str:
@@ -17,7 +20,8 @@ def _order(check: Record) -> str:
 
 
 def _yes_or_no(key: str) -> Callable[[Record], str]:
-    return lambda check: ("yes" if check["data"].get(key) else "no") + " (yes)" * (check["verdict"] != "info")
+    words = {True: "yes", False: "no", None: "unclear"}
+    return lambda check: words[check["data"].get(key)] + " (yes)" * (check["verdict"] != "info")
 
 
 def _stability(check: Record) -> str:
@@ -45,7 +49,9 @@ def _score(kind: str, checks: Sequence[Record]) -> Cell:
         return Cell("error" if check["verdict"] == "error" else "n/a", check["verdict"])
     number = check["measured"] if kind.startswith("order") else None
     if kind == "stability":
-        number = check["measured"] or 1e300 * (1 + check["data"].get("a_stable", 0) + check["data"].get("l_stable", 0))
+        number = check["measured"] or 1e300 * (
+            1 + sum(bool(check["data"].get(key)) for key in ("a_stable", "l_stable"))
+        )
     return Cell(_COLUMNS[kind][1](check), check["verdict"], number)
 
 
@@ -60,7 +66,9 @@ def scorecard(checks: Sequence[Record], anchors: dict[str, str]) -> Table | None
             [Cell(scheme, link=f"#{anchor}"), *scores, Cell("no claims" if verdict == "info" else verdict, verdict)]
         )
     note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
-    note += " Stability is A, L or the real interval, with the test equation as the reaction." * ("stability" in kinds)
+    note += " Stability is A or L for reaction and diffusion, or else the reaction's real interval." * (
+        "stability" in kinds
+    )
     return Table("", ["Scheme", *(_COLUMNS[kind][0] for kind in kinds), "Verdict"], rows, note) if rows else None
 
 

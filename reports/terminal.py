@@ -8,7 +8,7 @@ from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
 from reports.blocks import Block, Cell, Record, Section, Table, Text, clean
-from reports.layout import TROUBLE, checks_of, lay_out, tally
+from reports.layout import TROUBLE, checks_of, coverage, lay_out, tally
 
 MOST_FINDINGS = 40  # beyond this, only trouble is listed
 _STYLES = {"pass": "blue", "fail": "bold red", "error": "bold red", "inconclusive": "bold yellow"}
@@ -43,7 +43,7 @@ def print_results(console: Console, document: Record) -> None:
         if not isinstance(part, Section) or part.anchor in ("schemes", "papers"):
             continue
         for table in (block for block in part.walk() if isinstance(block, Table) and not block.folded):
-            crowded = brief and len(part.blocks) > 1
+            crowded = brief and part.anchor != "scorecard" and len(part.blocks) > 1
             if not crowded and table.columns[-1] != "Finding":
                 print_table(console, table)
     for check in checks:
@@ -53,4 +53,6 @@ def print_results(console: Console, document: Record) -> None:
             if check["kind"] == "paper-claim" and check["verdict"] == "pass":  # it may well be refuted, as on record
                 label = RichText("as on record")
             console.print(label, RichText(clean(check["id"]), "bold") + clean(f": {check['summary']}"), soft_wrap=True)
+    for line in coverage(document):
+        console.print("\n" + clean(line.label), RichText(clean(line.text)), sep=": ", soft_wrap=True)
     console.print(RichText("\n" + tally(checks)))

@@ -51,6 +51,13 @@ class Grid:
         return np.where(np.abs(decimal - x) <= 4 * np.spacing(np.abs(x).max()), decimal, x)
 
     @cached_property
+    def moves(self) -> Array:
+        """1 at every node but a fixed end."""
+        moves = np.ones(self.nodes)
+        moves[[0, -1]] = not self.fixed
+        return moves
+
+    @cached_property
     def weights(self) -> Array:
         """The trapezium rule, under which mirrored ends conserve the total exactly."""
         weights = np.ones(self.nodes)

@@ -9,12 +9,12 @@ import numpy as np
 
 from problems.errors import InputError, require_positive
 from problems.program import Array
+from schemes.faults import Breakdown, Cause
 from schemes.stepping import BLOWN, BlackBox, history_depth
 from schemes.system import System, batch_of
 
 MAX_STEPS = 20_000_000
 PIECE_VALUES = 250_000  # numbers held at once
-BLEW_UP = "the solution blew up"
 
 # Once glibc has freed a block this large, it stops handing memory back to the system after every
 # temporary array. On a large grid those page faults would take longer than the arithmetic.
@@ -36,12 +36,6 @@ class Piece:
     first: int
     runs: Array
     states: Array
-
-
-@dataclass(frozen=True)
-class Breakdown:
-    step: int
-    reason: str
 
 
 class March:
@@ -89,10 +83,11 @@ class March:
                 done += len(states)
                 depth = history_depth(self.scheme)
                 history = (states[::-1] if len(states) >= depth else np.concatenate([states[::-1], history]))[:depth]
-                self._stop(runs[~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)], Breakdown(done, BLEW_UP))
+                blown = ~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)
+                self._stop(runs[blown], Breakdown(done, "the solution blew up", Cause.BLOW_UP))
             if stretch.breakdown:
                 broken = runs if stretch.broken_runs is None else runs[stretch.broken_runs]
-                self._stop(broken, Breakdown(done + 1, stretch.breakdown))
+                self._stop(broken, stretch.breakdown)
 
     def _stop(self, runs: Array, breakdown: Breakdown) -> None:
         self.wanted[runs] = False

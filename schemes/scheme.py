@@ -25,6 +25,7 @@ class Claims:
     interval: float | None = None  # |R(z)| <= 1 on [-interval, 0]
     a_stable: bool = False
     l_stable: bool = False
+    stable_up_to: float | str | None = None  # a step: inf, a number, or an expression in h and the parameters
 
     def __post_init__(self) -> None:
         for name in ("order_time", "order_space", "interval"):
@@ -32,6 +33,13 @@ class Claims:
             highest = math.inf if name == "interval" else 20
             if value is not None and not (isinstance(value, Real) and 0 < float(value) <= highest):
                 raise InputError(f"the claimed {name} must be a number in (0, {highest:g}], not {value!r}")
+        limit = self.stable_up_to
+        if not (
+            limit is None
+            or (isinstance(limit, str) and limit.strip())
+            or (isinstance(limit, Real) and float(limit) > 0)
+        ):
+            raise InputError(f"stable_up_to must be a positive number, inf or an expression, not {limit!r}")
         if self.consistent_along not in (1, 2, 3):
             raise InputError(f"consistent_along must be 1, 2 or 3, not {self.consistent_along!r}")
 

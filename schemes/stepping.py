@@ -2,32 +2,34 @@
 
 import math
 import time
-import traceback
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from problems.program import Array, Time
+from schemes.faults import Breakdown, Cause, Misfit, SchemeCrash, crash_from, describe, is_deliberate, shape_hint
+from schemes.memory import Memory
 from schemes.newton import NoConvergence
 from schemes.scheme import Scheme
-from schemes.system import System, work_of
+from schemes.system import System, record_of, work_of
 
-PAST_DEPTH = 8  # how many earlier states a multistep scheme is given
+PAST_DEPTH = 8  # how many earlier states a multistep scheme is given, unless it needs more
 BLOWN = 1e100
-RETURNED_NAN = "the step returned NaN"
-_PACKAGES = tuple(str(Path(__file__).parent.parent / name) for name in ("problems", "schemes", "verification"))
+_MET: WeakKeyDictionary[object, dict[int, System]] = WeakKeyDictionary()
 _BUGS = (TypeError, LookupError, NameError, AttributeError, ImportError, MemoryError, RecursionError, OSError)
 
 
-class SchemeCrash(Exception):
-    """The scheme's code is broken, as opposed to failing on a hard problem. The message says where."""
+@dataclass(frozen=True)
+class Manner:
+    """How a step function has to be called. `verification.measure.manner` finds that out."""
 
-
-class Stalled(SchemeCrash):
-    """The scheme's code ran into a time limit."""
+    past: int = PAST_DEPTH
+    afresh: bool = False  # an earlier run would change its results, so each run starts from the code as loaded
+    own_history: bool = False  # earlier steps of the same run change them, so no step can be taken alone
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,11 @@ class Stretch:
     """The states after each of some steps, shape (steps, species, nodes), and why there are no more."""
 
     states: Array
-    breakdown: str = ""
+    breakdown: Breakdown | None = None
     broken_runs: Array | None = None  # in a batch; None means all of them
     seconds: float = 0.0
     work: Counter[str] = field(default_factory=Counter)
+    record: list[list[float]] = field(default_factory=list)  # of kinetics that write down what they are asked
 
 
 class BlackBox(Protocol):
@@ -46,6 +49,7 @@ class BlackBox(Protocol):
 
     batched: bool
     multistep: bool
+    manner: Manner
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         """Up to `count` steps from step number `first`. `history` is the state, then earlier ones."""
@@ -53,7 +57,15 @@ class BlackBox(Protocol):
 
 def history_depth(scheme: BlackBox) -> int:
     """How many states a step is given: the present one, and for a multistep scheme the past."""
-    return 1 + PAST_DEPTH * scheme.multistep
+    return 1 + scheme.manner.past * scheme.multistep
+
+
+def _systems_met_by(step: object) -> dict[int, System]:
+    """Kept for as long as the step function lives."""
+    try:
+        return _MET.setdefault(step, {})
+    except TypeError:  # it cannot be hashed, or weakly referred to
+        return {}
 
 
 class InProcess:
@@ -61,36 +73,55 @@ class InProcess:
 
     def __init__(self, scheme: Scheme, pause: float = math.inf) -> None:
         self.step, self.batched, self.multistep = scheme.step, scheme.batched, scheme.multistep
-        self.pause = pause
+        self.pause, self.manner = pause, Manner()
+        self.memory = Memory(None if scheme.batched else scheme.step)
+        # A step may file its cache under id(system), so no later system may get the id of an earlier one.
+        self._met: dict[int, System] = _systems_met_by(scheme.step)
+        self._stopped_at: tuple[System | None, int, bytes] = (None, 0, b"")
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
+        if self.memory.calls_id:
+            self._met[id(system)] = system
+        if not self.manner.afresh:
+            return self._advance(system, history, first, dt, count)
+        if self._stopped_at != (system, first, np.append(history[0], dt).tobytes()):  # another run begins
+            self.memory.restore()
+        self._stopped_at = (None, 0, b"")
+        stretch = self._advance(system, history, first, dt, count)
+        self._stopped_at = (system, first + len(stretch.states), np.append(stretch.states[-1:], dt).tobytes())
+        return stretch
+
+    def _advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         states = np.empty((count, *history.shape[1:]))
         recent, done = list(history), 0
-        breakdown, broken_runs = "", None
+        breakdown, broken_runs = None, None
         work_before, started = work_of(system).copy(), time.perf_counter()
         with np.errstate(all="ignore"):
             while done < count:
                 try:
                     states[done] = self._one_step(system, (first + done) * dt, recent, dt)
                 except NoConvergence as error:
-                    breakdown, broken_runs = str(error), error.runs
+                    breakdown, broken_runs = Breakdown(first + done + 1, str(error), Cause.GAVE_UP), error.runs
                     break
                 except SchemeCrash:
                     raise
                 except (SystemExit, NotImplementedError, *_BUGS) as error:
-                    raise SchemeCrash(describe(error, self._home())) from error
+                    raise crash_from(error, self._home(), shape_hint(error, history.shape[1:])) from error
                 except Exception as error:  # a singular matrix, an overflow, an iteration that gave up
-                    breakdown = describe(error)
+                    hint = shape_hint(error, history.shape[1:])
+                    cause = Cause.MISFIT if hint else Cause.GAVE_UP if is_deliberate(error) else Cause.EXCEPTION
+                    breakdown = Breakdown(first + done + 1, describe(error) + hint, cause)
                     break
                 state = states[done]
-                recent = [state, *recent[:PAST_DEPTH]]
+                recent = [state, *recent[: self.manner.past]]
                 done += 1
                 if not np.vdot(state, state) < BLOWN**2 or time.perf_counter() - started > self.pause:
                     break
         seconds = time.perf_counter() - started
         if first == 0 and done == 1 and not self.batched and np.isnan(states[0]).any():
-            return Stretch(states[:0], self._find_nan(system, list(history), dt))
-        return Stretch(states[:done], breakdown, broken_runs, seconds, work_of(system) - work_before)
+            done, breakdown = 0, Breakdown(1, self._find_nan(system, list(history), dt), Cause.NAN)
+        work = work_of(system) - work_before
+        return Stretch(states[:done], breakdown, broken_runs, seconds, work, record_of(system))
 
     def _one_step(self, system: System, t: Time, recent: list[Array], dt: Time) -> Array:
         recent = recent if self.multistep else recent[:1]
@@ -114,7 +145,9 @@ class InProcess:
         elif state.dtype.kind == "f" and state.itemsize < 8:
             problem = f"{state.dtype} values, whose round-off hides the order; work in float64"
         elif state.shape != shape:
-            problem = f"shape {state.shape}, but the state has shape (species, nodes) = {shape}"
+            raise Misfit(
+                f"{self._home()}the step returned shape {state.shape}, but u has the shape (species, nodes) = {shape}"
+            )
         else:
             return state
         raise SchemeCrash(f"{self._home()}the step returned {problem}")
@@ -125,30 +158,9 @@ class InProcess:
             with np.errstate(invalid="raise", divide="raise"):
                 self._one_step(system, 0 * dt, history, dt)
         except Exception as error:
-            return f"{describe(error)}; {RETURNED_NAN}"
-        return f"{self._home()}{RETURNED_NAN}"
+            return f"{describe(error)}; the step returned NaN"
+        return f"{self._home()}the step returned NaN"
 
     def _home(self) -> str:
         code = getattr(self.step, "__code__", None)
         return f"{Path(code.co_filename).name}, line {code.co_firstlineno}: " if code else ""
-
-
-def is_users(filename: str) -> bool:
-    """Whether a file is the user's own: not ours, not a library's and not Python's."""
-    standard_library = str(Path(traceback.__file__).parent)
-    ours_or_pythons = filename.startswith((*_PACKAGES, standard_library, "<frozen", "<string>"))
-    return not (ours_or_pythons or "-packages" in filename or filename.endswith(".pyx"))
-
-
-def describe(error: BaseException, fallback_place: str = "") -> str:
-    """One line: the innermost place in the user's code, and what went wrong there."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
-    place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: " if frames else fallback_place
-    text = str(error)
-    if isinstance(error, SyntaxError) and error.filename:
-        place, text = f"{Path(error.filename).name}, line {error.lineno}: ", error.msg
-    elif isinstance(error, SystemExit):
-        text = f"the code called sys.exit({'' if error.code is None else repr(error.code)})"
-    elif isinstance(error, MemoryError):
-        text = "the memory limit was reached"
-    return f"{place}{type(error).__name__}: {' '.join(text.split())[:300]}".rstrip(": ")

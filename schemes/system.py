@@ -1,12 +1,13 @@
 """The semi-discrete system that a scheme steps."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from problems.kinetics import Flows, Kinetics
+from problems.names import Parameters
 from problems.program import Array, Time
 from schemes.banded import solve_apart, solve_block_tridiagonal, solve_tridiagonal
 from schemes.grid import Grid
@@ -22,11 +23,20 @@ class System:
     so a scheme written for one run steps a batch unchanged.
     """
 
-    def __init__(self, kinetics: Kinetics, grid: Grid, diffusivity: Sequence[float], runs: int = 1) -> None:
+    def __init__(
+        self,
+        kinetics: Kinetics,
+        grid: Grid,
+        diffusivity: Sequence[float] | Array,
+        runs: int = 1,
+        species: Sequence[str] = (),
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
         self._kinetics, self._grid, self._runs = kinetics, grid, runs
         self.x: Array = np.tile(grid.x, runs)
         self.h: float = grid.h
-        self.boundary: str = grid.boundary
+        self.species: tuple[str, ...] = tuple(species) or tuple(f"u{row + 1}" for row in range(len(diffusivity)))
+        self.parameters: Mapping[str, float] = Parameters(parameters or {})
         self.diffusivity: Array = np.array(diffusivity, dtype=float)
         self.x.flags.writeable = self.diffusivity.flags.writeable = False
         self._local = kinetics.at(self.x)
@@ -36,11 +46,12 @@ class System:
 
         position = np.tile(np.arange(grid.nodes), runs)
         is_first, is_last = position == 0, position == grid.cells
-        self._moves = 1.0 - (is_first | is_last) * grid.fixed  # 0 at a fixed end
+        self._moves = np.tile(grid.moves, runs)
         self._rate = self.diffusivity[:, None] / self.h**2 * self._moves
         # The mirrored neighbour counts twice. Halving those rows keeps the matrices symmetric, so that
         # LAPACK never pivots, and a solve that should be positive is positive in floating point too.
-        self._row_weight = np.where(self._moves, np.tile(grid.weights, runs), 1.0)
+        # For the same reason the row of a fixed end, which has no neighbours in it, outweighs all others.
+        self._row_weight = np.where(self._moves, np.tile(grid.weights, runs), 2.0**400)
         self._below, self._above = self._rate * ~is_first, self._rate * ~is_last
 
     @classmethod
@@ -50,10 +61,23 @@ class System:
             grid = Grid.with_spacing(model.domain, model.h, model.boundary)
         else:
             grid = Grid(model.domain, cells, model.boundary)
-        return cls(model.kinetics, grid, model.diffusivity)
+        return cls.on(grid, model)
+
+    @classmethod
+    def on(cls, grid: Grid, model: "Model") -> "System":
+        return cls(model.kinetics, grid, model.diffusivity, 1, model.species, model.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self._kinetics, self._grid, tuple(self.diffusivity), self._runs)
+        return System, self._arguments(self._runs)
+
+    def _arguments(self, runs: int) -> tuple[Any, ...]:
+        return self._kinetics, self._grid, tuple(self.diffusivity), runs, self.species, self.parameters
+
+    @property
+    def boundary(self) -> str:
+        """The kind of the ends. A scheme that asks is expected to be right for every kind."""
+        self._work["boundary"] += 1
+        return self._grid.boundary
 
     # The reaction
 
@@ -61,6 +85,10 @@ class System:
         """f(t, u), any manufactured source included."""
         self._work["evaluations"] += 1
         return self._held(self._local.reaction(t, self._state(u)))
+
+    def source(self, t: Time) -> Array:
+        """The manufactured source alone, for a scheme that has the model's own terms written in."""
+        return self._held(np.zeros(self._shape) + self._local.source(t))
 
     def production(self, t: Time, u: Array) -> Array:
         """The non-negative P in f = P - L u."""
@@ -190,11 +218,16 @@ def grid_of(system: System) -> Grid:
 
 
 def work_of(system: System) -> Counter[str]:
-    """The running count of evaluations, Jacobians and solves."""
+    """The running count of evaluations, Jacobians, solves, and looks at the boundary."""
     return system._work
+
+
+def record_of(system: System) -> list[list[float]]:
+    """What the kinetics have been asked, if they keep a record."""
+    return getattr(system._local, "record", [])
 
 
 def batch_of(system: System, runs: int) -> System:
     if runs == system._runs:
         return system
-    return System(system._kinetics, system._grid, tuple(system.diffusivity), runs)
+    return System(*system._arguments(runs))

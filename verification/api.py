@@ -24,24 +24,36 @@ def check(
 ) -> Results:
     """Measure a step function, a declared scheme, a catalogue name or a file, and judge its claims.
 
-    Claims given here, any of `schemes.Claims`, replace the declared ones. A function runs in this
-    process, where a debugger can reach it; a file runs in a worker process under the default limits.
+    Claims given here, any of `schemes.Claims`, replace the declared ones, and are tested whatever `only`
+    says. A function runs in this process, where a debugger can reach it; a file runs in a worker process
+    under the default limits.
     """
     stated = {"order_time": order_time, "order_space": order_space, "positive": positive, **claims}
-    stated = {name: value for name, value in stated.items() if value is not None}
+    return _examine(scheme, problem=problem, only=only, **stated)
+
+
+def _examine(
+    scheme: SchemeLike,
+    problem: str | Path | Model | None = None,
+    only: str | Sequence[str] = (),
+    every_claim: bool = False,
+    **claims: Any,
+) -> Results:
+    stated = {name: value for name, value in claims.items() if value is not None}
     model = load_problem(problem) if isinstance(problem, str | Path) else problem
-    return examine(find_subject(scheme), stated, model, [only] if isinstance(only, str) else only, Pool(jobs=1))
+    kinds = [only] if isinstance(only, str) else only
+    return examine(find_subject(scheme), stated, model, kinds, Pool(jobs=1), every_claim)
 
 
 def assert_claims(scheme: SchemeLike, **options: Any) -> Results:
     """As `check`, but raise AssertionError with the diagnosis unless every claim is shown to hold."""
     __tracebackhide__ = True  # pytest then points at the caller
-    results = check(scheme, **{"only": CLAIM_KINDS, **options})
+    results = _examine(scheme, every_claim="only" not in options, **{"only": CLAIM_KINDS, **options})
     lines = []
     for each in results:
         if each.verdict not in ("pass", "info"):
             lines.append(f"{each.verdict}: {each.id}: {each.summary}")
-            lines += [f"    {name}: {result}" for name, result in each.data.get("diagnosis", {}).get("evidence", [])]
+            lines += [f"    {name}: {result}" for name, result in (each.diagnosis.evidence if each.diagnosis else ())]
     if lines:
         raise AssertionError("\n".join(lines))
     return results

@@ -4,9 +4,9 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+Fact = TypeVar("Fact")
 Verdict = Literal["pass", "fail", "inconclusive", "error", "info"]
 VERDICTS = ("pass", "fail", "inconclusive", "error", "info")
 
@@ -44,8 +45,20 @@ def plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
+class Diagnosis:
+    """A short name for the cause of a failure, a sentence, and the experiments behind it with their results."""
+
+    cause: str
+    text: str
+    evidence: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
 class Check:
-    """One measurement and its verdict. `variant` tells apart checks of one kind, scheme and problem."""
+    """One measurement and its verdict. `variant` tells apart checks of one kind, scheme and problem.
+
+    `data` is what is stored and drawn. Code that builds on a check reads its typed `facts` instead.
+    """
 
     kind: str
     scheme: str | None
@@ -56,6 +69,7 @@ class Check:
     expected: float | None = None
     data: Mapping[str, Any] = field(default_factory=dict)
     variant: str = ""
+    facts: tuple[object, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("measured", "expected", "data"):
@@ -64,6 +78,22 @@ class Check:
     @property
     def id(self) -> str:
         return "/".join(part for part in (self.kind, self.scheme, self.problem, self.variant) if part)
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        return self.fact(Diagnosis)
+
+    def fact(self, kind: type[Fact]) -> Fact | None:
+        return next((fact for fact in self.facts if isinstance(fact, kind)), None)
+
+    def adding(self, *facts: object, **data: Any) -> "Check":
+        return replace(self, facts=(*self.facts, *facts), data={**self.data, **data})
+
+    def diagnosed(self, diagnosis: Diagnosis) -> "Check":
+        experiments = {"title": "Experiments", "columns": ["Experiment", "Result"], "rows": diagnosis.evidence}
+        tables = [*[experiments] * bool(diagnosis.evidence), *self.data.get("tables", [])]
+        told = replace(self, summary=f"{self.summary} {diagnosis.text}")
+        return told.adding(diagnosis, diagnosis=diagnosis, tables=tables)
 
 
 @dataclass(frozen=True)
@@ -99,7 +129,8 @@ class Results:
         checks = []
         for check in self.checks:
             seen[check.id] += 1
-            checks.append({"id": check.id + f"#{seen[check.id]}" * (seen[check.id] > 1), **vars(check)})
+            stored = {name: value for name, value in vars(check).items() if name != "facts"}
+            checks.append({"id": check.id + f"#{seen[check.id]}" * (seen[check.id] > 1), **stored})
         about = {"title": self.title, "schemes": plain(self.schemes), "problems": plain(self.problems)}
         return {"format": FORMAT, **about, "checks": checks}
 
@@ -117,7 +148,8 @@ class Results:
         return write_report(self.to_dict(), Path(folder))
 
     def __repr__(self) -> str:
-        return "\n".join(f"{check.verdict:>12}  {check.id}: {check.summary}" for check in self.checks)
+        lines = [f"{check.verdict:>12}  {check.id}: {check.summary}" for check in self.checks]
+        return "\n".join(lines + [about["coverage"] for about in self.schemes.values() if "coverage" in about])
 
 
 def exit_status(verdicts: Iterable[str]) -> int:

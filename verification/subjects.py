@@ -1,6 +1,5 @@
 """The scheme under test, wherever it comes from: the catalogue, a function or a file."""
 
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,12 +7,17 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from problems.errors import InputError, unknown
 from problems.model import Model
 from schemes import CATALOGUE, Claims, Scheme, System, declare
+from schemes.faults import Cause, Misfit, SchemeCrash
 from schemes.loop import run
 from schemes.scheme import Step, claims_from
-from schemes.stepping import BlackBox, InProcess, SchemeCrash
+from schemes.stepping import BlackBox, InProcess, Manner
+from verification.measure.habits import Reaction, reaction_of
+from verification.measure.manner import learn_manner
 from verification.measure.rates import fastest_rate
 from verification.worker.client import Limits, Worker
 from verification.worker.shelf import Shelf
@@ -33,28 +37,41 @@ class Subject:
     description: str = ""
     function: str = "step"
     limits: Limits = field(default_factory=Limits)
+    manner: Manner = field(default_factory=Manner)
+    reaction: Reaction = Reaction.TAKEN
 
     @contextmanager
     def opened(self, shelf: Shelf | None = None) -> Iterator[BlackBox]:
         if isinstance(self.code, Source):
             with Shelf() as own, (shelf or own).lend(self.code, self.function, self.limits) as worker:
+                worker.manner = self.manner
                 yield worker
-        else:
-            yield InProcess(CATALOGUE[self.code] if isinstance(self.code, str) else self.code)
+            return
+        scheme = InProcess(CATALOGUE[self.code] if isinstance(self.code, str) else self.code)
+        scheme.manner = self.manner
+        try:
+            yield scheme
+        finally:
+            if scheme.manner.afresh:  # the user's object is left as it came
+                scheme.memory.restore()
 
     def tried_on(self, model: Model) -> "Subject":
-        """The subject with what its file declares, once it has survived two easy steps."""
+        """The subject with its manner and what its file declares, once it has survived two easy steps."""
         if isinstance(self.code, str):
             return self
-        with self.opened() as scheme:
+        with replace(self, manner=Manner(afresh=True)).opened() as scheme:
             take_easy_steps(scheme, model)
+            if isinstance(scheme, Worker):
+                scheme.show_output("in its first steps")
+            with np.errstate(all="ignore"):
+                manner = learn_manner(scheme, model)
+                scheme.manner = replace(manner, afresh=True)
+                known = replace(self, manner=manner, reaction=reaction_of(scheme, model))
         if not isinstance(scheme, Worker):
-            return self
-        if scheme.printed:
-            logging.getLogger("schemecheck").warning("%s printed, in its first steps:\n%s", self.name, scheme.printed)
+            return known
         declared = scheme.declaration
         texts: dict[str, Any] = {key: str(declared[key]) for key in ("source", "description")}
-        return replace(self, name=str(declared["name"] or self.name), claims=claims_from(declared["claims"]), **texts)
+        return replace(known, name=str(declared["name"] or self.name), claims=claims_from(declared["claims"]), **texts)
 
     def claiming(self, claims: dict[str, Any]) -> "Subject":
         """With `claims` laid over the declared ones."""
@@ -66,7 +83,7 @@ def take_easy_steps(scheme: BlackBox, model: Model) -> None:
     system = System.of(model, 8)
     easy = abs(model.initial_state(system.x)) + 0.1 * model.scales[:, None]
     if breakdown := run(scheme, system, easy, 1e-3 / fastest_rate(model, system), [2]).breakdown:
-        raise SchemeCrash(f"{breakdown.reason}, even at a tiny step")
+        raise (Misfit if breakdown.cause == Cause.MISFIT else SchemeCrash)(f"{breakdown.reason}, even at a tiny step")
 
 
 def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from problems.modelfile import load_problem
 from schemes import CATALOGUE
+from verification.checks.claims import accounted
 from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, model_tasks
 from verification.checks.trial import perform
 from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
@@ -25,6 +26,7 @@ def survey(quick: bool, pool: Pool) -> Results:
             tasks += model_tasks(subject, model, MODEL_KINDS[:1] if quick else MODEL_KINDS)
     tasks.sort(key=lambda task: task.kind != "order-time")  # the longest first, so that no core idles at the end
     results = perform(tasks, pool, "The catalogue on the five papers' models", alongside=paper_tasks(quick=quick))
+    results = accounted(results, {subject.name: subject.claims for subject in subjects})
     claims = [check for check in results if check.kind == "paper-claim"]
     checks = results.checks[len(claims) :]
     if quick:

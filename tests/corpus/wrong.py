@@ -127,37 +127,37 @@ def clipped_to_the_unit_interval(system, t, u, dt):
 # A mistyped or rounded coefficient
 
 
-@wrong("reaction weight", 4)
+@wrong("shared weight", 4)
 def rk4_one_weight_rounded(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, RK4_A, [0.1667, 1 / 3, 1 / 3, 1 / 6])
 
 
-@wrong("reaction coefficients", 4)
+@wrong("shared coefficients", 4)
 def rk4_all_weights_rounded(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, RK4_A, [0.1667, 0.3333, 0.3333, 0.1667])
 
 
-@wrong("reaction coefficients", 4)
+@wrong("shared coefficients", 4)
 def rk4_middle_weights_unequal(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, RK4_A, [1 / 6, 1 / 3 + 1e-4, 1 / 3 - 1e-4, 1 / 6])
 
 
-@wrong("reaction coefficients", 4)
+@wrong("shared coefficients", 4)
 def rk4_third_stage_from_the_first(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, [[], [0.5], [0.5, 0], [0, 0, 1]], RK4_B)
 
 
-@wrong("reaction coefficients", 4)
+@wrong("shared coefficients", 4)
 def rk4_last_stage_slightly_mixed(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, [[], [0.5], [0, 0.5], [0, 1e-3, 0.999]], RK4_B)
 
 
-@wrong("reaction coefficients", 2)
+@wrong("shared coefficients", 2)
 def heun_weights_wrong_in_the_fourth_digit(system, t, u, dt):
     return explicit(system.rhs, t, u, dt, [[], [1]], [0.5001, 0.4999])
 
 
-@wrong("reaction weight", 3)
+@wrong("shared weight", 3)
 def ssprk33_with_rounded_thirds(system, t, u, dt):
     first = u + dt * system.rhs(t, u)
     second = 0.75 * u + 0.25 * (first + dt * system.rhs(t + dt, first))
@@ -228,7 +228,7 @@ def reaction_counted_twice(system, t, u, dt):
     return u + dt * (system.rhs(t, u) + system.reaction(t, u))
 
 
-@wrong("reaction weight", 1)
+@wrong("shared weight", 1)
 def nothing_happens(system, t, u, dt):
     return u
 
@@ -248,7 +248,7 @@ def lie_splitting_sold_as_strang(system, t, u, dt):
     return crank_nicolson_diffusion(system, heun(system.reaction, t, u, dt), dt)
 
 
-@wrong("reaction coefficients", 2)
+@wrong("shared coefficients", 2)
 def stage_overwrites_the_state(system, t, u, dt):
     stage = u
     stage += dt / 2 * system.rhs(t, u)
@@ -284,7 +284,7 @@ def adams_bashforth_4_started_by_heun(system, t, u, dt, past):
     return u + dt * (55 * f[0] - 59 * f[1] + 37 * f[2] - 9 * f[3]) / 24
 
 
-@wrong("reaction coefficients", 2)
+@wrong("shared coefficients", 2)
 def oldest_state_taken_for_the_newest(system, t, u, dt, past):
     return u + dt * (1.5 * system.rhs(t, u) - 0.5 * system.rhs(t - dt, past[-1] if past else u))
 
@@ -386,7 +386,7 @@ def diffusivities_reversed(system, t, u, dt):
     return heun_with(system, t, u, dt, lambda v: ratio[:, None] * system.diffusion(v))
 
 
-@wrong("reaction coefficients", 2)
+@wrong("shared coefficients", 2)
 def last_species_keeps_its_predictor(system, t, u, dt):
     new = heun(system.rhs, t, u, dt)
     new[-1] = (u + dt * system.rhs(t, u))[-1]

@@ -59,7 +59,8 @@ def test_a_broken_catalogue_scheme_turns_the_gate_red(cli, monkeypatch):
         monkeypatch.setattr(module, "CATALOGUE", broken)
     result = cli("all --quick --jobs 1")
     assert result.status == 1
-    assert [check["id"] for check in result.checks if check["verdict"] == "fail"] == ["order-time/kahan/manufactured"]
+    failed = [check["id"] for check in result.checks if check["verdict"] == "fail"]
+    assert failed == ["order-time/kahan/manufactured", "order-conditions/kahan/manufactured"]
     assert any("Refuted" in check["summary"] and check["verdict"] == "pass" for check in result.checks)
 
 

@@ -26,4 +26,4 @@ def test_wrong_schemes_fail_with_the_right_diagnosis(name):
     results = check(scheme, only="positivity" if scheme.claims.positive else "order")
     trouble = [each for each in results if each.verdict not in ("pass", "info")]
     assert {each.verdict for each in trouble} == {"fail"}, results
-    assert wrong.CAUSES[name] in {each.data["diagnosis"]["cause"] for each in trouble}, results
+    assert wrong.CAUSES[name] in {each.diagnosis.cause for each in trouble}, results

@@ -30,7 +30,8 @@ STEPS = 0.5 ** np.arange(3, 9)
         ([1e-8, 1e-10, 1e-12, 2e-14, 3e-14, 5e-14], True),
         (STEPS**2 * [1, 1.03, 0.98, 1.02, 0.97, 1.01], True),  # scatter about the right slope
         (STEPS, False),
-        (STEPS**2 + 1e-4, False),  # a lucky window at the coarse end
+        (STEPS**2 + 1e-4, None),  # a lucky window at the coarse end, and then slopes that have not settled
+        (STEPS**2 + 1e-2, False),
         (STEPS**-2, False),
         ([*STEPS[:-1] ** 2, np.inf], False),
         ([1, 0.9, 0.8, 0.7, 0.5, 0.05], None),  # one lucky slope at the fine end

@@ -8,8 +8,8 @@ import sympy as sp
 
 from problems.codegen import compile_expressions, unknowns
 from problems.errors import NotApplicable
-from problems.expressions import resolve
 from problems.model import Model, jacobian_of
+from problems.names import resolve
 from problems.program import Array
 from verification.analysis.spectrum import fastest_wave, growth_rates
 

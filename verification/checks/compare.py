@@ -1,10 +1,9 @@
 """Which scheme should I use on this model?"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from problems.errors import NotApplicable, require_positive
 from problems.model import Model
@@ -26,6 +25,19 @@ from verification.subjects import Subject
 
 SCIPY_METHODS = ("LSODA", "BDF", "RK45")
 HIGHLIGHTED = 5
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A scheme's runs, the cheapest that will do, and the name of what was varied."""
+
+    points: Sequence[Point] = ()
+    best: Point | None = None
+    setting: str = "dt"
+
+    @classmethod
+    def of(cls, check: Check) -> "Costs":
+        return check.fact(cls) or cls()
 
 
 def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: Pool) -> Results:
@@ -82,8 +94,9 @@ def _record(
         summary = (
             f"The error is still {last.error:.2g} at {setting} = {last.setting:.3g}, where the work limit is reached."
         )
-    data = {"points": points, "best": best, "setting": setting}
-    return Check("work-precision", name, model.name, "info", summary, best.setting if best else None, data=data)
+    costs = Costs(points, best, setting)
+    check = Check("work-precision", name, model.name, "info", summary, best.setting if best else None)
+    return check.adding(costs, **vars(costs))
 
 
 def _on_reference(model: Model, reference: Reference, tolerance: float) -> list[Check]:
@@ -99,25 +112,26 @@ def _on_reference(model: Model, reference: Reference, tolerance: float) -> list[
 
 
 def _cost(check: Check) -> tuple[float, float]:
-    if best := check.data.get("best"):
-        return best["seconds"], 0
-    return math.inf, min((point["error"] or math.inf for point in check.data.get("points", [])), default=math.inf)
+    costs = Costs.of(check)
+    if costs.best:
+        return costs.best.seconds, 0
+    return math.inf, min((point.error for point in costs.points if point.error >= 0), default=math.inf)
 
 
 def _recommend(model: Model, ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> Check:
     ours, scipy = sorted(ours, key=_cost), sorted(scipy, key=_cost)
-    winner = ours[0] if ours and ours[0].data.get("best") else None
+    winner = ours[0] if ours and Costs.of(ours[0]).best else None
     goal = f"meets the tolerance {tolerance:g}{' and stays positive' * reference.is_positive}"
     summary = (
         f"Use {winner.scheme}, the cheapest scheme that {goal}: {winner.summary}" if winner else f"No scheme {goal}."
     )
-    if scipy[0].data["best"] and (not winner or _cost(scipy[0]) < _cost(winner)):
+    if Costs.of(scipy[0]).best and (not winner or _cost(scipy[0]) < _cost(winner)):
         summary += f" SciPy's {scipy[0].scheme} does better: {scipy[0].summary}"
     rows = []
     for check in sorted(ours + scipy, key=_cost):
-        if best := check.data.get("best"):
-            cost = [best["error"], 1e3 * best["seconds"], best["evaluations"], best["solves"]]
-            rows.append([check.scheme, f"{check.data['setting']} = {best['setting']:.4g}", *map(_three_digits, cost)])
+        if best := Costs.of(check).best:
+            cost = [best.error, 1e3 * best.seconds, best.evaluations, best.solves]
+            rows.append([check.scheme, f"{Costs.of(check).setting} = {best.setting:.4g}", *map(_three_digits, cost)])
         else:
             rows.append([check.scheme, check.summary, None, None, None, None])
     columns = ["Scheme", "Cheapest setting, or why there is none", "Error", "Time (ms)", "Evaluations", "Solves"]
@@ -145,21 +159,21 @@ def _three_digits(value: float) -> float:
 def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> list[exhibits.Exhibit]:
     """The cheapest few and SciPy's solvers by name, over the rest in grey."""
 
-    def diagram(title: str, axis: str, cost: Any) -> exhibits.Exhibit:
+    def diagram(title: str, axis: str, cost: Callable[[Point], float]) -> exhibits.Exhibit:
         curves = []
         for rank, check in enumerate(scipy + ours):
-            points = [p for p in check.data.get("points", []) if p["error"] and p["error"] < 1 and cost(p)]
+            points = [p for p in Costs.of(check).points if 0 < p.error < 1 and cost(p)]
             if not points:
                 continue  # the ranking says why
             style = "marked" if rank < len(scipy) + HIGHLIGHTED else "background"
             label = str(check.scheme) if style == "marked" else "other schemes"
-            curves.append(exhibits.series(label, [cost(p) for p in points], [p["error"] for p in points], style))
+            curves.append(exhibits.series(label, [cost(p) for p in points], [p.error for p in points], style))
         costs = [x for curve in curves for x in curve["x"]] or [1]
         for label, level in (("tolerance", tolerance), ("grid's own error", reference.spatial_error)):
             curves += [exhibits.series(label, [min(costs), max(costs)], [level] * 2, "guide")] * (level > 0)
         return exhibits.lines(title, axis, "error (relative)", curves, "xy") | {"wide": True}
 
     return [
-        diagram("Error against time", "time (s)", lambda point: point["seconds"]),
-        diagram("Error against work", "evaluations + solves (count)", lambda p: p["evaluations"] + p["solves"]),
+        diagram("Error against time", "time (s)", lambda point: point.seconds),
+        diagram("Error against work", "evaluations + solves (count)", lambda p: p.evaluations + p.solves),
     ]

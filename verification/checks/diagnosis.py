@@ -1,33 +1,30 @@
 """After a failure: run the experiments that tell the causes apart, and name only what they show."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.scheme import Claims
-from schemes.stepping import BlackBox, SchemeCrash
+from schemes.faults import SchemeCrash, Stalled
+from schemes.stepping import BlackBox
 from verification.measure.convergence import Convergence
 from verification.measure.experiments import WRONG_LIMIT, Experiments
+from verification.measure.habits import Reaction
 from verification.measure.positivity import attack
 from verification.measure.slopes import Order
+from verification.measure.terms import wrong_terms
+from verification.results import Diagnosis
 
 Finding = tuple[str, str]  # a short name for the cause, and a sentence
 UNEXPLAINED: Finding = ("unexplained", "The experiments do not single out a cause.")
 
 
-@dataclass(frozen=True)
-class Diagnosis:
-    cause: str
-    text: str
-    evidence: tuple[tuple[str, str], ...]
-
-
 def _shown(order: Order) -> str:
-    if order.exact:
-        return "exact"
+    if order.value is None and order.converges:
+        return "no visible error"
     if order.converges is False:
         return "no convergence"
     if order.value is None:
@@ -35,36 +32,93 @@ def _shown(order: Order) -> str:
     return f"order {round(order.value)}" if abs(order.value - round(order.value)) < 0.15 else f"order {order.value:.1f}"
 
 
-class _Inquiry:
-    """Keeps a record of each experiment that it consults. `target` is the order that the scheme should have."""
+def faulty_ends(regions: dict[str, Order], target: float = 0.6) -> str:
+    """Such as "at the left end", if the interior has the order and an end falls short of it."""
+    wrong = [name for name, order in regions.items() if order.meets(target) is False]
+    if not wrong or not _reaches(regions["interior"], target):
+        return ""
+    return "at both ends" if len(wrong) > 1 else f"at the {wrong[0]}"
 
-    def __init__(self, experiments: Experiments, study: Convergence, target: float) -> None:
-        self.lab, self.study, self.target = experiments, study, target
-        self.model = study.model
+
+def _cut_short(error: Exception) -> Finding:
+    out_of_time = ("out of time", "The time limit was reached before the experiments could find the cause.")
+    return out_of_time if isinstance(error, Stalled) else UNEXPLAINED
+
+
+def _reaches(order: Order, target: float) -> bool | None:
+    """Errors too small to show any order are no sign of a fault."""
+    return True if order.value is None and order.converges else order.meets(target)
+
+
+class Inquiry:
+    """Asks why a study fell short. Each question keeps a record of the experiments that it consults.
+
+    Most experiments change the reaction, so they are of use only if the scheme takes that from the system.
+    """
+
+    def __init__(self, study: Convergence, reaction: Reaction, has_source: bool) -> None:
+        self.lab, self.study, self.model = Experiments(study), study, study.model
+        self.can_vary = has_source and reaction != Reaction.WRITTEN_IN
+        self.target = 0.0  # the order that the scheme should have
         self.evidence: list[tuple[str, str]] = []
+
+    def about_time(self, target: float) -> Diagnosis:
+        return self._ask(self.in_time if self.can_vary else self._in_own_terms, target)
+
+    def about_space(self, target: float) -> Diagnosis:
+        return self._ask(self.in_space if self.can_vary else self._in_own_terms, target)
+
+    def about_paths(self) -> Diagnosis:
+        return self._ask(self._along_paths, 0.6)
+
+    def about_ends(self, right_with: str, target: float) -> Diagnosis:
+        return self._ask(lambda: self._with_these_ends(right_with), target)
+
+    def diffusion_has_order(self, target: float) -> bool | None:
+        try:
+            return _reaches(self._diffusion_alone(), target) if any(self.model.diffusivity) else None
+        except SchemeCrash:
+            return None
+
+    def _ask(self, question: Callable[[], Finding], target: float) -> Diagnosis:
+        self.target, self.evidence = target, []
+        try:
+            cause, text = question()
+        except (SchemeCrash, NotApplicable) as error:
+            self.evidence.append(("the next experiment could not be run", str(error)))
+            cause, text = _cut_short(error)
+        return Diagnosis(cause, text, tuple(self.evidence))
 
     def holds(self, experiment: str, order: Order) -> bool | None:
         self.evidence.append((experiment, _shown(order)))
-        return True if order.exact else order.meets(self.target)
+        return _reaches(order, self.target)
+
+    def _diffusion_alone(self) -> Order:
+        alone = self.lab.diffusion
+        diverges = alone.time.order.converges is False or alone.space.order.converges is False
+        return WRONG_LIMIT if diverges else alone.time.order
 
     def in_time(self) -> Finding:
         lab, right_limit = self.lab, self.study.time.order.converges and self.study.space.order.converges
         full = self.study.time.order if right_limit else WRONG_LIMIT
         self.holds("the full problem", full)
-        if right_limit and self.holds("the later steps only, from an accurate history", lab.after_the_start):
+        later = lab.after_the_start if right_limit else None
+        if later and later.value and self.holds("with an accurate start", later):
             return "start-up", (
-                f"Diagnosis: {_shown(lab.after_the_start)} once under way, {_shown(full)} from the first step: "
+                f"Diagnosis: {_shown(later)} once under way, {_shown(full)} from the first step: "
                 "the start-up is not accurate enough."
             )
         forced = self.holds("reaction alone, with forcing", lab.forced_reaction)
         spread: bool | None = True
         if any(self.model.diffusivity):
-            alone = lab.diffusion.time.order
-            if alone.converges is False or lab.diffusion.space.order.converges is False:
-                alone = WRONG_LIMIT
-            spread = self.holds("diffusion alone", alone)
+            spread = self.holds("diffusion alone", alone := self._diffusion_alone())
         if forced is False:
             cause, text = self._in_reaction()
+            if spread is False and cause in ("reaction weight", "reaction coefficients"):
+                return "shared coefficients", (
+                    f"Diagnosis: {_shown(lab.linear_reaction)} for a linear reaction alone, and {_shown(alone)} for "
+                    "diffusion alone: look first at the coefficients and stages that both terms share."
+                )
             return cause, text + " Diffusion alone falls short too." * (spread is False)
         if spread is False:
             if alone is WRONG_LIMIT:
@@ -142,7 +196,10 @@ class _Inquiry:
         lab = self.lab
         alone = self.holds("diffusion alone, refining h", lab.diffusion.space.order)
         if alone is not False:
-            return UNEXPLAINED
+            # The ends may be right for diffusion alone, whose solutions are symmetric about them.
+            symmetry = " It holds for solutions that are symmetric about the end, and this model's are not."
+            found = self._at_the_ends(self.study.regions(), "the full problem")
+            return (found[0], found[1] + symmetry * bool(alone)) if found else UNEXPLAINED
         if len(set(self.model.diffusivity)) > 1 and self.holds("equal diffusivities", lab.equal_diffusion.space.order):
             in_effect = zip(self.model.species, lab.diffusivity_in_effect(128), self.model.diffusivity)
             wrong = [
@@ -152,17 +209,58 @@ class _Inquiry:
                 "Diagnosis: right with equal diffusivities, wrong with unequal ones: one species' diffusivity "
                 f"is used for another{' (' + '; '.join(wrong) + ')' if wrong else ''}."
             )
-        regions = {name: self.holds(f"diffusion alone, {name}", order) for name, order in lab.regions.items()}
-        if regions["interior"]:
-            wrong = [name for name, order in lab.regions.items() if name != "interior" and not regions[name]]
-            where = {1: f"at the {''.join(wrong[:1])}", 2: "at both ends"}.get(len(wrong), "with the ends")
-            return "boundary", (
-                f"Diagnosis: {_shown(lab.regions['interior'])} in the interior, {_shown(lab.diffusion.space.order)} "
-                f"{where}: the boundary treatment is at fault."
-            )
-        return self._in_interior() if regions["interior"] is False else UNEXPLAINED
+        regions = lab.diffusion.regions()
+        if found := self._at_the_ends(regions, "diffusion alone"):
+            return found
+        return (
+            self._in_interior(regions["interior"]) if regions["interior"].meets(self.target) is False else UNEXPLAINED
+        )
 
-    def _in_interior(self) -> Finding:
+    def _at_the_ends(self, regions: dict[str, Order], setting: str) -> Finding | None:
+        self.evidence += [(f"{setting}, {name}", _shown(order)) for name, order in regions.items()]
+        if not (where := faulty_ends(regions, self.target)):
+            return None
+        worst = min(regions.values(), key=lambda order: order.high)
+        return "boundary", (
+            f"Diagnosis: {_shown(regions['interior'])} in the interior, {_shown(worst)} {where}: "
+            "the boundary treatment is at fault."
+        )
+
+    def _with_these_ends(self, right_with: str) -> Finding:
+        """The same scheme is right with other ends, so all that is left to find is which end."""
+        ends, study = self.model.boundary, self.study
+        self.evidence.append((f"{right_with} ends", "as claimed"))
+        if study.time.order.converges is not False:
+            if found := self._at_the_ends(study.regions(), f"{ends} ends"):
+                return found
+            if study.space.order.converges and (found := self._at_the_ends_along_a_path()):
+                return found
+        return "boundary", f"Diagnosis: right with {right_with} ends, so the treatment of {ends} ends is at fault."
+
+    def _at_the_ends_along_a_path(self) -> Finding | None:
+        self.target = 0.6
+        power = max((path.power for path in self.study.paths if path.outcome == "inconsistent"), default=0)
+        return self._at_the_ends(self.study.regions(power), f"along dt ~ h^{power}") if power else None
+
+    def _in_own_terms(self) -> Finding:
+        """For a step with the model written in: compare its rates with the model's, term by term."""
+        wrong = wrong_terms(self.study.scheme, self.model)
+        self.evidence.append(("steps of almost no length, against the model's rates", f"{len(wrong)} terms differ"))
+        told = [
+            f"in the equation for {each.species}, {each.term} has the coefficient "
+            f"{round(each.found, 12) + 0:.5g} instead of {each.should_be:.5g}"
+            if each.term
+            else f"the rate of {each.species} is off by {100 * each.found:.2g} %, through a term that the model lacks"
+            for each in wrong[:4]
+        ]
+        if told:
+            return "wrong term", f"Diagnosis: it solves another model: {'; '.join(told)}."
+        if self.study.time.order.converges is False or not any(self.model.diffusivity):
+            return UNEXPLAINED
+        in_time_only = self.study.space.order.meets(self.target)
+        return (None if in_time_only else self._at_the_ends(self.study.regions(), "the model")) or UNEXPLAINED
+
+    def _in_interior(self, interior: Order) -> Finding:
         diffusing = np.array(self.model.diffusivity) > 0
         coarse, fine = (
             self.lab.diffusivity_in_effect(n)[diffusing] / np.array(self.model.diffusivity)[diffusing]
@@ -184,48 +282,27 @@ class _Inquiry:
             return "one species", text
         weights = (4 * fine - coarse) / 3  # what is left as h -> 0, whatever the stencil
         steady = np.allclose(coarse, fine, 0.01, 1e-9) and np.ptp(weights) < 0.05 * abs(weights[0] - 1)
-        if self.lab.regions["interior"].converges is False and steady:
+        if interior.converges is False and steady:
             return "diffusion weight", (
                 f"Diagnosis: diffusion is applied with a total weight of {round(weights[0], 6) + 0:.6g} instead of 1: "
                 "a weight is mistyped, or a term is dropped, doubled or given the wrong share of dt."
             )
-        shown = _shown(self.lab.regions["interior"])
+        shown = _shown(interior)
         return (
             "stencil",
             f"Diagnosis: {shown} for diffusion alone, far from the ends: the interior stencil is at fault.",
         )
 
-    def in_refinement(self) -> Finding:
+    def _along_paths(self) -> Finding:
         self.evidence += [(f"refining along dt ~ h^{path.power}", path.outcome) for path in self.study.paths]
+        if found := self._at_the_ends_along_a_path():
+            return found
         power = max(path.power for path in self.study.paths if path.outcome == "inconsistent")
+        advice = f" If that is intended, declare consistent_along={power + 1}." * (power < 3)
         return "conditional consistency", (
             "Diagnosis: right as dt -> 0 on each grid, but the error holds a power "
-            f"of dt/h{f'^{power}' * (power > 1)}. "
-            f"If that is intended, declare consistent_along={min(power + 1, 3)}."
+            f"of dt/h{f'^{power}' * (power > 1)}.{advice}"
         )
-
-
-def diagnose_convergence(study: Convergence, claims: Claims, failed: list[str]) -> dict[str, Diagnosis]:
-    """A diagnosis for each kind of check that failed. One wrong limit explains them all."""
-    lab = Experiments(study)
-
-    def inquire(question: str, target: float) -> Diagnosis:
-        inquiry = _Inquiry(lab, study, target)
-        try:
-            cause, text = getattr(inquiry, question)()
-        except (SchemeCrash, NotApplicable) as error:
-            inquiry.evidence.append(("the next experiment could not be run", str(error)))
-            cause, text = UNEXPLAINED
-        return Diagnosis(cause, text, tuple(inquiry.evidence))
-
-    if study.time.order.converges is False or study.space.order.converges is False:
-        return dict.fromkeys(failed, inquire("in_time", 0.6))
-    questions = {
-        "order-time": ("in_time", claims.order_time),
-        "order-space": ("in_space", claims.order_space),
-        "consistency": ("in_refinement", 1),
-    }
-    return {kind: inquire(questions[kind][0], questions[kind][1] or 1) for kind in failed}
 
 
 def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
@@ -234,9 +311,14 @@ def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
         "the reaction": model.without_diffusion(),
         "diffusion": replace(model, reactions=(sp.S.Zero,) * len(model.species)),
     }
-    witnesses = {name: attack(scheme, part).witness for name, part in parts.items()}
-    evidence = tuple((f"{name} alone", str(witness or "stays positive")) for name, witness in witnesses.items())
-    guilty = [name for name, witness in witnesses.items() if witness]
+    try:
+        found = {name: attack(scheme, part) for name, part in parts.items()}
+    except SchemeCrash as error:
+        return Diagnosis(*_cut_short(error), (("the next experiment could not be run", str(error)),))
+    evidence = tuple((f"{name} alone", str(each.witness or "stays positive")) for name, each in found.items())
+    guilty = [name for name, each in found.items() if each.holds is False]
+    if len(guilty) < 2 and any(each.holds is None for each in found.values()):
+        return Diagnosis(*UNEXPLAINED, evidence)
     if len(guilty) == 1:
         text = f"Diagnosis: it also fails with {guilty[0]} alone, and not without it: that part is not positive."
         return Diagnosis(f"negative from {guilty[0]}", text, evidence)

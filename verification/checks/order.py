@@ -1,42 +1,80 @@
-"""Verdicts on the orders and on consistency."""
+"""Verdicts on the orders and on consistency, with each kind of end that the scheme knows."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from problems.manufactured import manufacture
+from problems.model import Model
+from schemes.stepping import BlackBox
 from verification import exhibits
-from verification.checks.diagnosis import Diagnosis, diagnose_convergence
+from verification.checks.claims import Scope
+from verification.checks.conditions import Inquest
+from verification.checks.diagnosis import Inquiry, faulty_ends
 from verification.checks.trial import Trial
-from verification.measure.convergence import Convergence, Path, Refinement
-from verification.measure.slopes import RESOLUTION, SLACK, Order, slopes
-from verification.results import Check, verdict_of
+from verification.measure.convergence import Convergence, Path
+from verification.measure.ladder import Refinement
+from verification.measure.posing import Posed, as_it_takes_it
+from verification.measure.slopes import SLACK, Order, slopes
+from verification.results import Check, Diagnosis, verdict_of
 
 KINDS = ("order-time", "order-space", "consistency")
 ALONG = {1: "dt ~ h", 2: "dt ~ h^2", 3: "dt ~ h^3"}
+KINK = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
+TRUE_ROUND_OFF = 1e-11  # what is left of it after the extrapolation to dt = 0
+_GRAVITY = ("info", "pass", "inconclusive", "fail")
 
 
-def check_orders(trial: Trial, kinds: tuple[str, ...] = KINDS, cells: int = 16) -> list[Check]:
-    trial = replace(trial, model=manufacture(trial.model))
-    study = Convergence(trial.scheme, trial.model, cells)
-    makers = {"order-time": _time, "order-space": _space, "consistency": _consistency}
-    checks = [makers[kind](trial, study) for kind in kinds]
-    if not trial.model.is_smooth:
-        excuse = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
-        return [
-            replace(c, verdict="inconclusive", summary=c.summary + excuse) if c.verdict == "fail" else c for c in checks
-        ]
-    if failed := [check.kind for check in checks if check.verdict == "fail"]:
-        found = diagnose_convergence(study, trial.claims, failed)
-        checks = [with_diagnosis(check, found[check.kind]) if check.kind in found else check for check in checks]
-    return checks
+class NeverConverges:
+    """The fact that a scheme is consistent along no path."""
 
 
-def with_diagnosis(check: Check, diagnosis: Diagnosis) -> Check:
-    experiments = exhibits.table("Experiments", ["Experiment", "Result"], diagnosis.evidence)
-    data = {**check.data, "diagnosis": diagnosis, "tables": [experiments, *check.data.get("tables", [])]}
-    return replace(check, summary=f"{check.summary} {diagnosis.text}", data=data)
+def check_orders(
+    trial: Trial,
+    kinds: tuple[str, ...] = (*KINDS, "order-conditions"),
+    cells: int = 16,
+    pose: Callable[[BlackBox, Model, int], Posed] = as_it_takes_it,
+) -> list[Check]:
+    posed = pose(trial.scheme, trial.model, cells)
+    trial = replace(trial, model=posed.studies[0].model)
+    inquest = Inquest(trial, posed.has_source)
+    judges = [_Judge(trial, study, inquest) for study in posed.studies]
+    return [
+        _of_conditions(judges[0]) if kind == "order-conditions" else _over_all(kind, judges, posed) for kind in kinds
+    ]
+
+
+def _of_conditions(judge: "_Judge") -> Check:
+    check = judge.inquest.check()
+    return (
+        check.adding(judge.by_the_conditions, diagnosis=judge.by_the_conditions) if check.verdict == "fail" else check
+    )
+
+
+def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
+    """One check for every kind of end: the first kind's, unless another does worse."""
+    if judges[0].diverges:
+        judges = judges[:1]
+    checks = [judge.check(kind) for judge in judges]
+    worst = 0
+    for index, each in enumerate(checks):
+        lower = (each.measured or math.inf) < (checks[worst].measured or 0) - 0.5
+        if (_GRAVITY.index(each.verdict), lower) > (_GRAVITY.index(checks[worst].verdict), False):
+            worst = index
+    ends = [judge.study.model.boundary for judge in judges]
+    check = checks[worst]
+    if worst:
+        check = replace(check, summary=f"With {ends[worst]} ends: {check.summary[0].lower()}{check.summary[1:]}")
+    if not posed.has_source:
+        check = replace(check, summary=f"{check.summary} The step takes no source, so it is held to {posed.truth}.")
+    if check.verdict == "fail":
+        check = check.diagnosed(judges[worst].diagnosis(kind, right_with=ends[0] if worst else ""))
+    by_ends = {end: {"verdict": each.verdict, "measured": each.measured} for end, each in zip(ends, checks)}
+    scope = f"{judges[0].trial.model.name}, against {posed.truth}, with {' and '.join(ends)} ends"
+    return check.adding(Scope(scope, posed.limits), ends=by_ends)
 
 
 def describe_order(order: Order, claimed: float | None, of: str) -> str:
@@ -53,84 +91,149 @@ def describe_order(order: Order, claimed: float | None, of: str) -> str:
     return text + (f": {order.note}." if order.note else ".")
 
 
-def _time(trial: Trial, study: Convergence) -> Check:
-    order = study.time.order
-    if order.converges is not False and study.space.order.converges is False:
-        settles = f"at order {order.value:.2f}" if order.value else "as dt shrinks"
-        order = Order(0.0, 0, 0, note=f"the runs agree with each other {settles}, but on a wrong solution")
-    elif order.converges and study.space.order.converges is None:
-        order = Order(order.value, high=order.high, note="it is not clear that the runs approach the right solution")
-    axis = exhibits.time_axis(trial.model, "dt")
-    shown = _exhibits(trial, study.time, "in time", axis, "change on halving dt")
-    return _order_check(trial, "order-time", order, trial.claims.order_time, "in time", shown)
+@dataclass(frozen=True)
+class _Judge:
+    """The checks that one study supports."""
+
+    trial: Trial
+    study: Convergence
+    inquest: Inquest
+
+    @property
+    def diverges(self) -> bool:
+        return self.study.time.order.converges is False or self.study.space.order.converges is False
+
+    def check(self, kind: str) -> Check:
+        check = {"order-time": self._time, "order-space": self._space, "consistency": self._consistency}[kind]()
+        if check.verdict == "fail" and not self.study.model.is_smooth and not self._is_refuted(kind):
+            return replace(check, verdict="inconclusive", summary=check.summary + KINK)
+        return check
+
+    def _is_refuted(self, kind: str) -> bool:
+        return kind == "order-time" and self.inquest.refutes(self.trial.claims.order_time)
+
+    def diagnosis(self, kind: str, right_with: str) -> Diagnosis:
+        claims = self.trial.claims
+        target = {"order-time": claims.order_time, "order-space": claims.order_space}.get(kind) or 1
+        if right_with:
+            return self._inquiry.about_ends(right_with, target)
+        found = self.inquest.found
+        if (found and found.at_most == 0) or (self._is_refuted(kind) and not self.diverges):
+            return self.by_the_conditions
+        if self.diverges:
+            return self._wrong_limit
+        if kind == "consistency":
+            return self._inquiry.about_paths()
+        return self._inquiry.about_time(target) if kind == "order-time" else self._inquiry.about_space(target)
+
+    @cached_property
+    def by_the_conditions(self) -> Diagnosis:
+        found, model = self.inquest.found, self.study.model
+        target = 1 if found and found.at_most == 0 else self.trial.claims.order_time or 1
+        if any(model.diffusivity) and self.inquest.is_whole(model):
+            return self.inquest.diagnosis(target, "shared")
+        owner = {True: "reaction", False: "both", None: "unknown"}[self._inquiry.diffusion_has_order(target)]
+        return self.inquest.diagnosis(target, owner)
+
+    @cached_property
+    def _inquiry(self) -> Inquiry:
+        return Inquiry(self.study, self.trial.reaction, self.inquest.has_source)
+
+    @cached_property
+    def _wrong_limit(self) -> Diagnosis:
+        """One wrong limit explains every failure."""
+        return self._inquiry.about_time(0.6)
+
+    def _time(self) -> Check:
+        study, order = self.study, self.study.time.order
+        limit = study.space.order.converges if order.converges is not False else None
+        if limit is False:
+            settles = f"at order {order.value:.2f}" if order.value else "as dt shrinks"
+            order = Order(0.0, 0, 0, note=f"the runs agree with each other {settles}, but on a wrong solution")
+        elif order.converges is not False:
+            order = self.inquest.joined_with(order, study.model)
+            if limit is None:
+                note = "it is not clear that the runs approach the right solution"
+                order = Order(order.value, high=order.high, note=note)
+        axis = exhibits.time_axis(study.model, "dt")
+        shown = _exhibits(study.model, study.time, "in time", axis, "change on halving dt")
+        return self._order_check("order-time", order, self.trial.claims.order_time, "in time", shown)
+
+    def _space(self) -> Check:
+        study, claimed = self.study, self.trial.claims.order_space
+        if not any(study.model.diffusivity):
+            summary = "Nothing diffuses in this model, so there is no order in space."
+            return self.trial.check("order-space", "info", summary, expected=claimed)
+        if study.time.order.converges is False:
+            order = Order(None, high=0, note="dt -> 0 has no limit")
+            return self._order_check("order-space", order, claimed, "in space", {})
+        axis = exhibits.space_axis(study.model, "h")
+        shown = _exhibits(study.model, study.space, "in space", axis, "error as dt -> 0")
+        return self._order_check("order-space", study.space.order, claimed, "in space", shown)
+
+    def _order_check(self, kind: str, order: Order, claimed: float | None, of: str, shown: dict[str, Any]) -> Check:
+        holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
+        if order.exact and order.high == math.inf and (largest := shown["errors"].max()) < TRUE_ROUND_OFF:
+            holds = True  # as a spectral method is, in space
+            summary = f"Beyond any order {of}: the error is round-off, at most {largest:.0e}, at the largest steps too."
+        return self.trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **shown)
+
+    def _consistency(self) -> Check:
+        trial, study, found = self.trial, self.study, self.inquest.found
+        if study.time.order.converges is False or (found and found.spurious_root is not None):
+            summary = "The runs do not settle as dt shrinks on a fixed grid."
+            return trial.check("consistency", "fail", summary, label="no").adding(NeverConverges())
+        limit = study.space.order
+        if limit.converges is False:
+            size = limit.note or f"the relative error stays at {study.space.max_errors[-1].max():.2g}"
+            summary = f"It does not converge to the true solution: {size}."
+            return trial.check("consistency", "fail", summary, label="no").adding(NeverConverges())
+        outcomes = {path.power: path.outcome for path in study.paths}
+        required = [outcome for power, outcome in outcomes.items() if power >= trial.claims.consistent_along]
+        holds: bool | None = "inconsistent" not in required
+        if holds and (limit.converges is None or "undecided" in required or "convergent" not in outcomes.values()):
+            holds = None
+        told = "; ".join(f"{outcome} along {ALONG[power]}" for power, outcome in outcomes.items())
+        stalled = [power for power, outcome in outcomes.items() if outcome == "inconsistent"]
+        if stalled and (ends := faulty_ends(study.regions(stalled[-1]))):  # no declaration excuses a boundary
+            holds, label, summary = False, f"not {ends}", f"Not consistent {ends}: {told}."
+        elif 3 in stalled:
+            label, summary = "no", f"Not consistent: {told}."
+        elif stalled:
+            label = f"only along {ALONG[stalled[-1] + 1]}"
+            summary = f"Conditionally consistent{', as declared' * (holds is not False)}: {told}."
+        elif holds:
+            label, summary = "yes", f"Consistent: {told}."
+        else:
+            label, summary = "unclear", f"Consistency is unclear: {told}."
+            summary += f" As dt -> 0, {limit.note}." * (limit.converges is None and bool(limit.note))
+        paths = {ALONG[power]: outcome for power, outcome in outcomes.items()}
+        plots = [_paths_plot(study.model, study.paths)] if stalled or not holds else []
+        check = trial.check("consistency", verdict_of(True, holds), summary, label=label, paths=paths, plots=plots)
+        return check.adding(NeverConverges()) if 3 in stalled else check
 
 
-def _space(trial: Trial, study: Convergence) -> Check:
-    if not any(trial.model.diffusivity):
-        return trial.check("order-space", "info", "Nothing diffuses in this model, so there is no order in space.")
-    claimed = trial.claims.order_space
-    if study.time.order.converges is False:
-        return _order_check(
-            trial, "order-space", Order(None, high=0, note="dt -> 0 has no limit"), claimed, "in space", {}
-        )
-    shown = _exhibits(trial, study.space, "in space", exhibits.space_axis(trial.model, "h"), "error as dt -> 0")
-    return _order_check(trial, "order-space", study.space.order, claimed, "in space", shown)
-
-
-def _order_check(trial: Trial, kind: str, order: Order, claimed: float | None, of: str, shown: dict[str, Any]) -> Check:
-    holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
-    if order.exact and (largest := shown["errors"].max()) < RESOLUTION:  # as a spectral method is, in space
-        holds, summary = True, f"Beyond any order {of}: the error is under {largest:.0e} at every level."
-    return trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **shown)
-
-
-def _exhibits(trial: Trial, refinement: Refinement, of: str, axis: str, quantity: str) -> dict[str, Any]:
-    steps, species = np.array(refinement.steps), trial.model.species
+def _exhibits(model: Model, refinement: Refinement, of: str, axis: str, quantity: str) -> dict[str, Any]:
+    steps = np.array(refinement.steps)
     errors = np.where(refinement.max_errors < 1e3, refinement.max_errors, np.nan)
     worst, l2 = errors.max(axis=1), refinement.l2_errors.max(axis=1)
-    curves = [exhibits.series(name, steps, column, "marked") for name, column in zip(species, errors.T)]
+    curves = [exhibits.series(name, steps, column, "marked") for name, column in zip(model.species, errors.T)]
     curves += exhibits.slope_guide(steps, worst, refinement.order.value)
     rows = zip(steps, worst, [None, *slopes(steps, worst)], l2, [None, *slopes(steps, l2)])
+    title = f"{of}, {model.boundary} ends"
     return {
         "steps": steps,
         "errors": refinement.max_errors,
         "l2_errors": refinement.l2_errors,
-        "by_species": {name: order.value for name, order in zip(species, refinement.by_species)},
-        "plots": [exhibits.lines(f"Order {of}", axis, f"{quantity} (relative)", curves, "xy")],
-        "tables": [exhibits.table(f"Refinement {of}", [axis, "Max norm", "Slope", "L2 norm", "Slope"], rows)],
+        "by_species": {name: order.value for name, order in zip(model.species, refinement.by_species)},
+        "plots": [exhibits.lines(f"Order {title}", axis, f"{quantity} (relative)", curves, "xy")] * bool(len(steps)),
+        "tables": [exhibits.table(f"Refinement {title}", [axis, "Max norm", "Slope", "L2 norm", "Slope"], rows)],
     }
 
 
-def _consistency(trial: Trial, study: Convergence) -> Check:
-    if study.time.order.converges is False:
-        return trial.check("consistency", "fail", "The runs do not settle as dt shrinks on a fixed grid.", label="no")
-    limit = study.space.order
-    if limit.converges is False:
-        error = study.space.max_errors[-1].max()
-        size = limit.note or (f"the relative error stays at {error:.2g}" if error < 1e3 else "the runs blow up")
-        return trial.check("consistency", "fail", f"It does not converge to the exact solution: {size}.", label="no")
-    outcomes = {path.power: path.outcome for path in study.paths}
-    required = [outcome for power, outcome in outcomes.items() if power >= trial.claims.consistent_along]
-    holds: bool | None = "inconsistent" not in required
-    if holds and (limit.converges is None or "undecided" in required or "convergent" not in outcomes.values()):
-        holds = None
-    told = "; ".join(f"{outcome} along {ALONG[power]}" for power, outcome in outcomes.items())
-    stalled = [power for power, outcome in outcomes.items() if outcome == "inconsistent"]
-    if 3 in stalled:
-        label, summary = "no", f"Not consistent: {told}."
-    elif stalled:
-        label = f"only along {ALONG[stalled[-1] + 1]}"
-        summary = f"Conditionally consistent{', as declared' * (holds is not False)}: {told}."
-    else:
-        label, summary = ("yes", f"Consistent: {told}.") if holds else ("unclear", f"Consistency is unclear: {told}.")
-    paths = {ALONG[power]: outcome for power, outcome in outcomes.items()}
-    plots = [_paths_plot(trial, study.paths)] if stalled or not holds else []
-    return trial.check("consistency", verdict_of(True, holds), summary, label=label, paths=paths, plots=plots)
-
-
-def _paths_plot(trial: Trial, paths: tuple[Path, ...]) -> exhibits.Exhibit:
+def _paths_plot(model: Model, paths: tuple[Path, ...]) -> exhibits.Exhibit:
     curves = [
         exhibits.series(ALONG[path.power], path.refinement.steps, path.refinement.max_errors.max(axis=1), "marked")
         for path in paths
     ]
-    return exhibits.lines("Refining dt with h", exhibits.space_axis(trial.model, "h"), "error (relative)", curves, "xy")
+    return exhibits.lines("Refining dt with h", exhibits.space_axis(model, "h"), "error (relative)", curves, "xy")

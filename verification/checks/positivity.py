@@ -1,15 +1,18 @@
 """Verdicts on positivity."""
 
+from dataclasses import replace
+
 from problems.errors import NotApplicable
 from verification import exhibits
+from verification.checks.claims import Scope
 from verification.checks.diagnosis import diagnose_negativity
-from verification.checks.order import with_diagnosis
 from verification.checks.trial import Trial
+from verification.measure.habits import Reaction, knows_fixed_ends
 from verification.measure.positivity import attack, positivity_at
 from verification.results import Check, verdict_of
 
 
-def check_positivity(trial: Trial, dt: float | None = None) -> list[Check]:
+def check_positivity(trial: Trial, dt: float | None = None, both_ends: bool = False) -> list[Check]:
     """One run at `dt`, or without it an attack on the claim of positivity at every step."""
     model, claimed = trial.model, trial.claims.positive
     try:
@@ -18,14 +21,19 @@ def check_positivity(trial: Trial, dt: float | None = None) -> list[Check]:
         if not claimed:
             raise
         return [trial.check("positivity", "inconclusive", f"Not measured: {error}.", unmeasured=True)]
+    ends, fixed = model.boundary, replace(model.unforced(), boundary="fixed")
+    if both_ends and model.forced and result.holds and knows_fixed_ends(trial.scheme, fixed):
+        ends, model, before = f"{ends} and fixed", fixed, result.runs
+        result = attack(trial.scheme, fixed)
+        result = replace(result, runs=before + result.runs, data=result.data and f"{result.data} with fixed ends")
     witness, plots = result.witness, []
+    steps = f"dt from {result.dts[0]:.2g} to {result.dts[1]:.2g}"
     if witness is None and dt is None:
-        summary = (
-            f"No negative value in {result.runs} runs on rough data, dt from "
-            f"{result.dts[0]:.2g} to {result.dts[1]:.2g}."
-        )
+        summary = f"No negative value in {result.runs} runs on rough data, {steps}."
     elif witness is None:
         summary = f"No negative value up to t = {model.t_end:g} with dt = {dt:g} and h = {model.h:g}."
+    elif result.holds is None:
+        summary = f"No negative value was seen, but not every step could be taken. From {result.data}, {witness}."
     else:
         summary = f"From {result.data}, {witness}."
     if witness and result.profile is not None:
@@ -38,13 +46,15 @@ def check_positivity(trial: Trial, dt: float | None = None) -> list[Check]:
         plots.append(exhibits.lines(title, exhibits.space_axis(model), f"{witness.species} (model units)", curves))
     check = trial.check(
         "positivity",
-        verdict_of(claimed, witness is None),
+        verdict_of(claimed, result.holds),
         summary,
         witness.value if witness else None,
-        positive=witness is None,
+        positive=result.holds,
         witness=witness,
         initial_data=result.data,
         dt_range=result.dts,
         plots=plots,
-    )
-    return [with_diagnosis(check, diagnose_negativity(trial.scheme, model)) if check.verdict == "fail" else check]
+    ).adding(Scope(f"{model.name} with {ends} ends, {steps}"))
+    if check.verdict == "fail" and trial.reaction == Reaction.TAKEN:
+        check = check.diagnosed(diagnose_negativity(trial.scheme, model))
+    return [check]

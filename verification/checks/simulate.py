@@ -1,6 +1,7 @@
 """One run, kept as a table and drawn in space and time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -60,5 +61,11 @@ def check_simulation(trial: Trial, dt: float, frames: int) -> list[Check]:
         summary += f" The largest error at the end is {error:.3g}."
     solution = Solution(model, system.x, times, states)
     peaks = dict(zip(model.species, states[-1].max(axis=1)))
-    data = {"dt": dt, "t": times[-1], "breakdown": result.breakdown, "final_peaks": peaks, "plots": solution.plots()}
-    return [trial.check("simulation", "info", summary, error, solution=solution, **data)]
+    data: dict[str, Any] = {
+        "dt": dt,
+        "t": times[-1],
+        "breakdown": result.breakdown,
+        "final_peaks": peaks,
+        "plots": solution.plots(),
+    }
+    return [trial.check("simulation", "info", summary, error, **data).adding(solution)]

@@ -4,15 +4,22 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import sympy as sp
 
+from problems.errors import require_positive
+from problems.expressions import number
+from problems.files import located
+from problems.model import Model
 from schemes.system import System
 from verification import exhibits
 from verification.analysis.equilibria import uniform_state
+from verification.checks.claims import CLAIMS, Scope, is_at_stake
 from verification.checks.trial import Trial
 from verification.measure.amplification import Probe
+from verification.measure.habits import Reaction
 from verification.measure.limits import THOROUGH, Effort, Limit, largest_step
 from verification.measure.rates import fastest_rate
-from verification.measure.region import FARTHEST, stability_region
+from verification.measure.region import FARTHEST, Part, Region, stability_region
 from verification.results import Check, verdict_of
 
 NONLINEAR = 1e-5  # a probe defect above this is worth a remark
@@ -63,6 +70,30 @@ def describe_limit(limit: Limit, digits: int = 5) -> str:
     return text + APPROXIMATE * (limit.defect > NONLINEAR)
 
 
+def claimed_limit(claim: float | str, model: Model) -> float:
+    """A claimed step, which may be written in terms of h and the model's parameters."""
+    if str(claim).strip().lower() in ("inf", "infinity"):
+        return math.inf
+    names = {name: sp.Float(value) for name, value in {**model.parameters, "h": model.h}.items()}
+    with located("the claimed step limit"):
+        return require_positive("it", number(claim, names))
+
+
+def _against(limit: Limit, claimed: float) -> tuple[bool | None, str]:
+    """Whether a claimed limit holds, and how sharp it is."""
+    if limit.bad is None:
+        reached = claimed == math.inf or claimed <= limit.good
+        return (True, "") if reached else (None, f" The claimed {claimed:.4g} lies beyond the search.")
+    if claimed <= limit.bad:  # within the search's precision
+        return (
+            True,
+            f" The claimed {claimed:.4g} is {100 * min(claimed / limit.good, 1):.0f} % of that." if limit.good else "",
+        )
+    if limit.witness and limit.witness.cause and limit.witness.cause.is_exception:
+        return None, " That step gave no value at all, so it does not refute the claim."
+    return False, " Every step is claimed to be good." if claimed == math.inf else f" {claimed:.4g} is claimed."
+
+
 def check_limit(
     trial: Trial,
     criterion: str,
@@ -73,14 +104,17 @@ def check_limit(
 ) -> list[Check]:
     """`setting` names the swept value, if there is one."""
     limit = largest_step(trial.scheme, trial.model, criterion, watch=watch, about=about, effort=effort)
-    claimed = criterion == "positive" and trial.claims.positive
+    claims = {"positive": math.inf if trial.claims.positive else None, "von-neumann": trial.claims.stable_up_to}
+    claimed = (claim := claims.get(criterion)) and claimed_limit(claim, trial.model)
+    holds, remark = _against(limit, claimed) if claimed else (None, "")
     digits = math.ceil(-math.log10(effort.precision))
     return [
         trial.check(
             "max-dt",
-            verdict_of(claimed, limit.bad is None),
-            describe_limit(limit, digits),
+            verdict_of(claimed, holds),
+            describe_limit(limit, digits) + remark,
             None if limit.bad is None else limit.good,
+            claimed or None,
             variant="/".join(filter(None, [criterion, setting])),
             criterion=criterion,
             setting=setting,
@@ -93,40 +127,83 @@ def check_limit(
             witness=limit.witness,
             digits=digits,
             approximate=limit.defect > NONLINEAR or (limit.horizon or math.inf) < trial.model.t_end,
-        )
+        ).adding(Scope(f"{trial.model.name} with h = {limit.h:.4g}, dt up to {limit.good:.4g}"))
     ]
 
 
-def check_region(trial: Trial) -> list[Check]:
-    region, claims = stability_region(trial.scheme), trial.claims
-    kind = "L-stable" if region.l_stable else "A-stable" if region.a_stable else "not A-stable"
+def _rounded(z: complex | None) -> str:
+    return f"{np.round(z or 0, 12) + 0:.3g}".replace("j", "i").removeprefix("0+")
+
+
+def _in_words(part: Part, measure: str, scale: float = 1) -> str:
+    if part.interval < math.inf:
+        return f"{measure} {part.interval * scale:.{7 if scale == 1 else 4}g}"
+    if part.searched_to < FARTHEST:
+        return f"no growth out to z = -{part.searched_to:g}"
+    if part.worst_z:
+        return f"no growth on the real axis, but at z = {_rounded(part.worst_z)}"
+    return "L-stable" if part.damps else "A-stable"
+
+
+def _describe_region(region: Region, by_running: bool) -> str:
+    interval = region.reaction.interval
     reach = (
-        f"No growth on the real axis out to -{FARTHEST:g}"
-        if region.interval == math.inf
-        else (f"Real stability interval {region.interval:.7g}")
+        f"Real stability interval {interval:.7g}"
+        if interval < math.inf
+        else f"No growth on the real axis out to -{FARTHEST:g}"
     )
-    summary = f"{reach}; {kind}." if region.is_linear else f"{reach}; the step is not linear, so it has no region."
-    broken = {
-        f"an interval of {claims.interval}": region.interval < (claims.interval or 0) * (1 - 1e-6),
-        "A-stability": claims.a_stable and not region.a_stable,
-        "L-stability": claims.l_stable and not region.l_stable,
+    if region.diffusion is None:
+        return f"{reach}; the step is not linear, so it has no region."
+    kind = {True: "A-stable", False: "not A-stable", None: "perhaps A-stable"}[region.a_stable]
+    text = f"{reach}; {'L-stable' if region.l_stable else kind}."
+    reaction, diffusion = region.reaction, region.diffusion
+    alike = math.isclose(interval, diffusion.interval, rel_tol=1e-3) and (
+        interval < math.inf or reaction.worst_z or reaction.damps == diffusion.damps
+    )
+    if not alike:
+        text += f" The reaction: {_in_words(reaction, 'interval')}."
+        text += f" Diffusion: {_in_words(diffusion, 'stable only up to D dt/h^2 =', 1 / 4)}."
+    elif interval == math.inf and reaction.worst_z:
+        text += f" A mode grows at z = {_rounded(reaction.worst_z)}."
+    if region.together:
+        text += " A mode grows with z = {:g} for diffusion and {:g} for the reaction together.".format(*region.together)
+    return text + " The step keeps its own history, so this is measured by running it." * by_running
+
+
+def check_region(trial: Trial) -> list[Check]:
+    if trial.reaction == Reaction.WRITTEN_IN:
+        reason = "Not measured: the step has its reaction written in, so it cannot be given the test equation."
+        claimed = is_at_stake(trial.claims, "stability")
+        return [trial.check("stability", verdict_of(claimed, None), reason, unmeasured=True)]
+    region, claims = stability_region(trial.scheme, trial.reaction == Reaction.TAKEN), trial.claims
+    found = {
+        "interval": region.reaction.interval >= (claims.interval or 0) * (1 - 1e-6),
+        "a_stable": region.a_stable,
+        "l_stable": region.l_stable,
     }
-    if any(broken.values()):
-        summary += f" Claimed but not found: {', '.join(claim for claim, fails in broken.items() if fails)}."
-        summary += f" A mode grows at z = {region.worst_z:.3g}." if region.worst_z and claims.a_stable else ""
-    axes = ("Stability region", "Re z (z = rate × dt)", "Im z")
+    by_claim = {name: verdict_of(True, holds) for name, holds in found.items() if getattr(claims, name)}
+    summary = _describe_region(region, trial.scheme.manner.own_history)
+    for verdict, words in (("fail", "Claimed but not found"), ("inconclusive", "Claimed but not clear")):
+        names = [CLAIMS[name].words.format(claims.interval) for name in by_claim if by_claim[name] == verdict]
+        summary += f" {words}: {', '.join(names)}." * bool(names)
+    verdicts = by_claim.values()
+    holds = False if "fail" in verdicts else None if "inconclusive" in verdicts else True
+    axes, picture = ("Stability region", "Re z (z = rate × dt)", "Im z"), region.picture
+    parts = {"reaction": region.reaction, "diffusion": region.diffusion}
     return [
         trial.check(
             "stability",
-            verdict_of(claims.interval or claims.a_stable or claims.l_stable, not any(broken.values())),
+            verdict_of(by_claim, holds),
             summary,
-            region.interval,
+            region.reaction.interval,
             claims.interval,
             searched_to=FARTHEST,
-            linear=region.is_linear,
+            linear=region.diffusion is not None,
             a_stable=region.a_stable,
             l_stable=region.l_stable,
-            plots=[exhibits.field("region", *axes, region.real, region.imaginary, np.minimum(region.growth, 9))]
-            * region.is_linear,
-        )
+            parts={name: {**vars(part), "a_stable": part.a_stable} for name, part in parts.items() if part},
+            plots=[exhibits.field("region", *axes, picture.real, picture.imaginary, np.minimum(picture.growth, 9))]
+            if picture
+            else [],
+        ).adding(Scope(f"w' = z w for |z| up to {FARTHEST:g}", by_claim=by_claim))
     ]

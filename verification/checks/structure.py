@@ -1,26 +1,40 @@
 """Records of conservation, of equilibria, and of the order at a start from zero."""
 
 import math
+from collections.abc import Sequence
 
 from problems.errors import NotApplicable
 from problems.manufactured import manufacture
+from problems.model import Model
 from verification import exhibits
+from verification.checks.claims import Scope
 from verification.checks.trial import Trial
-from verification.measure.structure import DRIFT_STEPS, conservation_drift, equilibria_kept, order_from_zero
+from verification.measure.conservation import ATTACK_RANGE, conservation_drift
+from verification.measure.structure import equilibria_kept, order_from_zero
 from verification.results import Check, verdict_of
 
-ROUND_OFF_DRIFT = 1e-11
 
-
-def check_conservation(trial: Trial) -> list[Check]:
-    drift = conservation_drift(trial.scheme, trial.model)
-    conserved = drift.size < ROUND_OFF_DRIFT
-    change = f"drifts by {drift.size:.2g} of itself" if math.isfinite(drift.size) else "is lost in a breakdown"
-    summary = (
-        f"The total {'is conserved to round-off' if conserved else change} over {DRIFT_STEPS} steps of {drift.dt:.3g}."
-    )
+def check_conservation(trial: Trial, others: Sequence[Model] = ()) -> list[Check]:
+    """On the trial's model and on the `others`, up to the first leak."""
+    models, drifts = (trial.model, *others), []
+    for model in models:
+        drifts.append(drift := conservation_drift(trial.scheme, model))
+        if drift.is_leak is not False:
+            break
+    else:
+        drift = drifts[0]
+    steps = f"{drift.steps} step{'s' * (drift.steps > 1)} of {drift.dt:.3g}"
+    names = " and ".join(model.name for model in models)
+    summary = {
+        False: f"The total is conserved to round-off over {steps}, and at large steps from rough data, on {names}.",
+        True: f"The total drifts by {drift.size:.2g} of itself in {steps}, from {drift.data} on {model.name}.",
+        None: f"No run of {steps} or more on {model.name} was stable, so the total could not be followed.",
+    }[drift.is_leak]
+    conserved = None if drift.is_leak is None else not drift.is_leak
     verdict = verdict_of(trial.claims.conservative, conserved)
-    return [trial.check("conservation", verdict, summary, drift.size, conserved=conserved, dt=drift.dt)]
+    scope = f"{names}, dt up to {ATTACK_RANGE[-1]:g} times the shortest time scale"
+    check = trial.check("conservation", verdict, summary, drift.size, conserved=conserved, dt=drift.dt)
+    return [check.adding(Scope(scope))]
 
 
 def check_equilibria(trial: Trial) -> list[Check]:

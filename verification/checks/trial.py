@@ -9,15 +9,18 @@ import numpy as np
 
 from problems.errors import NotApplicable
 from problems.model import Model
+from schemes.faults import Misfit, SchemeCrash, Stalled
 from schemes.scheme import Claims
-from schemes.stepping import BlackBox, SchemeCrash, Stalled
+from schemes.stepping import BlackBox
+from verification.measure.amplification import NeedsWholeRuns
+from verification.measure.habits import Reaction
 from verification.parallel import Pool
 from verification.results import Check, Results, Verdict
 from verification.subjects import Subject
 from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
 
-# These take single steps out of sequence, which a scheme that keeps its own history cannot do.
+# These take single steps on unusual problems, which a right scheme need not survive.
 PROBES = ("amplification", "stability", "equilibria")
 
 
@@ -27,6 +30,7 @@ class Trial:
     name: str
     claims: Claims
     model: Model
+    reaction: Reaction = Reaction.TAKEN
 
     def check(
         self,
@@ -45,8 +49,8 @@ class Trial:
 class Task:
     """A check function with its arguments. `kind` and `variant` label the result if there is no other.
 
-    An `incidental` task is one of many that nobody asked for by name, and tests no claim. If it does not
-    apply, hangs at some wild step or cannot be probed, that is listed and is no error.
+    An `incidental` task is one of many that nobody asked for by name. If it does not apply, hangs at some
+    wild step or cannot be probed, that is listed and is no error, unless a claim is `at_stake`.
     """
 
     kind: str
@@ -56,17 +60,23 @@ class Task:
     options: Mapping[str, Any] = field(default_factory=dict)
     incidental: bool = False
     variant: str = ""
+    at_stake: bool = False
 
     def __call__(self, shelf: Shelf | None = None) -> list[Check]:
+        subject = self.subject
         try:
-            with self.subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
-                return self.function(Trial(scheme, self.subject.name, self.subject.claims, self.model), **self.options)
-        except (NotApplicable, SchemeCrash) as error:
-            probed = self.kind in PROBES or self.variant == "von-neumann"
-            if self.incidental and (probed or isinstance(error, NotApplicable | Stalled)):
-                return [self._unmeasured("info", f"Not measured: {error}.")]
-            if isinstance(error, NotApplicable):
+            with subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
+                trial = Trial(scheme, subject.name, subject.claims, self.model, subject.reaction)
+                return self.function(trial, **self.options)
+        except NotApplicable as error:
+            if not (self.incidental or isinstance(error, NeedsWholeRuns)):
                 raise
+            wanted = self.at_stake or not self.incidental
+            return [self._unmeasured("inconclusive" if wanted else "info", f"Not measured: {error}.")]
+        except SchemeCrash as error:
+            probed = self.kind in PROBES or self.variant == "von-neumann"
+            if self.incidental and not self.at_stake and (probed or isinstance(error, Stalled)):
+                return [self._unmeasured("info", f"Not measured: {error}.")]
             return [self._unmeasured("error", str(error))]
 
     def _unmeasured(self, verdict: Verdict, summary: str) -> Check:
@@ -74,7 +84,7 @@ class Task:
         return Check(self.kind, self.subject.name, self.model.name, verdict, summary, data=data, variant=self.variant)
 
 
-def try_out(subjects: Sequence[Subject], model: Model) -> tuple[list[Subject], list[Check]]:
+def try_out(subjects: Sequence[Subject], model: Model, is_stand_in: bool = False) -> tuple[list[Subject], list[Check]]:
     """The subjects that load and take a step, under distinct names; and an error for each of the others."""
     working: list[Subject] = []
     errors = []
@@ -82,7 +92,10 @@ def try_out(subjects: Sequence[Subject], model: Model) -> tuple[list[Subject], l
         try:
             subject = subject.tried_on(model)
         except SchemeCrash as error:
-            errors.append(Check("load", subject.name, model.name, "error", str(error)))
+            hint = ". If the step is written for one model, give that with --problem" * (
+                is_stand_in and isinstance(error, Misfit)
+            )
+            errors.append(Check("load", subject.name, model.name, "error", f"{error}{hint}"))
             continue
         while subject.name in [other.name for other in working]:
             subject = replace(subject, name=subject.name + "'")

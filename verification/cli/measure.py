@@ -30,7 +30,15 @@ def check(
     positive: Annotated[bool, Option("--positive", help="Claim positivity at every step.")] = False,
     conservative: Annotated[bool, Option("--conservative", help="Claim that a closed total is kept.")] = False,
     consistent_along: Annotated[int | None, Option(metavar="P", help="Claim consistency only along dt ~ h^P.")] = None,
-    only: Annotated[list[str] | None, Option(metavar="CHECK", help="Run just this check, such as order-time.")] = None,
+    a_stable: Annotated[bool, Option("--a-stable", help="Claim A-stability, of reaction and diffusion.")] = False,
+    l_stable: Annotated[bool, Option("--l-stable", help="Claim L-stability, likewise.")] = False,
+    interval: Annotated[float | None, Option(help="Claim this real stability interval.")] = None,
+    stable_up_to: Annotated[
+        str | None, Option(metavar="E", help="Claim stability up to this step: inf, or an expression in h.")
+    ] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="CHECK", help="Just this check, and those of flagged claims.")
+    ] = None,
     problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problems.")] = None,
 ) -> int:
     """Measure your own scheme, judge its claims, and say what is wrong."""
@@ -38,8 +46,17 @@ def check(
 
     if problem is None and choice != ModelChoice():
         raise InputError("options that change a model need --problem")
-    stated = {"order_time": order_time, "order_space": order_space, "consistent_along": consistent_along}
-    stated |= {"positive": positive or None, "conservative": conservative or None}
+    stated = {
+        "order_time": order_time,
+        "order_space": order_space,
+        "consistent_along": consistent_along,
+        "interval": interval,
+        "stable_up_to": stable_up_to,
+        "positive": positive or None,
+        "conservative": conservative or None,
+        "a_stable": a_stable or None,
+        "l_stable": l_stable or None,
+    }
     claims = {name: value for name, value in stated.items() if value is not None}
     kinds = [kind.strip() for text in only or [] for kind in text.split(",")]
     model = None if problem is None else choice.load(problem)
@@ -72,16 +89,18 @@ def order(
     output: Output,
     work: Work,
     limits: Containment,
-    problem: options.Problem = "manufactured",
+    problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problem.")] = None,
 ) -> int:
     """Orders in time and space, and consistency, on a manufactured solution of the model."""
-    from verification.checks.order import check_orders
+    from verification.checks.gate import study_orders
 
-    model = choice.load(problem)
+    model = choice.load(problem or "manufactured")
     cells = 16 if choice.h is None else round(model.length / model.h)
     if not 4 <= cells <= 256:
         raise InputError(f"--h sets the grid of the time study, which takes 4 to 256 cells, not {cells}")
-    return output.deliver(_measure("order-time", check_orders, scheme, [(model, {"cells": cells})], work, limits), work)
+    with work.pool() as pool:
+        results = study_orders(limits.subjects(scheme), model, problem is None, cells, pool)
+    return output.deliver(results, work)
 
 
 @command()
@@ -204,15 +223,13 @@ def simulate(
     frames: Annotated[int, Option(help="How many times are kept in simulation.csv.")] = 201,
 ) -> int:
     """Run one scheme; write simulation.csv and space-time plots."""
-    from dataclasses import replace
 
     from reports.machine import spreadsheet
-    from verification.checks.simulate import check_simulation
+    from verification.checks.simulate import Solution, check_simulation
 
     if len(limits.subjects([scheme])) > 1:
         raise InputError("simulate takes one scheme")
     cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "frames": frames})]
     results = _measure("simulation", check_simulation, [scheme], cases, work, limits)
-    data = dict(results.checks[0].data)
-    extra = {"simulation.csv": spreadsheet(data.pop("solution").rows())} if "solution" in data else {}
-    return output.deliver(replace(results, checks=(replace(results.checks[0], data=data),)), extra=extra)
+    solution = results.checks[0].fact(Solution)
+    return output.deliver(results, extra={"simulation.csv": spreadsheet(solution.rows())} if solution else {})

@@ -11,10 +11,11 @@ from typing import Any
 import sympy as sp
 
 from problems.errors import InputError, require_positive, unknown
-from problems.expressions import number, resolve
+from problems.expressions import number
 from problems.files import located, read_toml, table, words
 from problems.model import Model
 from problems.modelfile import load_problem, with_parameters
+from problems.names import resolve
 from schemes import CATALOGUE, System
 from verification.measure.limits import CRITERIA
 from verification.worker.client import Limits

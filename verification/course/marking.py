@@ -12,18 +12,22 @@ from problems.expressions import number
 from problems.files import words
 from problems.modelfile import with_parameters
 from schemes import CATALOGUE, Claims, System
+from schemes.faults import Missing, SchemeCrash
 from schemes.loop import run
-from schemes.stepping import InProcess, SchemeCrash
+from schemes.stepping import InProcess, Manner
 from verification import exhibits
 from verification.analysis.equilibria import uniform_state
-from verification.checks.order import check_orders
+from verification.checks.order import KINDS, NeverConverges, check_orders
 from verification.checks.positivity import check_positivity
 from verification.checks.stability import describe_limit
 from verification.checks.structure import check_conservation
 from verification.checks.trial import Trial
 from verification.course.assignment import Assignment, Criterion, Exercise, formula
 from verification.measure.amplification import Probe
+from verification.measure.habits import reaction_of
 from verification.measure.limits import SURVEY, largest_step
+from verification.measure.manner import learn_manner
+from verification.measure.posing import with_source
 from verification.measure.rates import fastest_rate
 from verification.results import Check
 from verification.subjects import take_easy_steps
@@ -73,7 +77,7 @@ def mark_exercise(
             for criterion in exercise.criteria:
                 marks.append(marker.mark(criterion))
     except SchemeCrash as error:
-        marks += [Mark(_kind_of_crash(str(error)), str(error))] * (len(exercise.criteria) - len(marks))
+        marks += [Mark(error.label, str(error))] * (len(exercise.criteria) - len(marks))
     except InputError:
         raise  # the assignment is at fault, and no student should lose points for that
     except Exception as error:  # results so odd that they trip a measurement must not stop the class
@@ -81,23 +85,15 @@ def mark_exercise(
     return marks
 
 
-def _kind_of_crash(message: str) -> str:
-    signs = {
-        "NotImplementedError": "not attempted",
-        "time limit": "too slow",
-        "memory limit": "out of memory",
-        "unknown name": "missing",
-    }
-    return next((fault for sign, fault in signs.items() if sign in message), "crash")
-
-
 class _SchemeMarker:
     def __init__(self, worker: Worker, exercise: Exercise, model: Model) -> None:
         try:
             worker.load_scheme(exercise.name, exercise.withheld)
         except InputError as error:
-            raise SchemeCrash(str(error)) from None
+            raise Missing(str(error)) from None
+        worker.manner = Manner(afresh=True)
         take_easy_steps(worker, model)
+        learn_manner(worker, model)
         stated = {criterion.kind: criterion.options for criterion in exercise.criteria}
         claims = Claims(
             order_time=stated.get("order-time", {}).get("order"),
@@ -106,13 +102,15 @@ class _SchemeMarker:
             positive=True,
             conservative=True,
         )
-        self.trial = Trial(worker, exercise.name, claims, model)
+        self.trial = Trial(worker, exercise.name, claims, model, reaction_of(worker, model))
         self._orders: dict[Claims, dict[str, Check]] = {}
 
     def orders(self, **claims: Any) -> dict[str, Check]:
         claimed = replace(self.trial.claims, **claims)
         if claimed not in self._orders:
-            self._orders[claimed] = {check.kind: check for check in check_orders(replace(self.trial, claims=claimed))}
+            # A task says that f must be taken from the system, so a step that leaves the source out is wrong.
+            checks = check_orders(replace(self.trial, claims=claimed), KINDS, pose=with_source)
+            self._orders[claimed] = {check.kind: check for check in checks}
         return self._orders[claimed]
 
     def mark(self, criterion: Criterion) -> Mark:
@@ -124,7 +122,7 @@ class _SchemeMarker:
         if kind == "consistency":
             return _from_check(self.orders(consistent_along=int(options.get("along", 1)))[kind])
         # `return u` is positive, conservative and stable. These points are for a scheme that solves the equation.
-        if (consistency := self.orders()["consistency"]).data["label"] == "no":
+        if (consistency := self.orders()["consistency"]).fact(NeverConverges):
             return replace(
                 _from_check(consistency),
                 feedback=f"This counts only for a scheme that converges. {consistency.summary}",
@@ -132,10 +130,10 @@ class _SchemeMarker:
         if kind == "positive":
             return _from_check(check_positivity(trial)[0])
         if kind == "conservative":
-            return _from_check(
-                check_conservation(trial if trial.model.is_closed else replace(trial, model=load_problem("sir")))[0]
-            )
-        limit = largest_step(trial.scheme, trial.model.unforced(), "von-neumann", effort=SURVEY)
+            closed = [trial.model] if trial.model.is_closed else [load_problem("sir"), load_problem("sirs")]
+            return _from_check(check_conservation(replace(trial, model=closed[0]), closed[1:])[0])
+        test = "bounded" if trial.scheme.manner.own_history else "von-neumann"
+        limit = largest_step(trial.scheme, trial.model.unforced(), test, effort=SURVEY)
         return Mark("has a step limit" * (limit.bad is not None), describe_limit(limit, 3))
 
     def _matches(self, name: str) -> Mark:
@@ -163,7 +161,9 @@ def _from_check(check: Check) -> Mark:
     fault = (
         ""
         if check.verdict == "pass"
-        else check.data.get("diagnosis", {}).get("cause") or f"{check.kind}: {check.verdict}"
+        else check.diagnosis.cause
+        if check.diagnosis
+        else f"{check.kind}: {check.verdict}"
     )
     return Mark(
         fault,
@@ -183,7 +183,7 @@ class _AnswerMarker:
         try:
             answer = self.worker.value(self.exercise.name, self.offered | more).ravel()
         except InputError as error:
-            raise SchemeCrash(str(error)) from None
+            raise Missing(str(error)) from None
         if len(answer) != count:
             raise SchemeCrash(f"{self.exercise.name} must give {count} number{'s' * (count > 1)}, not {len(answer)}")
         return answer

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import dct
 
+from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
 from schemes.grid import Grid
@@ -13,11 +14,16 @@ from schemes.stepping import BlackBox, history_depth
 from schemes.system import System, batch_of
 from verification.analysis.equilibria import jacobian_at
 from verification.analysis.spectrum import mode_rates
+from verification.measure.manner import states_used
 
 MOST_MODES = 512
 PROBE_SIZES = np.array([1e-3, 5e-4, 2.5e-4])
 TO_ZERO_SIZE = np.array([1 / 3, -2, 8 / 3])  # Richardson's weights for those sizes
 TOLERANCE = 1e-9
+
+
+class NeedsWholeRuns(NotApplicable):
+    """A measurement takes single steps, and the scheme keeps its own history."""
 
 
 @dataclass(frozen=True)
@@ -82,14 +88,16 @@ class Probe:
     """
 
     def __init__(self, scheme: BlackBox, model: Model, state: Array) -> None:
+        if scheme.manner.own_history:
+            raise NeedsWholeRuns("the step depends on earlier calls, so a single one would show only its starter")
         grid = Grid.with_spacing(model.domain, model.h)
         self.cells = min(grid.cells, MOST_MODES)
         doubled = Grid((0, 2 * self.cells * grid.h), 2 * self.cells)
         self.scheme, self.state = scheme, state
-        self.system = System(model.kinetics, doubled, model.diffusivity)
+        self.system = System.on(doubled, model)
         self.scales = np.where(state != 0, np.abs(state), model.scales)
         self.slots = history_depth(scheme)
-        self.depth = self.slots if self.slots == 1 else self._depth_in_use(model)
+        self.depth = 1 if self.slots == 1 else self._depth_in_use(model)
 
         angles = np.linspace(0, np.pi, self.cells + 1)
         self.wavenumbers = angles / grid.h
@@ -127,8 +135,5 @@ class Probe:
         return np.tensordot(TO_ZERO_SIZE / PROBE_SIZES, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
 
     def _depth_in_use(self, model: Model) -> int:
-        base = np.tile((self.state + 0.1 * self.scales)[:, None], (self.slots, 1, len(self.system.x)))
-        ripple = 1 + 0.1 * np.eye(self.slots)[:, :, None, None] * np.cos(np.arange(len(self.system.x)))
-        results = step_each(self.scheme, self.system, np.array([base, *(base * ripple)]), 1e-4 * model.t_end)
-        felt = np.abs((results[1:] - results[0]) / self.scales[:, None]).max(axis=(1, 2)) > 1e-14
-        return int(max(np.flatnonzero(felt), default=0)) + 1
+        present = (self.state + 0.1 * self.scales)[:, None] * np.ones(len(self.system.x))
+        return states_used(self.scheme, self.system, present, 1e-4 * model.t_end)

@@ -1,7 +1,7 @@
-"""Orders in time and in space, and convergence along paths dt ~ h^p, on a model with an exact solution."""
+"""Orders in time and in space, and convergence along paths dt ~ h^p."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,39 +9,20 @@ import numpy as np
 
 from problems.model import Model
 from problems.program import Array
-from schemes.loop import BLEW_UP, run
-from schemes.stepping import BlackBox, SchemeCrash
+from schemes.faults import Breakdown, SchemeCrash
+from schemes.loop import run
+from schemes.stepping import BlackBox
 from schemes.system import System
-from verification.measure.slopes import (
-    RESOLUTION,
-    Order,
-    observed_order,
-    rules_out_hidden_terms,
-    slopes,
-    with_hidden_term,
-)
+from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
+from verification.measure.reference import true_state
+from verification.measure.slopes import Order, slopes
 
 COARSEST = 8  # cells, and steps
 MOST_STEPS = 8192
-ROUND_OFF = 1e-13
-NOISE = 1e-6  # below this, an inner solver's tolerance may show
-
-
-@dataclass(frozen=True)
-class Refinement:
-    """Errors, relative to each species' size, at shrinking steps or spacings. Shapes are (levels, species)."""
-
-    steps: tuple[float, ...]
-    max_errors: Array
-    l2_errors: Array
-    by_species: tuple[Order, ...]
-
-    @property
-    def order(self) -> Order:
-        """The worst species decides."""
-        measured = [order for order in self.by_species if not order.exact] or [self.by_species[0]]
-        worst = min(measured, key=lambda order: (order.high, order.low))
-        return replace(worst, low=min(order.low for order in measured))
+WILD = 1e3  # a state this many times its proper size has blown up
+UNSTABLE = 20  # a run that magnifies a disturbance by more than this; the models' own growth is under e^2
+FALLING = 0.7  # a slope along a path that shows convergence
+REGIONS = {"left end": (0, 1), "interior": (3, 5), "right end": (7, 8)}  # in eighths of the domain
 
 
 @dataclass(frozen=True)
@@ -53,66 +34,22 @@ class Path:
     refinement: Refinement
 
 
-class Ladder:
-    """Collects errors at halving steps, until every species' order is beyond doubt."""
-
-    def __init__(self, unit: float, resolution: float = RESOLUTION) -> None:
-        self.unit, self.resolution = unit, resolution
-        self.steps: list[float] = []
-        self.errors: list[Array] = []  # (species, ..., nodes)
-        self.floors: list[float] = []
-        self.orders: list[Order] = []
-        self.sure: list[bool] = []
-
-    def add(self, step: float, error: Array, floor: float = ROUND_OFF) -> None:
-        self.steps.append(step)
-        self.errors.append(error)
-        self.floors.append(floor)
-        self.orders, self.sure = self.orders or [Order(None)] * len(error), self.sure or [False] * len(error)
-        cells = self.errors[0].shape[-1] - 1
-        shared = np.array([e[..., :: (e.shape[-1] - 1) // cells].reshape(len(e), -1) for e in self.errors])
-        for row, sizes in enumerate(self._norms(np.inf).T):
-            if not self.orders[row].hidden:
-                order = observed_order(self.steps, sizes, np.array(self.floors) * 10, NOISE)
-                evidence = (shared[:, row], step, floor, self.resolution)
-                self.orders[row] = order = with_hidden_term(order, *evidence)
-                at_floor = sizes[-1] < 10 * floor
-                self.sure[row] = at_floor or order.hidden or rules_out_hidden_terms(order, *evidence)
-
-    @property
-    def is_decided(self) -> bool:
-        stuck = any(sure and order.converges is False for sure, order in zip(self.sure, self.orders))
-        return len(self.steps) >= 4 and (all(self.sure) or stuck)
-
-    def _norms(self, power: float) -> Array:
-        with np.errstate(all="ignore"):
-            rows = [np.abs(error).reshape(len(error), -1) for error in self.errors]
-            return np.array([row.max(1) if power == np.inf else np.sqrt((row**2).mean(1)) for row in rows])
-
-    def refinement(self) -> Refinement:
-        steps = tuple(self.unit * step for step in self.steps)
-        return Refinement(steps, self._norms(np.inf), self._norms(2), tuple(self.orders))
-
-
 class Convergence:
     """The convergence studies of one scheme on one model. They share their runs.
 
-    `truth(x)` is the exact state at the end; by default it is the model's exact solution.
+    `cells` is the grid of the study in time, and `coarsest` the first grid of the others.
     """
 
     def __init__(
-        self,
-        scheme: BlackBox,
-        model: Model,
-        cells: int = 16,
-        truth: Callable[[Array], Array] | None = None,
-        resolution: float = RESOLUTION,
+        self, scheme: BlackBox, model: Model, cells: int = 16, resolution: float = RESOLUTION, coarsest: int = COARSEST
     ) -> None:
-        self.scheme, self.model, self.cells, self.resolution = scheme, model, cells, resolution
-        self.truth = truth or (lambda x: model.exact_state(model.t_end, x))
+        self.scheme, self.model, self.cells, self.resolution, self.coarsest = scheme, model, cells, resolution, coarsest
         self._systems: dict[int, System] = {}
-        self._runs: dict[tuple[int, int, bool], Array] = {}
-        self._raised: dict[int, str] = {}
+        self._runs: dict[tuple[int, int, bool, float], Array] = {}
+        self._last: dict[int, tuple[Array, float, Breakdown | None]] = {}  # the latest run on each grid
+        self._regions: dict[int | None, dict[str, Order]] = {}
+
+    # Single runs
 
     def start(self, places: Array, rippled: bool) -> Array:
         """The initial values. A ripple that decays within the horizon makes faults in diffusion loom large."""
@@ -120,63 +57,107 @@ class Convergence:
         angle = 4 * np.pi * (places - places[0]) / self.model.length
         return state * (1 + 0.2 * rippled * (np.sin(angle) if self.model.boundary == "fixed" else np.cos(angle)))
 
-    def solution(self, cells: int, steps: int, rippled: bool = False) -> Array:
+    def solution(self, cells: int, steps: int, rippled: bool = False, disturbance: float = 0.0) -> Array:
         """The scaled state at the four quarters of the horizon, shape (species, 4, nodes)."""
         if cells not in self._systems:
             self._systems[cells] = System.of(self.model, cells)
-        if (cells, steps, rippled) not in self._runs:
+        if (key := (cells, steps, rippled, disturbance)) not in self._runs:
             system = self._systems[cells]
+            start = self.start(system.x, rippled)
+            start[:, 1:-1] *= 1 + disturbance * np.random.default_rng(6).uniform(-1, 1, start[:, 1:-1].shape)
             quarters = [steps * quarter // 4 for quarter in (1, 2, 3, 4)]
-            result = run(self.scheme, system, self.start(system.x, rippled), self.model.t_end / steps, quarters)
-            self._runs[cells, steps, rippled] = result.states.transpose(1, 0, 2) / self.model.scales[:, None, None]
-            reason = result.breakdown.reason if result.breakdown else ""
-            self._raised[cells] = "" if reason == BLEW_UP else reason
-        return self._runs[cells, steps, rippled]
+            result = run(self.scheme, system, start, self.model.t_end / steps, quarters)
+            self._runs[key] = result.states.transpose(1, 0, 2) / self.model.scales[:, None, None]
+            self._last[cells] = (start, self.model.t_end / steps, result.breakdown)
+        return self._runs[key]
 
     def error(self, final: Array) -> Array:
-        """How far a scaled final state lies from the exact one."""
-        return final - self.truth(self._systems[final.shape[-1] - 1].x) / self.model.scales[:, None]
+        """How far a scaled final state lies from the true one."""
+        return final - true_state(self.model, final.shape[-1] - 1).state / self.model.scales[:, None]
+
+    def _response(self, cells: int, steps: int, disturbance: float, rippled: bool = False) -> float:
+        """How much a run changes when its initial values are disturbed by this share."""
+        plain, disturbed = (self.solution(cells, steps, rippled, size) for size in (0.0, disturbance))
+        return float(np.nan_to_num(np.abs(disturbed - plain).max(), nan=np.inf))
+
+    def is_unstable(self, cells: int, steps: int) -> bool:
+        return self._response(cells, steps, 1e-7) > UNSTABLE * 1e-7
 
     def _insist(self, cells: int) -> None:
-        """An exception that even the smallest step cannot avoid is a fault in the code."""
-        if self._raised[cells]:
-            raise SchemeCrash(self._raised[cells])
+        """An exception that even the smallest step cannot avoid is a fault in the code, unless the run had blown up."""
+        start, dt, breakdown = self._last[cells]
+        if breakdown and breakdown.cause.is_exception:
+            before = run(self.scheme, self._systems[cells], start, dt, [breakdown.step - 1]).states
+            if np.abs(before / self.model.scales[:, None]).max() < 5:
+                raise SchemeCrash(breakdown.reason)
+
+    # In time
 
     @cached_property
     def time(self) -> Refinement:
         """Each step against half of it on one grid. The space error cancels, whatever the stencil."""
-        ladder, steps = Ladder(self.model.t_end, self.resolution), COARSEST
-        while steps < MOST_STEPS * max(1, (self.cells / 64) ** 2) and not ladder.is_decided:
-            coarse, fine = (self.solution(self.cells, count, rippled=True) for count in (steps, 2 * steps))
-            ladder.add(1 / steps, coarse - fine, ROUND_OFF + 4e-16 * steps)
-            steps *= 2
+        found = [self._time_ladder(self.cells, COARSEST)]
         self._insist(self.cells)
+        # An accurate scheme soon reaches round-off, and shows its order at larger steps only. Those are
+        # stable on a coarser grid; and the first few say nothing of a scheme that has a starter.
+        has_starter = self.scheme.multistep or self.scheme.manner.own_history
+        for cells in sorted({self.cells, min(self.cells, COARSEST)}, reverse=True):
+            if found[-1].order.high == math.inf and not (has_starter and cells == self.cells):
+                found.append(self._time_ladder(cells, COARSEST if has_starter else 1))
+        if found[-1].order.high < math.inf:
+            return found[-1]
+        return max(reversed(found), key=lambda each: (each.order.exact and each is found[-1], each.order.low))
+
+    def _time_ladder(self, cells: int, steps: int) -> Refinement:
+        ladder, before = Ladder(self.model.t_end, self.resolution), math.inf
+        while steps < MOST_STEPS * max(1, (cells / 64) ** 2) and not (ladder.is_decided and steps > 64):
+            coarse, fine = (self.solution(cells, count, rippled=True) for count in (steps, 2 * steps))
+            change = coarse - fine if steps >= 4 else (coarse - fine)[:, [-1] * 4]  # too few steps for quarters
+            size, floor = float(np.abs(change).max()), 1e-15 + 3e-17 * steps
+            if size < 1e-10:  # the real floor: what the last digit of the data does, or where errors stop falling
+                floor = max(
+                    floor, self._response(cells, steps, 1e-15, rippled=True), size * (before / 1.5 < size < 1e-11)
+                )
+            ladder.add(1 / steps, change, floor)
+            steps, before = 2 * steps, size
         return ladder.refinement()
+
+    # In space
 
     @cached_property
     def space(self) -> Refinement:
-        """The limit dt -> 0 on each grid, against the exact solution."""
+        """The limit dt -> 0 on each grid, against the true solution."""
         ladder = Ladder(self.model.length, self.resolution)
-        for cells in (8, 16, 32, 64, 128, 256):
-            limit, doubt = self.time_limit(cells)
-            error = self.error(limit)
-            if ladder.steps and doubt > max(0.1 * np.abs(error).max(), RESOLUTION):
-                break  # the time error could not be removed here
-            ladder.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * np.abs(error).max() + NOISE / 10))
-            good_enough = cells == 128 and ladder.refinement().order.settled  # the next grid is costly
-            if ladder.is_decided or good_enough or not np.isfinite(error).all():
+        for level in range(6):
+            cells = self.coarsest * 2**level
+            limit, doubt = self.time_limit(cells, patient=level < 3)
+            error, doubt = self.error(limit), doubt + true_state(self.model, cells).error
+            size = float(np.abs(error).max())
+            if not doubt <= max(0.1 * size, RESOLUTION):
+                break  # no run was stable here, or the time error could not be removed
+            ladder.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * size + NOISE / 10))
+            if ladder.is_decided or (level == 4 and ladder.refinement().order.settled):  # the next grid is costly
                 break
+        if not ladder.steps:
+            unknown = Order(None, note="the runs have no clear limit as dt shrinks, even on the coarsest grid")
+            return Refinement((), np.empty((0, len(error))), np.empty((0, len(error))), (unknown,) * len(error))
         return ladder.refinement()
 
-    def time_limit(self, cells: int) -> tuple[Array, float]:
-        """The final state extrapolated to dt = 0 by Neville's scheme, and a bound on what is left."""
+    def time_limit(self, cells: int, patient: bool = False) -> tuple[Array, float]:
+        """The final state extrapolated to dt = 0 by Neville's scheme, and a bound on what is left.
+
+        The bound is infinite if no run was stable. A `patient` search goes on to smaller steps.
+        """
         counts: list[int] = []
         row: list[Array] = []
-        best, doubt, stalled = np.empty(0), math.inf, 0
-        for steps in _bulirsch(max(COARSEST, cells // 2), max(1024, min(2 * cells**2, MOST_STEPS))):
+        best, doubt, stalled = np.full((len(self.model.species), cells + 1), np.nan), math.inf, 0
+        most = max(1024, min(2 * cells**2, MOST_STEPS))
+        for steps in _bulirsch(max(COARSEST, cells // 2), 4 * MOST_STEPS if patient else most):
+            if steps > most and doubt < NOISE:
+                break
             final = self.solution(cells, steps)[:, -1]
-            if not np.abs(final).max() < 1e3:  # beyond the stability limit
-                counts, row, best, doubt = [], [], final * np.nan, math.inf
+            if not np.abs(final).max() < WILD:
+                counts, row = [], []
                 continue
             previous, row = row, [final]
             for earlier, earlier_steps in zip(previous[:6], reversed(counts)):
@@ -186,15 +167,16 @@ class Convergence:
             for new, old in zip(row, previous):
                 if (change := float(np.abs(new - old).max())) < doubt:
                     best, doubt, stalled = new, change, 0
-            if not previous:
-                best = final
             size = float(np.abs(self.error(best)).max())
-            if doubt < min(self.resolution / 15, max(2e-3 * size, 1e-10)) or (
-                stalled >= 3 and doubt < max(0.01 * size, NOISE)
-            ):
+            enough = doubt < min(self.resolution / 15, max(2e-3 * size, ROUND_OFF))
+            if enough or (stalled >= 3 and doubt < max(0.01 * size, NOISE)):
+                break
+            if steps >= most and len(counts) > 6:  # stable, so smaller steps would not help
                 break
         self._insist(cells)
-        return best, doubt if np.isfinite(best).all() else 0.0
+        return best, doubt
+
+    # Along paths
 
     @cached_property
     def paths(self) -> tuple[Path, ...]:
@@ -203,28 +185,64 @@ class Convergence:
         return paths if paths[1].outcome == "convergent" else (*paths, self.path(3))
 
     def path(self, power: int) -> Path:
+        """Along dt ~ h^2, any explicit scheme is stable once the steps are short enough."""
+        for steps in (COARSEST, 32, 128, 512) if power == 2 else (COARSEST,):
+            if (path := self._path_from(power, steps)).outcome != "unstable":
+                break
+        return path
+
+    def _path_from(self, power: int, fewest: int) -> Path:
         ladder = Ladder(self.model.length)
-        for level in range({1: 7, 2: 5, 3: 4}[power]):
-            cells = COARSEST * 2**level
-            error = self.error(self.solution(cells, COARSEST * 2 ** (power * level))[:, -1])
+        least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
+        stable = None
+        for level in range(least + (2 if power == 1 else 1)):
+            cells, steps = self.coarsest * 2**level, fewest * 2 ** (power * level)
+            error = self.error(self.solution(cells, steps)[:, -1])
             size = np.abs(error).max()
-            # Along these paths an inconsistency grows at most fourfold a level; an instability, without bound.
-            unstable = not size < 10 or (level > 0 and size > 8 * np.abs(ladder.errors[-1]).max() + NOISE)
-            if unstable:
+            grew = level > 0 and size > np.abs(ladder.errors[-1]).max() + NOISE
+            if not size < 10 or (grew and self.is_unstable(cells, steps)):
+                stalled = stable is not None and _stalls(ladder.refinement()) and not self.is_unstable(*stable)
                 if not ladder.steps:
                     ladder.add(1 / cells, error)
-                outcome = "inconsistent" if _stalls(ladder.refinement()) else "unstable"
-                return Path(power, outcome, ladder.refinement())
-            ladder.add(1 / cells, error)
-            refinement = ladder.refinement()
-            if level >= {1: 4, 2: 3, 3: 2}[power]:
+                return Path(power, "inconsistent" if stalled else "unstable", ladder.refinement())
+            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error)
+            refinement, stable = ladder.refinement(), (cells, steps)
+            if level + 1 >= least:
                 if _stalls(refinement):
-                    return Path(power, "inconsistent", refinement)
-                if refinement.order.exact or refinement.order.low > 0.7:
+                    return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
+                if refinement.order.exact or refinement.order.low > FALLING:
                     return Path(power, "convergent", refinement)
         # In one species the errors of time and space may cancel at some level, and hide a steady fall.
-        falling = (slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > 0.7).all()
+        falling = (slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > FALLING).all()
         return Path(power, "convergent" if refinement.order.converges or falling else "undecided", refinement)
+
+    # Where the error lies
+
+    @cached_property
+    def brief(self) -> "Convergence":
+        """With too short a horizon for the ends to be felt in the middle."""
+        model = replace(self.model, t_end=self.model.t_end / 16)
+        return Convergence(self.scheme, model, self.cells, self.resolution, self.coarsest)
+
+    def regions(self, power: int | None = None) -> dict[str, Order]:
+        """The order at each end and in the interior: as dt -> 0, or along dt ~ h^power."""
+        if power not in self._regions:
+            self._regions[power] = self._by_region(power)
+        return self._regions[power]
+
+    def _by_region(self, power: int | None) -> dict[str, Order]:
+        ladders = {name: Ladder(1, self.resolution) for name in REGIONS}
+        for level in {None: range(1, 6), 1: range(3, 7), 2: range(2, 6), 3: range(1, 5)}[power]:
+            cells = self.coarsest * 2**level
+            if power is None:
+                final, doubt = self.brief.time_limit(cells)
+            else:
+                final, doubt = self.brief.solution(cells, COARSEST * 2 ** (power * level) // 16)[:, -1], 0.0
+            error, eighth = self.brief.error(final), cells // 8
+            floor = 1e-12 + 16 * (min(doubt, 1e-8) + true_state(self.brief.model, cells).error)
+            for name, (left, right) in REGIONS.items():  # times 16, as if for the whole horizon
+                ladders[name].add(1 / cells, 16 * error[:, left * eighth : right * eighth + 1], floor)
+        return {name: ladder.refinement().order for name, ladder in ladders.items()}
 
 
 def _stalls(refinement: Refinement) -> bool:

@@ -1,7 +1,6 @@
 """Simpler problems, each with one feature taken away, that show where an order is lost."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,9 +14,10 @@ from problems.program import Array
 from schemes.loop import run
 from schemes.stepping import history_depth
 from schemes.system import System
-from verification.measure.convergence import Convergence, Ladder
-from verification.measure.reference import solve
-from verification.measure.slopes import RESOLUTION, Order
+from verification.measure.convergence import Convergence
+from verification.measure.ladder import RESOLUTION, Ladder
+from verification.measure.manner import states_used
+from verification.measure.slopes import Order
 
 WRONG_LIMIT = Order(0.0, 0, 0, settled=True)
 
@@ -33,17 +33,13 @@ class Experiments:
         self._species = unknowns(len(self.model.species))
         self._rate = 1 / self.model.t_end
 
-    def _study(self, model: Model, cells: int = 16, truth: Callable[[Array], Array] | None = None) -> Convergence:
-        return Convergence(self.scheme, model, cells, truth, self._resolution)
+    def _study(self, model: Model, cells: int = 16) -> Convergence:
+        return Convergence(self.scheme, model, cells, self._resolution)
 
     # The reaction alone. No stencil is involved, so the answer is known to round-off.
 
     def _reaction_study(self, model: Model) -> Convergence:
-        model = model.without_diffusion()
-        if model.forced:
-            return self._study(model, 8)
-        end = solve(model, System.of(model, 8), np.array([model.t_end]), "DOP853", 1e-12).states[0]
-        return self._study(model, 8, lambda places: end)
+        return self._study(model.without_diffusion(), 8)
 
     def _reaction_order(self, model: Model) -> Order:
         study = self._reaction_study(model)
@@ -110,7 +106,7 @@ class Experiments:
         angle = math.pi * (place - self.model.domain[0]) / self.model.length
         return sp.sin(angle) if self.model.boundary == "fixed" else sp.cos(angle)
 
-    def _diffusion_study(self, diffusivity: tuple[float, ...], horizon: float = 1) -> Convergence:
+    def _diffusion_study(self, diffusivity: tuple[float, ...]) -> Convergence:
         decay = (math.pi / self.model.length) ** 2
         exact = tuple(
             float(scale) * (0.6 + 0.3 * (-1) ** i * sp.exp(-d * decay * t) * self._wave(x))
@@ -120,7 +116,7 @@ class Experiments:
             self.model.unforced(), reactions=(sp.S.Zero,) * len(exact), diffusivity=diffusivity, exact=exact
         )
         initial = tuple(u.subs(t, 0) for u in exact)
-        return self._study(replace(model, initial=initial, t_end=horizon * model.t_end))
+        return self._study(replace(model, initial=initial))
 
     @cached_property
     def diffusion(self) -> Convergence:
@@ -130,30 +126,9 @@ class Experiments:
     def equal_diffusion(self) -> Convergence:
         return self._diffusion_study((max(self.model.diffusivity),) * len(self._species))
 
-    @cached_property
-    def _brief_diffusion(self) -> Convergence:
-        return self._diffusion_study(
-            self.model.diffusivity, horizon=1 / 16
-        )  # too brief for the ends to reach the middle
-
-    @cached_property
-    def regions(self) -> dict[str, Order]:
-        """The order in space at each end and in the interior."""
-        study, ladders = (
-            self._brief_diffusion,
-            {name: Ladder(1, self._resolution) for name in ("left end", "interior", "right end")},
-        )
-        for cells in (16, 32, 64, 128, 256):
-            limit, doubt = study.time_limit(cells)
-            error, eighth = study.error(limit), cells // 8
-            parts = (error[:, : eighth + 1], error[:, 3 * eighth : 5 * eighth + 1], error[:, 7 * eighth :])
-            for ladder, part in zip(ladders.values(), parts):
-                ladder.add(1 / cells, 16 * part, 1e-12 + 16 * min(doubt, 1e-8))  # as if for the whole horizon
-        return {name: ladder.refinement().order for name, ladder in ladders.items()}
-
     def diffusivity_in_effect(self, cells: int) -> Array:
         """For each species, the D at which the wave decays in the interior, if the stencil is the usual one."""
-        study = self._brief_diffusion
+        study = self.diffusion.brief
         node, model = 3 * cells // 8, study.model
         level = 0.6 * self.model.scales
         start = model.initial_state(System.of(model, cells).x)[:, node] - level
@@ -169,7 +144,24 @@ class Experiments:
         return self._study(self.model.unforced()).time.order
 
     @cached_property
-    def after_the_start(self) -> Order:
+    def after_the_start(self) -> Order | None:
+        """The order if the first steps cannot go wrong. None for a scheme that has no start-up."""
+        system = System.of(self.model, 8)
+        if states_used(self.scheme, system, self.model.initial_state(system.x), self.model.t_end / 64) > 1:
+            return self._from_an_accurate_history()
+        return self._from_rest() if self.scheme.manner.own_history and not self.study.time.order.hidden else None
+
+    def _from_rest(self) -> Order:
+        """On a solution that hardly moves during the first steps. This needs no history to be handed over."""
+        assert self.model.exact is not None
+        slowed = self.model.t_end * (t / self.model.t_end) ** 8 / 4
+        model = replace(self.model, exact=tuple(u.subs(t, slowed) for u in self.model.exact)).without_diffusion()
+        study, ladder = self._study(model, 8), Ladder(model.t_end, self._resolution)
+        for steps in (32, 64, 128, 256, 512, 1024):
+            ladder.add(1 / steps, study.error(study.solution(8, steps)[:, -1]))
+        return ladder.refinement().order
+
+    def _from_an_accurate_history(self) -> Order:
         """All but the first eighth of the run, from a history that a far finer run supplies."""
         model, fine = self.model, 8192
         system = System.of(model, self.study.cells)

@@ -8,8 +8,9 @@ import numpy as np
 
 from problems.errors import unknown
 from problems.model import Model
-from schemes.loop import BLEW_UP, steps_to
-from schemes.stepping import RETURNED_NAN, BlackBox, SchemeCrash
+from schemes.faults import SchemeCrash
+from schemes.loop import steps_to
+from schemes.stepping import BlackBox
 from schemes.system import System
 from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
@@ -72,13 +73,7 @@ def largest_step(
     else:
         limit = _by_running(scheme, model, system, criterion, watched, smallest, effort)
     witness = limit.witness
-    if (
-        limit.good == 0
-        and witness
-        and witness.t is not None
-        and not witness.species
-        and not witness.what.endswith((BLEW_UP, RETURNED_NAN))
-    ):
+    if limit.good == 0 and witness and witness.cause and witness.cause.is_exception:
         raise SchemeCrash(witness.what)  # it raises however small the step
     return limit
 

@@ -1,21 +1,25 @@
 """Does a scheme keep non-negative data non-negative?"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.loop import BLEW_UP, run, steps_to
+from schemes.faults import Cause
+from schemes.loop import run, steps_to
 from schemes.stepping import BlackBox
-from schemes.system import System
+from schemes.system import System, grid_of
+from verification.measure.cost import affordable
 from verification.measure.rates import fastest_rate
+from verification.measure.search import ladder
 from verification.measure.watching import Watch, Witness, negative
 
-ATTACK_STEPS = 6
 ATTACK_RANGE = 10 ** np.arange(-2, 7.1, 0.5)  # in units of the model's shortest time scale
+PATIENCE = 4  # failed iterations from one state, after which the larger steps are left out
+WINDOW = 1.09  # between the steps tried from that scale up to the horizon, so that no window of 10 % is missed
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Positivity:
     witness: Witness | None = None
     data: str = ""
     profile: Array | None = None
+
+    @property
+    def holds(self) -> bool | None:
+        """A step that raised an exception gave no value at all, negative or not."""
+        return (
+            True if self.witness is None else None if self.witness.cause and self.witness.cause.is_exception else False
+        )
 
 
 def require_non_negative(model: Model, start: Array) -> None:
@@ -57,37 +68,49 @@ def positivity_at(scheme: BlackBox, model: Model, dt: float) -> Positivity:
     return Positivity((dt, dt), 1, system.x)
 
 
+def attack_steps(scheme: BlackBox, steps: int) -> int:
+    """`steps`, after those that a starter may take."""
+    return steps + scheme.manner.past * (scheme.multistep or scheme.manner.own_history)
+
+
 def attack(scheme: BlackBox, model: Model) -> Positivity:
-    """Spikes, zeros and jumps, at steps over nine decades."""
+    """Spikes, zeros and jumps: six steps at sizes over nine decades, and two at every size near the model's own."""
     model = model.unforced()  # a manufactured source may drain an empty species, and no scheme is to blame
     system = System.of(model)
-    start = model.initial_state(system.x)
+    start, shortest = model.initial_state(system.x), 1 / fastest_rate(model, system)
     require_non_negative(model, start)
-    dts = [float(dt) for dt in ATTACK_RANGE / fastest_rate(model, system)]
-    runs = 0
-    for name, data in _rough_data(start, model.scales[:, None]):
-        watch, left = _watch(scheme, model, system, data), dts
-        while failure := watch.first_failure(negative, left, [ATTACK_STEPS] * len(left)):
-            index, witness = failure
-            if not _overflowed(watch, witness):
-                return Positivity(
-                    (dts[0], dts[-1]), runs + index + 1, system.x, witness, name, _profile(watch, witness)
-                )
-            left = left[index + 1 :]
-        runs += len(dts)
-    return Positivity((dts[0], dts[-1]), runs, system.x)
+    wide = (ATTACK_RANGE * shortest).tolist()
+    wide = wide[: affordable(scheme, ((system, start, dt) for dt in wide))]
+    close = ladder(0.1 * shortest, min(max(2 * model.t_end, 100 * shortest), wide[-1]), WINDOW)
+    runs, unfinished = 0, Positivity((wide[0], wide[-1]), 0, system.x)
+    for dts, steps in ((wide, attack_steps(scheme, 6)), (close, attack_steps(scheme, 2))):
+        for name, data in rough_data(start, model.scales[:, None]):
+            # Beside an end that is held at zero, a solver's round-off would pass for a negative value.
+            data = data if data is start else np.maximum(data, 1e-3 * np.outer(model.scales, 1 - grid_of(system).moves))
+            watch, left, given_up = _watch(scheme, model, system, data), dts, 0
+            while given_up < PATIENCE and (failure := watch.first_failure(negative, left, [steps] * len(left))):
+                index, witness = failure
+                found = replace(unfinished, runs=runs + index + 1, witness=witness, data=name)
+                if found.holds is None:
+                    unfinished = unfinished if unfinished.witness else found
+                    given_up += 1
+                elif not _overflowed(watch, witness):
+                    return replace(found, profile=_profile(watch, witness))
+                left = left[index + 1 :]
+            runs += len(dts)
+    return replace(unfinished, runs=runs)
 
 
 def _overflowed(watch: Watch, witness: Witness) -> bool:
     """Growth past every bound is unstable, but it is not negative. A NaN is no such excuse."""
-    if witness.what != BLEW_UP or witness.t is None:
+    if witness.cause != Cause.BLOW_UP or witness.t is None:
         return False
     step = round(witness.t / witness.dt)
     before = run(watch.scheme, watch.system, watch.start, witness.dt, [step - 1]).states
     return not np.abs(before).max() < 1e6 * np.abs(watch.start).max()  # it may count as blown up already
 
 
-def _rough_data(start: Array, scales: Array) -> Iterator[tuple[str, Array]]:
+def rough_data(start: Array, scales: Array) -> Iterator[tuple[str, Array]]:
     species, nodes = start.shape
     node, random = np.arange(nodes), np.random.default_rng(1)
     yield "the model's initial values", start

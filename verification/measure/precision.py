@@ -7,7 +7,8 @@ import numpy as np
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.loop import BLEW_UP, March
+from schemes.faults import Cause
+from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, grid_of
 from verification.measure.reference import solve
@@ -58,6 +59,7 @@ class Point:
     solves: int
     positive: bool
     breakdown: str = ""
+    cause: Cause | None = None
 
     def meets(self, tolerance: float, reference: Reference) -> bool:
         return self.error <= tolerance and (self.positive or not reference.is_positive)
@@ -72,7 +74,7 @@ def _point(scheme: BlackBox, model: Model, system: System, reference: Reference,
         kept += list(piece.states[-piece.first % every :: every, 0].copy())
     if breakdown := march.breakdowns.get(0):
         work = march.work.total() * steps // breakdown.step  # what the whole run would have taken
-        return Point(dt, np.inf, march.seconds, work, 0, False, breakdown.reason)
+        return Point(dt, np.inf, march.seconds, work, 0, False, breakdown.reason, breakdown.cause)
     error = reference.error_of(np.array(kept))
     return Point(dt, error, march.seconds, march.work["evaluations"], march.work["solves"], positive)
 
@@ -87,7 +89,7 @@ def work_precision(scheme: BlackBox, model: Model, reference: Reference, toleran
         points[steps] = point = _point(scheme, model, system, reference, steps)
         enough = point.meets(tolerance, reference) and (point.error < tolerance / 100 or steps >= 1024)
         # An iteration that gives up is costly by the step, but a smaller step may well cure it.
-        work = max(point.evaluations + point.solves, steps) if point.breakdown in ("", BLEW_UP) else steps
+        work = max(point.evaluations + point.solves, steps) if point.cause in (None, Cause.BLOW_UP) else steps
         if enough or work > budget or has_stalled(list(points.values())):
             break
         steps *= 2

@@ -4,14 +4,17 @@ import time
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
+from schemes.grid import Grid
 from schemes.system import System
+
+REFERENCE_CELLS = 256
 
 
 @dataclass(frozen=True)
@@ -79,3 +82,39 @@ def solve(
 def largest_magnitude(model: Model) -> float:
     times = np.linspace(0, model.t_end, 101)
     return float(np.abs(solve(model, System.of(model), times, "LSODA", 1e-5, 300_000).states).max())
+
+
+class Truth(NamedTuple):
+    """The solution of the equation itself at the horizon, and its error relative to the species' sizes."""
+
+    state: Array
+    error: float
+
+
+@lru_cache(maxsize=256)
+def true_state(model: Model, cells: int) -> Truth:
+    """The model's exact solution at the nodes of a grid; or if it has none, a reference."""
+    if model.exact is not None:
+        return Truth(model.exact_state(model.t_end, Grid(model.domain, cells).x), 0.0)
+    if not any(model.diffusivity):
+        return _without_diffusion(model, cells)
+    grid = max(cells, REFERENCE_CELLS)
+    state, error = _extrapolated(model, grid)
+    return Truth(state[:, :: grid // cells], error)
+
+
+def _without_diffusion(model: Model, cells: int) -> Truth:
+    system, end = System.of(model, cells), np.array([model.t_end])
+    rough, state = (solve(model, system, end, "DOP853", tolerance).states[0] for tolerance in (1e-12, 3e-14))
+    return Truth(state, float(np.abs((rough - state) / model.scales[:, None]).max()))
+
+
+@lru_cache(maxsize=32)
+def _extrapolated(model: Model, cells: int) -> Truth:
+    """Three ever finer grids, with h^2 eliminated. The coarser pair shows how far the finer pair can be off."""
+    end = np.array([model.t_end])
+    coarse, middle, fine = (
+        solve(model, System.of(model, n * cells), end, "LSODA", 1e-12).states[0][:, ::n] for n in (1, 2, 4)
+    )
+    rough, state = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
+    return Truth(state, float(np.abs((rough - state) / model.scales[:, None]).max()))

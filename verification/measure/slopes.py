@@ -1,16 +1,23 @@
-"""From errors at shrinking steps to an order, and how far the data can be trusted."""
+"""From errors at shrinking steps to an order. Schemes and tables are judged by these same rules.
+
+1. Only the finest unbroken run of levels between blow-up and round-off is used (`_usable`).
+2. Slopes that have settled bound the order from both sides. Others never bound it from above (`from_slopes`).
+3. Errors so small that they may be an inner solver's noise can confirm a trend, but not overturn it (`observed_order`).
+4. A claim holds if the whole range of possible orders reaches it, and fails if none of it does (`Order.meets`).
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from problems.program import Array
 
-SLACK = 0.15  # how far below the claimed order a pass may lie
-SETTLED = 0.06  # successive slopes this close have stopped moving
-RESOLUTION = 3e-7  # the smallest relative error term that counts as a defect
+SLACK = 0.15  # how far below the claimed order a pass may lie; slopes that move by less have settled
+STEADY = 0.06  # slopes that move by less than this need no further refinement
+CONVERGENT = 0.3  # the least order that counts as convergence
+TOO_SMALL = "the errors are too near round-off or noise to show one"
 Levels = Sequence[float] | Array
 
 
@@ -34,7 +41,7 @@ class Order:
 
     @property
     def converges(self) -> bool | None:
-        return True if self.exact else self.meets(0.3 + SLACK)
+        return True if self.exact or self.low >= CONVERGENT else False if self.high < CONVERGENT else None
 
 
 def slopes(steps: Levels, errors: Levels) -> Array:
@@ -43,114 +50,55 @@ def slopes(steps: Levels, errors: Levels) -> Array:
 
 
 def observed_order(steps: Levels, errors: Levels, floor: float | Array, noise: float) -> Order:
-    """The order shown by the finest trustworthy levels, which are listed coarsest first.
-
-    Errors under `floor` are round-off. Errors under `noise` are believed only while they follow a power law.
-    """
+    """The order shown by errors that are listed coarsest first. Those under `floor` are round-off."""
     sizes = np.array(errors, dtype=float)
     if not np.isfinite(sizes[-1]):
         return Order(None, high=-math.inf, note="the finest run blew up")
-    start = int(max(np.flatnonzero(~np.isfinite(sizes)), default=-1)) + 1
-    above = sizes > floor
-    if not above[start:].any():
+    if (sizes <= floor).all():
         return Order(None, exact=True, note="the errors are at round-off at every level")
-    end = int(np.flatnonzero(above)[-1]) + 1
-    start = max(start, int(max(np.flatnonzero(~above[:end]), default=-1)) + 1)
-    finest = from_slopes(slopes(steps[start:end], errors[start:end]))
-    for last in range(end, start + 2, -1):
-        order = from_slopes(slopes(steps[start:last], errors[start:last]))
-        if sizes[last - 1] > noise:
-            return order if last == end or order.settled else finest
-        if order.settled and order.converges and (last == start + 3 or not _is_noise(sizes[start:last], noise)):
-            return order
-    if sizes[start:end].max() <= noise and not finest.converges:
-        return Order(None, exact=True, note="the errors are at the level of noise throughout")
-    return finest
+    start, end = _usable(sizes, floor)
+    quiet = next((level for level in range(end, start, -1) if sizes[level - 1] > noise), start)
+    for last in range(end, max(quiet, start + 3) - 1, -1):
+        order = from_slopes(slopes(steps[start:last], sizes[start:last]))
+        if order.settled and order.converges and (last == start + 3 or not _is_faint(sizes[start:last], noise)):
+            # Noise never makes errors fall faster. If they go on to do so, the trend was no upper bound.
+            faster = (slopes(steps[last - 1 :], sizes[last - 1 :])[:2] > order.high + 1).any()
+            return replace(order, high=math.inf, settled=False) if faster else order
+    order = from_slopes(slopes(steps[start:end], sizes[start:end]))
+    if sizes[-1] <= noise and (quiet < end or end < len(sizes)):
+        value, note = (order.value, order.note) if order.converges else (None, TOO_SMALL)
+        return Order(value, max(order.low, CONVERGENT), note=note)
+    return order
 
 
-def _is_noise(sizes: Array, noise: float) -> bool:
+def _usable(sizes: Array, floor: float | Array) -> tuple[int, int]:
+    good = np.isfinite(sizes) & (sizes > floor)
+    end = int(max(np.flatnonzero(good), default=-1)) + 1
+    return int(max(np.flatnonzero(~good[:end]), default=-1)) + 1, end
+
+
+def _is_faint(sizes: Array, noise: float) -> bool:
     """Whether this power law, followed back over three more levels than there are, stays below the noise."""
     return bool(sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2) < 0.3 * noise)
 
 
 def from_slopes(rates: Array) -> Order:
     """The order that successive estimates, coarsest first, point to."""
-    if len(rates) < 2:
-        value = float(rates[0]) if len(rates) else None
-        if value is not None and value < 0:
-            return Order(value, high=value, note="the errors grow under refinement")
-        return Order(value, note="fewer than three levels lie between instability and round-off")
-    last, previous = float(rates[-1]), float(rates[-2])
-    change = last - previous
-    # Slopes approach their limit geometrically, or run away from a false plateau.
-    low, high = last + min(change, 0), last + 2 * max(change, 0)
-    calming = len(rates) > 2 and abs(change) < abs(previous - rates[-3])
-    if change > 0.3:  # a sudden rise may be two error terms cancelling
-        low = previous if calming else -math.inf
-    elif change > SLACK:
-        low = previous
-    elif change < 0 and calming:
-        low = last + change * min(1, abs(change) / abs(previous - rates[-3]) * 2)
-    elif change < 0 and (len(rates) == 2 or rates[-3] < previous < rates[-3] + 0.3):
-        low = last + change / 2  # nothing before it suggests a runaway
-    if change < -1 and previous > last > 0 and len(rates) > 2 and previous > rates[-3] + 0.5:
-        high = float(rates[-3])  # ... and so may the fall after it
-    if abs(change) <= SETTLED:
-        return Order(last, low, high, settled=True)
-    note = "the errors grow under refinement" if last < 0 else f"the last slopes are {previous:.2f} and {last:.2f}"
-    return Order(last, low, high, note=note)
-
-
-# A weight that is wrong in its fourth digit adds a low-order term that the leading one hides until the
-# step is tiny. Richardson's elimination removes the leading terms and shows what lies beneath them.
-
-
-def _eliminations(errors: Array, firsts: range) -> Iterator[tuple[list[int], Array]]:
-    """The sequence with some consecutive, or alternate, powers of the step eliminated."""
-    for first in firsts:
-        for stride in (1, 2):
-            powers: list[int] = []
-            rest = errors
-            for power in range(first, first + stride * min(5, len(errors) - 1), stride):
-                rest = (2.0**power * rest[1:] - rest[:-1]) / (2.0**power - 1)
-                powers = [*powers, power]
-                yield powers, rest
-
-
-def _coefficient(rest: Array, powers: list[int], order: int, step: float) -> float:
-    """The c for which c * step^order would leave `rest` after the elimination of `powers`."""
-    gain = math.prod((2.0**power - 2.0**order) / (2.0**power - 1) for power in powers)
-    return float(np.abs(rest[-1]).max() / gain / step**order)
-
-
-def with_hidden_term(order: Order, errors: Array, step: float, floor: float, resolution: float) -> Order:
-    """`order`, or that of the lowest term found in the error vectors, whose steps halve down to `step`."""
-    if not np.isfinite(errors[-4:]).all():
-        return order
-    errors = np.nan_to_num(errors, nan=1e100)
-    apparent = 6.0 if order.value is None else min(order.value, 7)
-    for lower in range(-1, max(round(apparent), 0) + 1):
-        for powers, rest in _eliminations(errors, range(max(lower, 0) + 1, max(round(apparent), 1) + 3)):
-            if len(rest) < 3 or np.abs(rest[-1]).max() < 5 * floor:
-                continue
-            misfit = np.abs(rest[-3:-1] - 2.0**lower * rest[-2:]).max(axis=1) / np.abs(rest[-3:-1]).max(axis=1)
-            size = _coefficient(rest, powers, lower, step if lower > 0 else 1)
-            if misfit[0] < 0.4 and misfit[1] < 0.15 and size > resolution:
-                hidden = apparent > lower + 0.5
-                if order.settled and not hidden and abs(apparent - lower) < 0.1:
-                    return order
-                value = math.log2(np.abs(rest[-2]).max() / np.abs(rest[-1]).max())
-                note = f"a term of order {lower} and relative size {size:.1e} lies under the leading one"
-                return Order(value, lower - 0.1, lower + 0.1, settled=True, hidden=hidden, note=note * hidden)
-    return order
-
-
-def rules_out_hidden_terms(order: Order, errors: Array, step: float, floor: float, resolution: float) -> bool:
-    """Whether any term of lower order than `order` must be too small to count."""
-    if order.value is None or not order.settled:
-        return order.exact
-    leading = round(order.value)
-    return leading < 1 or any(
-        np.abs(rest[-1]).max() < floor or _coefficient(rest, powers, leading - 1, step) < resolution
-        for powers, rest in _eliminations(np.nan_to_num(errors, nan=1e100), range(leading, leading + 1))
-    )
+    recent = [float(rate) for rate in rates[-3:]]
+    if recent and max(recent[-2:]) < 0:
+        return Order(recent[-1], high=0, note="the errors grow under refinement")
+    if len(recent) < 2:
+        note = "fewer than three levels lie between instability and round-off"
+        return Order(recent[0] if recent else None, note=note)
+    last, changes = recent[-1], np.diff(recent).tolist()
+    change, before = changes[-1], changes[0] if len(changes) > 1 else 0.0
+    # Slopes close in on their limit by halves. Under a lower term that is surfacing, they fall away by doubles.
+    falling_away = change < before < 0
+    low = last + min(change, 0) * (2 if falling_away else 0.5)
+    if abs(change) <= SLACK and abs(before) <= 4 * SLACK:
+        shortfall = 0.1 * max(last - 4, 0)  # steep slopes meet round-off before they have quite arrived
+        return Order(last, low, last + 2 * max(change, 0) + shortfall, settled=abs(change) <= STEADY)
+    # Where two terms cancel, the slopes leap and then drop. So they say nothing until they calm down.
+    calming = abs(change) <= min(abs(before) if len(changes) > 1 else 2 * SLACK, 4 * SLACK) and not falling_away
+    low = min(last + change, last if change * before > 0 else recent[-2]) if calming else -math.inf
+    return Order(last, low, note=f"the last slopes are {recent[-2]:.2f} and {last:.2f}")

@@ -1,4 +1,4 @@
-"""What a scheme keeps of a model's structure: its total, its equilibria, and its order at a start from zero."""
+"""What a scheme keeps of a model's structure: its equilibria, and its order at a start from zero."""
 
 from dataclasses import dataclass, replace
 
@@ -7,38 +7,11 @@ import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.loop import run
 from schemes.stepping import BlackBox
-from schemes.system import System, grid_of
 from verification.analysis.equilibria import equilibria, jacobian_at
 from verification.measure.amplification import Probe, step_each
 from verification.measure.convergence import Convergence
-from verification.measure.rates import fastest_rate
 from verification.measure.slopes import slopes
-
-DRIFT_STEPS = 200
-
-
-@dataclass(frozen=True)
-class Drift:
-    """The largest relative change in the trapezium-rule total over DRIFT_STEPS steps."""
-
-    size: float
-    dt: float
-
-
-def conservation_drift(scheme: BlackBox, model: Model) -> Drift:
-    if not model.is_closed:
-        raise NotApplicable(f"{model.name} is not a closed model, so it has no total to conserve")
-    system = System.of(model)
-    start, weights = model.initial_state(system.x), grid_of(system).weights
-    for fraction in (0.5, 0.05, 5e-3, 5e-4):  # the first step at which the scheme is stable
-        dt = fraction / fastest_rate(model, system)
-        states = run(scheme, system, start, dt, range(1, DRIFT_STEPS + 1)).states
-        if np.abs(states).max() <= 10 * np.abs(start).sum(axis=0).max():
-            break
-    change = np.abs((states - start).sum(axis=1) @ weights).max()
-    return Drift(float(change / (np.abs(start).sum(axis=0) @ weights or 1)), dt)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.program import Array
+from schemes.faults import Cause
 from schemes.loop import March, Piece
 from schemes.stepping import BlackBox
 from schemes.system import System
@@ -28,6 +29,7 @@ class Witness:
     species: str | None = None
     x: float | None = None
     value: float | None = None
+    cause: Cause | None = None  # if the run broke down
 
     def __str__(self) -> str:
         when = f"with dt = {self.dt:.6g}" if self.t is None else f"at t = {self.t:.6g} with dt = {self.dt:.6g}"
@@ -100,5 +102,5 @@ class Watch:
                 )
                 march.wanted[run:] = False
         for run, breakdown in march.breakdowns.items():
-            found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run]))
+            found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run], cause=breakdown.cause))
         return min(found.items()) if found else None

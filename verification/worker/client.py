@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import math
 import os
 import pickle
@@ -21,12 +22,15 @@ import numpy as np
 
 from problems.errors import InputError, require_positive
 from problems.program import Array, Time
-from schemes.stepping import SchemeCrash, Stalled, Stretch, is_users
+from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_users
+from schemes.stepping import Manner, Stretch
 from schemes.system import System
 from verification.siblings import ROOT
 from verification.worker.sources import Source
 
 MAX_REPLY_VALUES = 60_000_000
+_MARK = b"\0mark\0"
+_FAULT_REPORT = r"Timeout \([\d:.]+\)!|Fatal Python error"
 _LAUNCH = (
     "import sys; sys.path.insert(0, sys.argv.pop()); import verification.worker.server as s; del sys.path[0]; s.main()"
 )
@@ -55,10 +59,12 @@ class Worker:
     def __init__(self, source: Source, limits: Limits) -> None:
         self.source, self.limits = source, limits
         self.declaration: dict[str, Any] = {}
+        self.manner = Manner()
+        self.death: SchemeCrash | None = None
         self._sent: dict[int, System] = {}  # kept alive, so that no id is used twice
         self._output = b""
         self._deadline, self._spent = math.inf, 0.0
-        self._closed, self._overdue = threading.Event(), False
+        self._closed, self._marked, self._overdue = threading.Event(), threading.Event(), False
 
     def __enter__(self) -> "Worker":
         with contextlib.ExitStack() as stack:
@@ -78,7 +84,11 @@ class Worker:
             self._drain.start()
             stack.callback(self._close)
             threading.Thread(target=self._watch, daemon=True).start()
-            self._ask("load", str(path), self.limits.megabytes, grace=30)
+            try:
+                self._ask("load", str(path), self.limits.megabytes, grace=30)
+            except SchemeCrash:
+                self.show_output("before it failed")
+                raise
             self.restart_clock()
             self._cleanup = stack.pop_all()
         return self
@@ -86,10 +96,17 @@ class Worker:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    @property
-    def printed(self) -> str:
-        """The end of what the user's code wrote, without control characters."""
-        return re.sub(r"[^\S\n]|[\x00-\x08\x0e-\x1f]", " ", self._output[-2000:].decode(errors="replace")).strip()
+    def show_output(self, when: str) -> None:
+        """Pass on the end of what the user's code wrote, without control characters."""
+        if not self.death:  # a mark sent after it shows when all of it has arrived
+            self._marked.clear()
+            with contextlib.suppress(SchemeCrash):
+                self._ask("mark", _MARK)
+                self._marked.wait(1)
+        own = re.split(_FAULT_REPORT, self._output.replace(_MARK, b"").decode(errors="replace"))[0][-2000:]
+        if text := re.sub(r"[^\S\n]|[\x00-\x08\x0e-\x1f\x7f-\x9f]", " ", own).strip():
+            logging.getLogger("schemecheck").warning("%s printed, %s:\n%s", self.source.path.name, when, text)
+        self._output = b""
 
     def restart_clock(self) -> None:
         self._spent = 0.0
@@ -102,18 +119,25 @@ class Worker:
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         unsent = None if id(system) in self._sent else system
         self._sent[id(system)] = system
-        header, states = self._ask("advance", id(system), unsent, history, first, dt, count)
+        header, states = self._ask("advance", id(system), unsent, self.manner, history, first, dt, count)
         if states.shape[1:] != history.shape[1:] or len(states) > count or not (len(states) or header["breakdown"]):
             raise SchemeCrash("the worker process sent a reply that makes no sense")
-        return Stretch(states, str(header["breakdown"]), None, float(header["seconds"]), Counter(header["work"]))
+        ended = header["breakdown"]
+        breakdown = Breakdown(int(ended["step"]), str(ended["reason"]), Cause(ended["cause"])) if ended else None
+        return Stretch(states, breakdown, None, float(header["seconds"]), Counter(header["work"]), header["record"])
 
     def value(self, name: str, offered: dict[str, float]) -> Array:
         return self._ask("value", name, offered)[1]
 
     def _ask(self, action: str, *arguments: Any, grace: float = 3) -> tuple[dict[str, Any], Array]:
         allowed = min(self.limits.step_seconds, self.limits.seconds)
+        if self.death:
+            raise self.death
         if self._spent > self.limits.seconds:
-            raise Stalled(f"{self.source.path.name}: the time limit of {self.limits.seconds:g} s was reached")
+            raise Stalled(
+                f"{self.source.path.name}: ran out of time. The measurement was not finished within the time limit "
+                f"of {self.limits.seconds:g} s (--timeout), which says nothing about the scheme being right or wrong"
+            )
         request = pickle.dumps((allowed, action, arguments))
         started = time.monotonic()
         self._deadline = started + allowed + grace
@@ -126,13 +150,14 @@ class Worker:
                 raise ValueError
             values = np.frombuffer(self._process.stdout.read(8 * count), "<f8").reshape(header["shape"])
         except (OSError, ValueError, KeyError, TypeError):
-            raise self._post_mortem(allowed) from None
+            self.death = self._post_mortem(allowed)
+            raise self.death from None
         self._deadline = math.inf
         self._spent += time.monotonic() - started
         if "input" in header:
             raise InputError(str(header["input"]))
         if "crash" in header:
-            raise SchemeCrash(str(header["crash"]))
+            raise CRASHES.get(header.get("label"), SchemeCrash)(str(header["crash"]))
         return header, values
 
     def _post_mortem(self, allowed: float) -> SchemeCrash:
@@ -145,7 +170,10 @@ class Worker:
         frames = [frame for frame in re.findall(r'File "(.+)", line (\d+) in ', output) if is_users(frame[0])]
         place = f"{Path(frames[0][0]).name}, line {frames[0][1]}" if frames else self.source.path.name
         if self._overdue or re.search(r"Timeout \([\d:.]+\)!", output):
-            return Stalled(f"{place}: no answer within the time limit of {allowed:g} s, as in an endless loop")
+            return Stalled(
+                f"{place}: no answer within the time limit of {allowed:g} s (--step-timeout): "
+                "the code is that slow, or in an endless loop"
+            )
         status = self._process.wait()
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         return SchemeCrash(f"{place}: the process crashed ({cause})")
@@ -154,6 +182,8 @@ class Worker:
         with self._process.stderr as stream:
             while chunk := stream.read1():
                 self._output = (self._output + chunk)[-20_000:]
+                if self._output.endswith(_MARK):
+                    self._marked.set()
 
     def _watch(self) -> None:
         """The worker times itself. This is for one that cannot, and for children that outlive it."""

@@ -1,5 +1,6 @@
 """The worker process. Requests are pickled; replies are one line of JSON and then plain doubles."""
 
+import contextlib
 import faulthandler
 import inspect
 import json
@@ -16,8 +17,9 @@ import numpy as np
 
 from problems.errors import InputError
 from problems.program import Array, Time
+from schemes.faults import SchemeCrash, crash_from, describe
 from schemes.scheme import Scheme, declare
-from schemes.stepping import InProcess, SchemeCrash, describe
+from schemes.stepping import InProcess, Manner
 from schemes.system import System
 from verification.worker.loading import find, load_module
 
@@ -49,13 +51,21 @@ class Server:
         declaration = {"claims": asdict(scheme.claims), "source": scheme.source, "description": scheme.description}
         return declaration | {"name": scheme.name * chosen_name, "multistep": scheme.multistep}, None
 
-    def advance(self, key: int, system: System | None, history: Array, first: int, dt: Time, count: int) -> Reply:
+    def advance(
+        self, key: int, system: System | None, manner: Manner, history: Array, first: int, dt: Time, count: int
+    ) -> Reply:
+        self.stepper.manner = manner
         if system is not None:
             self.systems[key] = system
             for helper in self.withheld:
                 setattr(system, helper, partial(_refuse, helper))
         stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
-        return {"breakdown": stretch.breakdown, "seconds": stretch.seconds, "work": stretch.work}, stretch.states
+        header = {"seconds": stretch.seconds, "work": stretch.work, "record": stretch.record}
+        return header | {"breakdown": stretch.breakdown and asdict(stretch.breakdown)}, stretch.states
+
+    def mark(self, mark: bytes) -> Reply:
+        os.write(2, mark)
+        return {}, None
 
     def value(self, name: str, offered: dict[str, float]) -> Reply:
         """A number or list, or a function that gets those of the `offered` values that it names."""
@@ -102,10 +112,13 @@ def main() -> None:
         faulthandler.dump_traceback_later(seconds + PAUSE, exit=True)
         try:
             header, values = getattr(server, action)(*arguments)
-        except (InputError, SchemeCrash) as error:
-            header, values = {"input" if isinstance(error, InputError) else "crash": str(error)}, None
+        except InputError as error:
+            header, values = {"input": str(error)}, None
         except BaseException as error:
-            header, values = {"crash": describe(error)}, None
+            crash = error if isinstance(error, SchemeCrash) else crash_from(error)
+            header, values = {"crash": str(crash), "label": crash.label}, None
+        with contextlib.suppress(Exception):  # the user's code may have replaced or closed it
+            sys.stdout.flush()
         if os.getpid() != own_pid:  # the user's code forked
             break
         faulthandler.cancel_dump_traceback_later()

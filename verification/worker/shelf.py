@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from schemes.faults import SchemeCrash
 from verification.worker.client import Limits, Worker
 from verification.worker.sources import Source
 
@@ -24,5 +25,10 @@ class Shelf(ExitStack):
             worker = self.enter_context(Worker(source, limits))
             worker.load_scheme(function)
         worker.restart_clock()
-        yield worker
-        idle.append(worker)  # not reached after a crash, so a damaged worker is never lent again
+        try:
+            yield worker
+        except SchemeCrash:
+            worker.show_output("before it failed")
+            raise
+        if not worker.death:  # a damaged worker is never lent again
+            idle.append(worker)

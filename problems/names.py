@@ -1,0 +1,60 @@
+"""The names of species and parameters, however they are spelled."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+
+from problems.errors import InputError, unknown
+
+
+def canonical(name: str) -> str:
+    """One spelling for letters that look alike, such as the micro sign and mu."""
+    return unicodedata.normalize("NFKC", name.strip())
+
+
+def spelled_out(name: str) -> str:
+    """`β_v` as `beta_v`."""
+    return re.sub("[Α-ω]", lambda letter: _letter_name(letter[0]), canonical(name))
+
+
+def _letter_name(letter: str) -> str:
+    word = unicodedata.name(letter, letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return word.title() if letter.isupper() else word.lower()
+
+
+def resolve(what: str, name: str, known: Iterable[str]) -> str:
+    """The known name that `name` stands for; a Greek letter and its English name are interchangeable."""
+    choices = list(known)
+    if canonical(name) in choices:
+        return canonical(name)
+    for choice in choices:
+        if spelled_out(choice) == spelled_out(name):
+            return choice
+    raise unknown(what, name, choices)
+
+
+class UnknownParameter(KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Parameters(Mapping[str, float]):
+    """A model's values by name, for reading only."""
+
+    def __init__(self, values: Mapping[str, float]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> float:
+        try:
+            return self._values[name if name in self._values else resolve("parameter", name, self._values)]
+        except InputError as error:
+            raise UnknownParameter(str(error)) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)

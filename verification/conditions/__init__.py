@@ -1,0 +1,1 @@
+"""Butcher's order conditions, read off a step function."""

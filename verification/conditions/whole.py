@@ -1,0 +1,63 @@
+"""Does a scheme treat diffusion and reaction as one right-hand side? Only then can the conditions confirm its order."""
+
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from problems.model import Model
+from problems.probes import Folded
+from problems.program import Array
+from schemes.faults import SchemeCrash, Stalled
+from schemes.stepping import BlackBox, history_depth
+from schemes.system import System, grid_of
+from verification.conditions.weights import MARGIN, still_system
+from verification.measure.rates import fastest_rate
+
+CELLS = 8
+AGREEMENT = 1e-10
+
+
+def uses_whole_right_hand_side(scheme: BlackBox, model: Model) -> bool:
+    """Whether its steps on the model are those that it takes when diffusion is handed to it as part of the reaction."""
+    system = System.of(model, CELLS)
+    dt = min(0.7 / fastest_rate(model, system), model.t_end / 4)
+    units = np.eye(len(model.species) * len(system.x)).reshape(-1, len(model.species), len(system.x))
+    three_points = np.array([system.diffusion(unit).ravel() for unit in units]).T
+    try:
+        return _agrees(scheme, model, system, three_points, dt) or _agrees(
+            scheme, model, system, _own_stencil(scheme, model, units), dt
+        )
+    except Stalled:
+        raise
+    except SchemeCrash:
+        return False
+
+
+def _own_stencil(scheme: BlackBox, model: Model, units: Array) -> Array:
+    """The logarithm of a short step of diffusion alone. From order 3 on, that is the scheme's matrix to ten digits."""
+    model = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
+    system = System.of(model, CELLS)
+    dt = 1e-3 / fastest_rate(model, system)
+    changes = [scheme.advance(system, unit[None], 0, dt, 1).states.sum(axis=0) - unit for unit in units]
+    change = np.array(changes).reshape(len(units), -1).T
+    return sum(-np.linalg.matrix_power(-change, k) / k for k in range(1, 7)) / dt  # type: ignore[return-value]
+
+
+def _agrees(scheme: BlackBox, model: Model, system: System, diffusion: Array, dt: float) -> bool:
+    if not np.abs(diffusion).max() * dt < 10:
+        return False
+    nodes, slots = 2 * MARGIN + 1, history_depth(scheme)
+    folded = still_system(Folded(model.kinetics, system.x, grid_of(system).moves, diffusion), len(diffusion), nodes)
+    start = model.initial_state(system.x)
+    rough = start * np.random.default_rng(4).uniform(0.7, 1.3, (slots, *start.shape))
+    for count in range(1, slots + 1):  # the first steps of a multistep scheme as well
+        plain = scheme.advance(system, rough[:count], count - 1, dt, 1).states
+        copies = np.repeat(rough[:count].reshape(count, -1, 1), nodes, axis=2)
+        as_reaction = scheme.advance(folded, copies, count - 1, dt, 1).states
+        if not (len(plain) and len(as_reaction)):
+            return False
+        gap = (plain[0] - as_reaction[0, :, MARGIN].reshape(start.shape)) / model.scales[:, None]
+        if not np.abs(gap).max() < AGREEMENT:
+            return False
+    return True

@@ -1,0 +1,87 @@
+"""Does a scheme keep the total of a closed model?"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from problems.program import Array
+from schemes.loop import March, run
+from schemes.stepping import BlackBox
+from schemes.system import System, grid_of
+from verification.measure.positivity import attack_steps, rough_data
+from verification.measure.rates import fastest_rate
+
+LONG_RUN = 200  # steps
+SLOW_LEAK = 1e-11  # of the total, over a long run at a safe step
+LEAK = 1e-9  # in a few hard steps, where an inner solver's tolerance shows more
+ATTACK_RANGE = 2.0 ** np.arange(-2, 11)  # in units of the model's shortest time scale
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The change in the trapezium-rule total after `steps` steps, as a share of the most that it has been."""
+
+    size: float
+    dt: float
+    steps: int
+    data: str
+    is_leak: bool | None  # None if no long run was stable
+
+
+@dataclass(frozen=True, eq=False)
+class _Ledger:
+    scheme: BlackBox
+    system: System
+
+    def drifts(self, start: Array, dts: list[float], steps: int) -> Array:
+        """Signed, shape (runs, steps); NaN once a run has broken down."""
+        weights = grid_of(self.system).weights
+        changes, masses = np.full((2, len(dts), steps), np.nan)
+        for piece in March(self.scheme, self.system, start, dts, [steps] * len(dts)):
+            taken = slice(piece.first - 1, piece.first - 1 + len(piece.states))
+            changes[piece.runs, taken] = ((piece.states - start).sum(axis=2) @ weights).T
+            masses[piece.runs, taken] = (np.abs(piece.states).sum(axis=2) @ weights).T
+        return changes / np.maximum(np.maximum.accumulate(masses, axis=1), np.abs(start).sum(axis=0) @ weights or 1)
+
+    def is_repeatable(self, start: Array, dt: float, steps: int, drift: float) -> bool:
+        """A leak is the same again when the last digits of the data and the step change. Round-off is not."""
+        random = np.random.default_rng(8)
+        nudged = ((start * (1 + 1e-11 * random.random(start.shape)), dt * (1 + 1e-11 * n)) for n in (1, 2))
+        return all(abs(self.drifts(data, [step], steps)[0, -1] - drift) < 0.1 * abs(drift) for data, step in nudged)
+
+
+def conservation_drift(scheme: BlackBox, model: Model) -> Drift:
+    """The first leak in a long run or in hard steps from rough data; or if there is none, the long run's drift."""
+    if not model.is_closed:
+        raise NotApplicable(f"{model.name} is not a closed model, so it has no total to conserve")
+    ledger = _Ledger(scheme, System.of(model))
+    slow = _long_run(ledger, model)
+    return slow if slow.is_leak else next(_leaks(ledger, model), slow)
+
+
+def _long_run(ledger: _Ledger, model: Model) -> Drift:
+    start, data = model.initial_state(ledger.system.x), "the model's initial values"
+    for fraction in (0.5, 0.05, 5e-3, 5e-4):  # the first step at which the scheme is stable
+        dt = fraction / fastest_rate(model, ledger.system)
+        if (
+            np.abs(run(ledger.scheme, ledger.system, start, dt, [LONG_RUN]).states).max()
+            <= 10 * np.abs(start).sum(0).max()
+        ):
+            drifts = ledger.drifts(start, [dt], LONG_RUN)[0]
+            worst = int(np.abs(drifts).argmax())
+            leaks = abs(drifts[worst]) > SLOW_LEAK and ledger.is_repeatable(start, dt, worst + 1, drifts[worst])
+            return Drift(abs(drifts[worst]), dt, worst + 1 if leaks else LONG_RUN, data, bool(leaks))
+    return Drift(math.nan, dt, LONG_RUN, data, None)
+
+
+def _leaks(ledger: _Ledger, model: Model) -> Iterator[Drift]:
+    dts = (ATTACK_RANGE / fastest_rate(model, ledger.system)).tolist()
+    for name, data in rough_data(model.initial_state(ledger.system.x), model.scales[:, None]):
+        for dt, drifts in zip(dts, ledger.drifts(data, dts, attack_steps(ledger.scheme, 3))):
+            for step in np.flatnonzero(np.abs(drifts) > LEAK)[:1]:
+                if ledger.is_repeatable(data, dt, step + 1, drifts[step]):
+                    yield Drift(abs(drifts[step]), dt, int(step) + 1, name, True)

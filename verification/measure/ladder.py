@@ -1,0 +1,140 @@
+"""Errors at halving steps, with a search for a low-order term that the leading one hides.
+
+A weight that is wrong in its fourth digit adds such a term, which the slopes show only once the step is tiny.
+Richardson's elimination removes the leading terms and shows what lies beneath them.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from problems.program import Array
+from verification.measure.slopes import Order, observed_order
+
+RESOLUTION = 3e-7  # the smallest relative error term that counts as a defect
+ROUND_OFF = 1e-13  # where it has not been measured
+ABOVE_FLOOR = 10  # an error this many times the round-off has a digit that can be trusted
+NOISE = 1e-6  # below this, an inner solver's tolerance may show
+MISFITS = (0.4, 0.15)  # how far the last but one, and the last, halving may stray from a pure power
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Errors, relative to each species' size, at shrinking steps or spacings. Shapes are (levels, species)."""
+
+    steps: tuple[float, ...]
+    max_errors: Array
+    l2_errors: Array
+    by_species: tuple[Order, ...]
+
+    @property
+    def order(self) -> Order:
+        """The worst species decides, among those whose errors are large enough to show an order."""
+        inexact = [order for order in self.by_species if not order.exact] or [self.by_species[0]]
+        measured = [order for order in inexact if order.value is not None or not order.converges] or inexact
+        worst = min(measured, key=lambda order: (order.high, order.low))
+        return replace(worst, low=min(order.low for order in measured))
+
+
+class Ladder:
+    """Collects errors at halving steps, until every species' order is beyond doubt."""
+
+    def __init__(self, unit: float, resolution: float = RESOLUTION) -> None:
+        self.unit, self.resolution = unit, resolution
+        self.steps: list[float] = []
+        self.errors: list[Array] = []  # (species, ..., nodes)
+        self.floors: list[float] = []
+        self.orders: list[Order] = []
+        self.sure: list[bool] = []
+
+    def add(self, step: float, error: Array, floor: float = ROUND_OFF) -> None:
+        self.steps.append(step)
+        self.errors.append(error)
+        self.floors.append(floor)
+        self.orders, self.sure = self.orders or [Order(None)] * len(error), self.sure or [False] * len(error)
+        cells = self.errors[0].shape[-1] - 1
+        shared = np.array([e[..., :: (e.shape[-1] - 1) // cells].reshape(len(e), -1) for e in self.errors])
+        for row, sizes in enumerate(self._norms(np.inf).T):
+            if not self.orders[row].hidden:
+                order = observed_order(self.steps, sizes, ABOVE_FLOOR * np.array(self.floors), NOISE)
+                terms = _Terms(np.nan_to_num(shared[:, row], nan=1e100), step, floor, self.resolution)
+                self.orders[row] = order = terms.lowest(order)
+                spent = sizes[-1] < ABOVE_FLOOR * (max(floor, ROUND_OFF) if order.settled else floor)
+                self.sure[row] = spent or order.hidden or terms.none_below(order)
+
+    @property
+    def is_decided(self) -> bool:
+        stuck = any(sure and order.converges is False for sure, order in zip(self.sure, self.orders))
+        return len(self.steps) >= 4 and (all(self.sure) or stuck)
+
+    def _norms(self, power: float) -> Array:
+        with np.errstate(all="ignore"):
+            rows = [np.abs(error).reshape(len(error), -1) for error in self.errors]
+            return np.array([row.max(1) if power == np.inf else np.sqrt((row**2).mean(1)) for row in rows])
+
+    def refinement(self) -> Refinement:
+        steps = tuple(self.unit * step for step in self.steps)
+        return Refinement(steps, self._norms(np.inf), self._norms(2), tuple(self.orders))
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """One species' error vectors as a sum of powers of the step, which halves down to `step`."""
+
+    errors: Array
+    step: float
+    floor: float
+    resolution: float
+
+    def lowest(self, order: Order) -> Order:
+        """`order`, or that of the lowest power which the errors can be shown to hold."""
+        if not np.abs(self.errors[-4:]).max() < 1e99:
+            return order
+        apparent = 6.0 if order.value is None else min(order.value, 7)
+        for power in range(-1, max(round(apparent), 0) + 1):
+            for removed, rest in self._eliminations(range(max(power, 0) + 1, max(round(apparent), 1) + 3)):
+                size = self._coefficient(rest, removed, power)
+                if size > self.resolution and self._follows(rest, power):
+                    if order.settled and abs(apparent - power) < 0.1:
+                        return order
+                    hidden = apparent > power + 0.5
+                    value = math.log2(np.abs(rest[-2]).max() / np.abs(rest[-1]).max())
+                    note = f"a term of order {power} and relative size {size:.1e} lies under the leading one"
+                    return Order(value, power - 0.1, power + 0.1, settled=True, hidden=hidden, note=note * hidden)
+        return order
+
+    def none_below(self, order: Order) -> bool:
+        """Whether any term of lower order than `order` must be too small to count."""
+        if order.value is None or not order.settled:
+            return order.exact
+        leading = round(order.value)
+        return leading < 1 or any(
+            np.abs(rest[-1]).max() < max(self.floor, ROUND_OFF)
+            or self._coefficient(rest, removed, leading - 1) < self.resolution
+            for removed, rest in self._eliminations(range(leading, leading + 1))
+        )
+
+    def _eliminations(self, firsts: range) -> Iterator[tuple[list[int], Array]]:
+        """The errors with some consecutive, or alternate, powers of the step removed."""
+        for first in firsts:
+            for stride in (1, 2):
+                removed: list[int] = []
+                rest = self.errors
+                for power in range(first, first + stride * min(5, len(rest) - 1), stride):
+                    rest = (2.0**power * rest[1:] - rest[:-1]) / (2.0**power - 1)
+                    removed = [*removed, power]
+                    yield removed, rest
+
+    def _follows(self, rest: Array, power: int) -> bool:
+        """Whether the last three vectors, clear of round-off, each shrink by 2^power."""
+        if len(rest) < 3 or np.abs(rest[-1]).max() < ABOVE_FLOOR * self.floor:
+            return False
+        misfits = np.abs(rest[-3:-1] - 2.0**power * rest[-2:]).max(axis=1) / np.abs(rest[-3:-1]).max(axis=1)
+        return bool((misfits < MISFITS).all())
+
+    def _coefficient(self, rest: Array, removed: list[int], power: int) -> float:
+        """The c for which c * step^power would leave `rest`. A term that does not shrink is taken as it stands."""
+        gain = math.prod((2.0**each - 2.0**power) / (2.0**each - 1) for each in removed)
+        return float(np.abs(rest[-1]).max() / gain / self.step ** max(power, 0))

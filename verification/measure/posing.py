@@ -1,0 +1,102 @@
+"""The problems on which a scheme's orders are measured."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate
+from problems.expressions import x
+from problems.manufactured import manufacture, shortened, with_smooth_solution
+from problems.model import Model
+from problems.program import Array
+from schemes.stepping import BlackBox
+from verification.measure.convergence import COARSEST, Convergence
+from verification.measure.habits import knows_fixed_ends, takes_source, takes_spacing
+from verification.measure.reference import true_state
+
+# The first study has vouched for the coefficients, and a fault at an end grows as the grid is refined.
+SECOND_LOOK = 1e-5
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A study for each kind of end, and what they cannot show."""
+
+    studies: tuple[Convergence, ...]
+    has_source: bool = True
+    limits: tuple[str, ...] = ()
+
+    @property
+    def truth(self) -> str:
+        study = self.studies[0]
+        if self.has_source:
+            return "a manufactured solution"
+        if study.model.exact is not None:
+            return "the model's exact solution"
+        return f"a reference that is good to {max(true_state(study.model, COARSEST).error, 1e-13):.0e}"
+
+
+def with_both_ends(scheme: BlackBox, model: Model, cells: int) -> Posed:
+    """The test problem as it is, and with fixed ends if the scheme knows them."""
+    own, fixed = manufacture(model), _fixed(model)
+    if knows_fixed_ends(scheme, fixed):
+        return Posed((Convergence(scheme, own, cells), Convergence(scheme, fixed, cells, SECOND_LOOK)))
+    return Posed((Convergence(scheme, own, cells),), limits=("fixed ends, which this step does not provide for",))
+
+
+@lru_cache(maxsize=8)
+def _fixed(model: Model) -> Model:
+    return manufacture(replace(model.unforced(), boundary="fixed"))
+
+
+def with_source(scheme: BlackBox, model: Model, cells: int) -> Posed:
+    return Posed((Convergence(scheme, manufacture(model), cells),), limits=_other_models(model))
+
+
+def as_it_takes_it(scheme: BlackBox, model: Model, cells: int) -> Posed:
+    """With a manufactured source if the step takes one, and otherwise without."""
+    if takes_source(scheme, manufacture(model)):
+        return with_source(scheme, model, cells)
+    coarsest = COARSEST
+    if model.exact is not None:
+        while coarsest < min(model.length / model.h / 4, 128):  # the file's grid shows how fine its solution is
+            coarsest *= 2
+        model = shortened(model)
+    else:
+        # A step with the model written in may have the domain written in too.
+        elsewhere = not any(f.has(x) for f in model.reactions) and takes_spacing(scheme, model)
+        model = _from_smooth_data(model, may_shrink=elsewhere)
+    study = Convergence(scheme, model, max(cells, coarsest), coarsest=coarsest)
+    return Posed((study,), has_source=False, limits=_other_models(model))
+
+
+def _other_models(model: Model) -> tuple[str, ...]:
+    return (f"models other than {model.name}, and ends that are not {model.boundary}",)
+
+
+def _from_smooth_data(model: Model, may_shrink: bool) -> Model:
+    """Smooth and varied initial values, which keep what a scheme for this model may take for granted."""
+    smooth = with_smooth_solution(model, may_shrink).unforced()
+    initial, (left, right) = smooth.initial, smooth.domain
+    places = np.linspace(*model.domain, 21)
+    own = model.initial_state(places)
+    if model.boundary == "fixed":  # the values at the ends
+        place, gaps = (x - left) / (right - left), own[:, [0, -1]] - smooth.initial_state(np.array([left, right]))
+        hump = sp.sin(np.pi * place) / 2
+        initial = tuple(
+            u + float(a) * (1 - place) + float(b) * place - float(min(a, b, 0)) * hump
+            for u, (a, b) in zip(initial, gaps)
+        )
+    elif _keeps_its_total(model, places, own):
+        initial = tuple(float(own[:, 0].sum()) * u / sum(initial) for u in initial)
+    return replace(smooth, initial=initial)
+
+
+def _keeps_its_total(model: Model, places: Array, start: Array) -> bool:
+    """Whether the species add up to one number everywhere and for ever, so that one follows from the others."""
+    total, rates = start.sum(axis=0), evaluate(model.reactions, places, 0.0, start)
+    balanced = np.abs(rates.sum(axis=0)).max() <= 1e-10 * np.abs(rates).max()
+    alike = len(start) > 1 and len(set(model.diffusivity)) == 1
+    return bool(alike and balanced and total[0] > 0 and np.ptp(total) <= 1e-10 * total[0])
