@@ -77,6 +77,9 @@ class Model:
         still = (0.0,) * len(self.species)
         return replace(self, diffusivity=still, exact=self.exact if self.forced else None)
 
+    def refined(self, factor: float) -> "Model":
+        return replace(self, h=self.h / factor)
+
     def unforced(self) -> "Model":
         return replace(self, forced=False, exact=None) if self.forced else self
 

@@ -134,7 +134,7 @@ class Folded(_Probe):
         """The copies of the system, one a column of `u`, laid end to end."""
         copies = u.shape[1]
         state = u.reshape(-1, len(self.x) * copies)
-        return self.kinetics.at(np.repeat(self.x, copies)), state, np.repeat(self.moves, copies)
+        return self.kinetics.at(np.repeat(self.x, copies)), state, np.repeat(self.moves, copies, axis=1)
 
     def reaction(self, t: Time, u: Array) -> Array:
         local, state, moves = self._at_nodes(u)
@@ -142,6 +142,6 @@ class Folded(_Probe):
 
     def jacobian(self, t: Time, u: Array) -> Array:
         local, state, moves = self._at_nodes(u)
-        blocks = (local.jacobian(t, state) * moves).reshape(len(state), len(state), len(self.x), -1)
+        blocks = (local.jacobian(t, state) * moves[:, None]).reshape(len(state), len(state), len(self.x), -1)
         spread = np.einsum("ijmc,mn->imjnc", blocks, np.eye(len(self.x)))
         return spread.reshape(len(u), len(u), -1) + self.diffusion[:, :, None]

@@ -11,7 +11,7 @@ from problems.errors import InputError, require_positive
 from problems.program import Array
 from schemes.faults import Breakdown, Cause
 from schemes.stepping import BLOWN, BlackBox, history_depth
-from schemes.system import System, batch_of
+from schemes.system import System, batch_of, takes_batches
 
 MAX_STEPS = 20_000_000
 PIECE_VALUES = 250_000  # numbers held at once
@@ -59,7 +59,7 @@ class March:
 
     def __iter__(self) -> Iterator[Piece]:
         # Beyond a few thousand values a batch saves no more overhead, and only wastes work on doomed runs.
-        width = max(1, 8000 // self.history[0].size) if self.scheme.batched else 1
+        width = max(1, 8000 // self.history[0].size) if self.scheme.batched and takes_batches(self.system) else 1
         for start in range(0, len(self.dts), width):
             yield from self._together(np.arange(start, min(start + width, len(self.dts))))
 

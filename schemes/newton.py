@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from problems.program import Array, Time
-from schemes.system import System, grid_of
+from schemes.system import System, mesh_of, space_of
 
 MAX_ITERATIONS = 25
 TOLERANCE = 1e-9  # on the last correction; the error left after it is about its square
@@ -21,8 +21,8 @@ class NoConvergence(ArithmeticError):
 
 def iterate(system: System, correction: Callable[[Array], Array], v: Array, tolerance: float = TOLERANCE) -> Array:
     """Add `correction(v)` to v until it is negligible for every species of every run."""
-    nodes = grid_of(system).nodes
-    shape = (-1, len(system.x) // nodes, nodes)
+    nodes = mesh_of(system).size
+    shape = (-1, space_of(system).runs, nodes)
     for _ in range(MAX_ITERATIONS):
         change = correction(v)
         v = v + change

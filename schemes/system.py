@@ -9,8 +9,10 @@ import numpy as np
 from problems.kinetics import Flows, Kinetics
 from problems.names import Parameters
 from problems.program import Array, Time
-from schemes.banded import solve_apart, solve_block_tridiagonal, solve_tridiagonal
 from schemes.grid import Grid
+from schemes.line import Line
+from schemes.mesh import Mesh
+from schemes.space import Space
 
 if TYPE_CHECKING:
     from problems.model import Model
@@ -26,33 +28,23 @@ class System:
     def __init__(
         self,
         kinetics: Kinetics,
-        grid: Grid,
-        diffusivity: Sequence[float] | Array,
+        grid: Grid | Space,
+        diffusivity: Sequence[float] | Array = (),
         runs: int = 1,
         species: Sequence[str] = (),
         parameters: Mapping[str, float] | None = None,
     ) -> None:
-        self._kinetics, self._grid, self._runs = kinetics, grid, runs
-        self.x: Array = np.tile(grid.x, runs)
-        self.h: float = grid.h
-        self.species: tuple[str, ...] = tuple(species) or tuple(f"u{row + 1}" for row in range(len(diffusivity)))
+        self._kinetics = kinetics
+        self._space = space = Line(grid, diffusivity, runs) if isinstance(grid, Grid) else grid
+        self.x: Array = space.points
+        self.h: float = space.mesh.axes[0].h
+        self.species: tuple[str, ...] = tuple(species) or tuple(f"u{row + 1}" for row in range(space.species))
         self.parameters: Mapping[str, float] = Parameters(parameters or {})
-        self.diffusivity: Array = np.array(diffusivity, dtype=float)
+        self.diffusivity: Array = space.diffusivity
         self.x.flags.writeable = self.diffusivity.flags.writeable = False
-        self._local = kinetics.at(self.x)
+        self._local = kinetics.at(space.points)
         self._work: Counter[str] = Counter()
-        self._factors: dict[Any, Array] = {}
-        self._shape = (len(self.diffusivity), len(self.x))
-
-        position = np.tile(np.arange(grid.nodes), runs)
-        is_first, is_last = position == 0, position == grid.cells
-        self._moves = np.tile(grid.moves, runs)
-        self._rate = self.diffusivity[:, None] / self.h**2 * self._moves
-        # The mirrored neighbour counts twice. Halving those rows keeps the matrices symmetric, so that
-        # LAPACK never pivots, and a solve that should be positive is positive in floating point too.
-        # For the same reason the row of a fixed end, which has no neighbours in it, outweighs all others.
-        self._row_weight = np.where(self._moves, np.tile(grid.weights, runs), 2.0**400)
-        self._below, self._above = self._rate * ~is_first, self._rate * ~is_last
+        self._shape = (space.species, len(space.points))
 
     @classmethod
     def of(cls, model: "Model", cells: int | None = None) -> "System":
@@ -68,16 +60,16 @@ class System:
         return cls(model.kinetics, grid, model.diffusivity, 1, model.species, model.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, self._arguments(self._runs)
+        return System, self._arguments(self._space)
 
-    def _arguments(self, runs: int) -> tuple[Any, ...]:
-        return self._kinetics, self._grid, tuple(self.diffusivity), runs, self.species, self.parameters
+    def _arguments(self, space: Space) -> tuple[Any, ...]:
+        return self._kinetics, space, (), 1, self.species, self.parameters
 
     @property
     def boundary(self) -> str:
         """The kind of the ends. A scheme that asks is expected to be right for every kind."""
         self._work["boundary"] += 1
-        return self._grid.boundary
+        return self._space.boundary
 
     # The reaction
 
@@ -113,9 +105,7 @@ class System:
 
     def diffusion(self, u: Array) -> Array:
         """D u_xx by the three-point stencil."""
-        result = self._second_difference(self._state(u))
-        result *= self._rate
-        return result
+        return self._space.diffusion(self._state(u))
 
     def rhs(self, t: Time, u: Array) -> Array:
         """Diffusion plus reaction."""
@@ -125,62 +115,33 @@ class System:
 
     def inflow(self, u: Array) -> Array:
         """The neighbours' part of diffusion: diffusion(u) = inflow(u) - outflow_rate * u."""
-        return self._rate * self._neighbours(self._state(u))
+        return self._space.inflow(self._state(u))
 
     @property
     def outflow_rate(self) -> Array:
         """2 D / h^2 at each node."""
-        return 2 * self._rate
+        return self._space.outflow_rate.copy()
 
     def fourth_difference(self, u: Array) -> Array:
         """The five-point h^4 u_xxxx. It is zero at and beside a fixed end, where the stencil does not fit."""
-        fourth = self._second_difference(self._second_difference(self._state(u)))
-        if self._grid.fixed:
-            fourth.reshape(-1, self._grid.nodes)[:, [0, 1, -2, -1]] = 0
-        return fourth
+        return self._space.fourth_difference(self._state(u))
 
     def diffusion_function(self, function: Callable[[Array], Array], a: Time, u: Array) -> Array:
-        """function(a D d^2/dx^2) u. Cosines diagonalise the stencil; between fixed ends, sines do."""
-        from scipy import fft
-
+        """function(a D d^2/dx^2) u."""
         self._work["solves"] += 1
-        grid, by_run = self._grid, self._state(u).reshape(len(u), self._runs, -1)
-        steps = np.reshape(a, (-1, 1))[:: grid.nodes]
-        key = (function, steps.tobytes())
-        if key not in self._factors:
-            if len(self._factors) > 32:
-                self._factors.clear()
-            symbol = -4 * np.sin(np.linspace(0, np.pi / 2, grid.nodes)) ** 2 / self.h**2
-            self._factors[key] = function(self.diffusivity[:, None, None] * steps * symbol)
-        factors = self._factors[key]
-        if not grid.fixed:
-            return fft.idct(factors * fft.dct(by_run, 1), 1).reshape(u.shape)
-        line = np.linspace(by_run[..., 0], by_run[..., -1], grid.nodes, axis=-1)  # diffusion leaves it alone
-        result = factors[..., :1] * line
-        result[..., 1:-1] += fft.idst(factors[..., 1:-1] * fft.dst((by_run - line)[..., 1:-1], 1), 1)
-        return result.reshape(u.shape)
+        return self._space.diffusion_function(function, a, self._state(u))
 
     # Linear solves
 
     def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float = 0.0) -> Array:
         """The v with v - a (D v_xx - loss_rate v) = b."""
         self._work["solves"] += 1
-        centre = self._row_weight * (1 + a * (2 * self._rate + loss_rate))
-        right = self._row_weight * self._state(b)
-        return solve_apart(solve_tridiagonal, self._runs, -a * self._below, centre, -a * self._above, right)
+        return self._space.solve_diffusion(self._state(b), a, loss_rate)
 
     def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None = None) -> Array:
         """The v with v - a (D (weights v)_xx + matrix v) = b. `matrix` has the shape of `jacobian`."""
         self._work["solves"] += 1
-        below, diagonal, above = -a * self._below, 2 * a * self._rate, -a * self._above
-        if weights is not None:
-            below[:, 1:] *= weights[:, :-1]
-            above[:, :-1] *= weights[:, 1:]
-            diagonal = diagonal * weights
-        centre = np.multiply(matrix, -a * self._row_weight, order="C")
-        centre.reshape(-1, len(self.x))[:: len(b) + 1] += self._row_weight * (1 + diagonal)
-        right = self._row_weight * self._state(b)
-        return solve_apart(solve_block_tridiagonal, self._runs, below, centre, above, right)
+        return self._space.solve_coupled(self._state(b), a, matrix, weights)
 
     def _state(self, u: Array) -> Array:
         u = np.asarray(u)
@@ -189,32 +150,22 @@ class System:
         return u if u.dtype.kind in "fc" else u.astype(float)
 
     def _held(self, rates: Array) -> Array:
-        return rates * self._moves if self._grid.fixed else rates
-
-    def _second_difference(self, u: Array) -> Array:
-        """u[m-1] - 2 u[m] + u[m+1], with a mirrored ghost node at each end."""
-        nodes, flat = self._grid.nodes, u.ravel()
-        rise, result = flat[1:] - flat[:-1], np.empty_like(flat)
-        np.subtract(rise[1:], rise[:-1], out=result[1:-1])
-        result[::nodes] = 2 * rise[::nodes]
-        result[nodes - 1 :: nodes] = -2 * rise[nodes - 2 :: nodes]
-        return result.reshape(u.shape)
-
-    def _neighbours(self, u: Array) -> Array:
-        """u[m-1] + u[m+1], mirrored likewise. No subtraction, so round-off cannot make it negative."""
-        nodes, flat = self._grid.nodes, u.ravel()
-        total = np.empty_like(flat)
-        np.add(flat[:-2], flat[2:], out=total[1:-1])
-        total[::nodes] = 2 * flat[1::nodes]
-        total[nodes - 1 :: nodes] = 2 * flat[nodes - 2 :: nodes]
-        return total.reshape(u.shape)
+        return rates * self._space.moves if self._space.holds else rates
 
 
 # What the harness needs from a system and a scheme does not.
 
 
-def grid_of(system: System) -> Grid:
-    return system._grid
+def space_of(system: System) -> Space:
+    return system._space
+
+
+def mesh_of(system: System) -> Mesh:
+    return system._space.mesh
+
+
+def points_of(system: System) -> Array:
+    return system._space.points
 
 
 def work_of(system: System) -> Counter[str]:
@@ -227,7 +178,12 @@ def record_of(system: System) -> list[list[float]]:
     return getattr(system._local, "record", [])
 
 
+def takes_batches(system: System) -> bool:
+    return isinstance(system._space, Line)
+
+
 def batch_of(system: System, runs: int) -> System:
-    if runs == system._runs:
+    if runs == system._space.runs:
         return system
-    return System(*system._arguments(runs))
+    assert isinstance(system._space, Line)
+    return System(*system._arguments(system._space.copies(runs)))

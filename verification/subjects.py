@@ -16,6 +16,7 @@ from schemes.faults import Cause, Misfit, SchemeCrash
 from schemes.loop import run
 from schemes.scheme import Step, claims_from
 from schemes.stepping import BlackBox, InProcess, Manner
+from schemes.system import points_of
 from verification.measure.habits import Reaction, reaction_of
 from verification.measure.manner import learn_manner
 from verification.measure.rates import fastest_rate
@@ -81,7 +82,7 @@ class Subject:
 def take_easy_steps(scheme: BlackBox, model: Model) -> None:
     """Two tiny steps from positive values. Whatever goes wrong there is a fault in the code."""
     system = System.of(model, 8)
-    easy = abs(model.initial_state(system.x)) + 0.1 * model.scales[:, None]
+    easy = abs(model.initial_state(points_of(system))) + 0.1 * model.scales[:, None]
     if breakdown := run(scheme, system, easy, 1e-3 / fastest_rate(model, system), [2]).breakdown:
         raise (Misfit if breakdown.cause == Cause.MISFIT else SchemeCrash)(f"{breakdown.reason}, even at a tiny step")
 

@@ -10,7 +10,7 @@ from problems.probes import Folded
 from problems.program import Array
 from schemes.faults import SchemeCrash, Stalled
 from schemes.stepping import BlackBox, history_depth
-from schemes.system import System, grid_of
+from schemes.system import System, points_of, space_of
 from verification.conditions.weights import MARGIN, still_system
 from verification.measure.rates import fastest_rate
 
@@ -22,8 +22,8 @@ def uses_whole_right_hand_side(scheme: BlackBox, model: Model) -> bool:
     """Whether its steps on the model are those that it takes when diffusion is handed to it as part of the reaction."""
     system = System.of(model, CELLS)
     dt = min(0.7 / fastest_rate(model, system), model.t_end / 4)
-    units = np.eye(len(model.species) * len(system.x)).reshape(-1, len(model.species), len(system.x))
-    three_points = np.array([system.diffusion(unit).ravel() for unit in units]).T
+    units = np.eye(len(model.species) * len(points_of(system))).reshape(-1, len(model.species), len(points_of(system)))
+    three_points = space_of(system).matrix().toarray()
     try:
         return _agrees(scheme, model, system, three_points, dt) or _agrees(
             scheme, model, system, _own_stencil(scheme, model, units), dt
@@ -48,8 +48,10 @@ def _agrees(scheme: BlackBox, model: Model, system: System, diffusion: Array, dt
     if not np.abs(diffusion).max() * dt < 10:
         return False
     nodes, slots = 2 * MARGIN + 1, history_depth(scheme)
-    folded = still_system(Folded(model.kinetics, system.x, grid_of(system).moves, diffusion), len(diffusion), nodes)
-    start = model.initial_state(system.x)
+    folded = still_system(
+        Folded(model.kinetics, points_of(system), space_of(system).moves, diffusion), len(diffusion), nodes
+    )
+    start = model.initial_state(points_of(system))
     rough = start * np.random.default_rng(4).uniform(0.7, 1.3, (slots, *start.shape))
     for count in range(1, slots + 1):  # the first steps of a multistep scheme as well
         plain = scheme.advance(system, rough[:count], count - 1, dt, 1).states

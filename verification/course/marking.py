@@ -15,6 +15,7 @@ from schemes import CATALOGUE, Claims, System
 from schemes.faults import Missing, SchemeCrash
 from schemes.loop import run
 from schemes.stepping import InProcess, Manner
+from schemes.system import points_of
 from verification import exhibits
 from verification.analysis.equilibria import uniform_state
 from verification.checks.order import KINDS, NeverConverges, check_orders
@@ -139,7 +140,7 @@ class _SchemeMarker:
     def _matches(self, name: str) -> Mark:
         model = manufacture(self.trial.model)
         system = System.of(model, 16)
-        start, dt = model.initial_state(system.x), min(0.5 / fastest_rate(model, system), model.t_end / 8)
+        start, dt = model.initial_state(points_of(system)), min(0.5 / fastest_rate(model, system), model.t_end / 8)
         theirs, ours = (
             run(scheme, system, start, dt, [1, 4]).states for scheme in (self.trial.scheme, InProcess(CATALOGUE[name]))
         )

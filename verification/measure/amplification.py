@@ -11,7 +11,7 @@ from problems.model import Model
 from problems.program import Array
 from schemes.grid import Grid
 from schemes.stepping import BlackBox, history_depth
-from schemes.system import System, batch_of
+from schemes.system import System, batch_of, takes_batches
 from verification.analysis.equilibria import jacobian_at
 from verification.analysis.spectrum import mode_rates
 from verification.measure.manner import states_used
@@ -70,7 +70,7 @@ class Amplification:
 def step_each(scheme: BlackBox, system: System, histories: Array, dt: float) -> Array:
     """One step from each of `histories`, shape (runs, depth, species, nodes). NaN where it breaks down."""
     runs, depth, species, nodes = histories.shape
-    if scheme.batched and runs > 1:
+    if scheme.batched and takes_batches(system) and runs > 1:
         joined = histories.transpose(1, 2, 0, 3).reshape(depth, species, -1)
         states = scheme.advance(batch_of(system, runs), joined, depth - 1, dt, 1).states
         if len(states):

@@ -11,7 +11,7 @@ from problems.model import Model
 from problems.program import Array
 from schemes.loop import March, run
 from schemes.stepping import BlackBox
-from schemes.system import System, grid_of
+from schemes.system import System, mesh_of, points_of
 from verification.measure.positivity import attack_steps, rough_data
 from verification.measure.rates import fastest_rate
 
@@ -39,7 +39,7 @@ class _Ledger:
 
     def drifts(self, start: Array, dts: list[float], steps: int) -> Array:
         """Signed, shape (runs, steps); NaN once a run has broken down."""
-        weights = grid_of(self.system).weights
+        weights = mesh_of(self.system).weights
         changes, masses = np.full((2, len(dts), steps), np.nan)
         for piece in March(self.scheme, self.system, start, dts, [steps] * len(dts)):
             taken = slice(piece.first - 1, piece.first - 1 + len(piece.states))
@@ -64,7 +64,7 @@ def conservation_drift(scheme: BlackBox, model: Model) -> Drift:
 
 
 def _long_run(ledger: _Ledger, model: Model) -> Drift:
-    start, data = model.initial_state(ledger.system.x), "the model's initial values"
+    start, data = model.initial_state(points_of(ledger.system)), "the model's initial values"
     for fraction in (0.5, 0.05, 5e-3, 5e-4):  # the first step at which the scheme is stable
         dt = fraction / fastest_rate(model, ledger.system)
         if (
@@ -80,7 +80,7 @@ def _long_run(ledger: _Ledger, model: Model) -> Drift:
 
 def _leaks(ledger: _Ledger, model: Model) -> Iterator[Drift]:
     dts = (ATTACK_RANGE / fastest_rate(model, ledger.system)).tolist()
-    for name, data in rough_data(model.initial_state(ledger.system.x), model.scales[:, None]):
+    for name, data in rough_data(model.initial_state(points_of(ledger.system)), model.scales[:, None]):
         for dt, drifts in zip(dts, ledger.drifts(data, dts, attack_steps(ledger.scheme, 3))):
             for step in np.flatnonzero(np.abs(drifts) > LEAK)[:1]:
                 if ledger.is_repeatable(data, dt, step + 1, drifts[step]):

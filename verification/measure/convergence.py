@@ -12,7 +12,7 @@ from problems.program import Array
 from schemes.faults import Breakdown, SchemeCrash
 from schemes.loop import run
 from schemes.stepping import BlackBox
-from schemes.system import System
+from schemes.system import System, points_of
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.reference import true_state
 from verification.measure.slopes import Order, slopes
@@ -63,7 +63,7 @@ class Convergence:
             self._systems[cells] = System.of(self.model, cells)
         if (key := (cells, steps, rippled, disturbance)) not in self._runs:
             system = self._systems[cells]
-            start = self.start(system.x, rippled)
+            start = self.start(points_of(system), rippled)
             start[:, 1:-1] *= 1 + disturbance * np.random.default_rng(6).uniform(-1, 1, start[:, 1:-1].shape)
             quarters = [steps * quarter // 4 for quarter in (1, 2, 3, 4)]
             result = run(self.scheme, system, start, self.model.t_end / steps, quarters)

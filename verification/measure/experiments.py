@@ -13,7 +13,7 @@ from problems.model import Model
 from problems.program import Array
 from schemes.loop import run
 from schemes.stepping import history_depth
-from schemes.system import System
+from schemes.system import System, points_of
 from verification.measure.convergence import Convergence
 from verification.measure.ladder import RESOLUTION, Ladder
 from verification.measure.manner import states_used
@@ -79,7 +79,7 @@ class Experiments:
     def jump(self) -> float:
         """How far a step of almost no length moves the interior nodes, relative to their size."""
         system = System.of(self.model.without_diffusion(), 8)
-        start = self.model.initial_state(system.x)
+        start = self.model.initial_state(points_of(system))
         end = run(self.scheme, system, start, 1e-12 * self.model.t_end, [1]).states[0]
         return float(np.abs((end - start) / self.model.scales[:, None])[:, 2:-2].max())
 
@@ -91,7 +91,7 @@ class Experiments:
 
         model = self._linear_model.without_diffusion()
         system, scales = System.of(model, 8), model.scales[:, None]
-        start, limit = model.initial_state(system.x), self._reaction_study(model).time_limit(8)[0]
+        start, limit = model.initial_state(points_of(system)), self._reaction_study(model).time_limit(8)[0]
         jacobian = system.jacobian(0.0, start)[:, :, 4] * model.t_end
         if not np.isfinite(limit).all():
             return None
@@ -147,7 +147,7 @@ class Experiments:
     def after_the_start(self) -> Order | None:
         """The order if the first steps cannot go wrong. None for a scheme that has no start-up."""
         system = System.of(self.model, 8)
-        if states_used(self.scheme, system, self.model.initial_state(system.x), self.model.t_end / 64) > 1:
+        if states_used(self.scheme, system, self.model.initial_state(points_of(system)), self.model.t_end / 64) > 1:
             return self._from_an_accurate_history()
         return self._from_rest() if self.scheme.manner.own_history and not self.study.time.order.hidden else None
 
@@ -166,7 +166,11 @@ class Experiments:
         model, fine = self.model, 8192
         system = System.of(model, self.study.cells)
         states = run(
-            self.scheme, system, self.study.start(system.x, rippled=True), model.t_end / fine, range(fine // 8 + 1)
+            self.scheme,
+            system,
+            self.study.start(points_of(system), rippled=True),
+            model.t_end / fine,
+            range(fine // 8 + 1),
         ).states
         finals, ladder = [], Ladder(model.t_end, self._resolution)
         for steps in (32, 64, 128, 256, 512, 1024, 2048):

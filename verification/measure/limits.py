@@ -11,7 +11,7 @@ from problems.model import Model
 from schemes.faults import SchemeCrash
 from schemes.loop import steps_to
 from schemes.stepping import BlackBox
-from schemes.system import System
+from schemes.system import System, points_of
 from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
 from verification.measure.amplification import Probe
@@ -81,7 +81,7 @@ def largest_step(
 def _by_running(
     scheme: BlackBox, model: Model, system: System, criterion: str, watched: list[int], smallest: float, effort: Effort
 ) -> Limit:
-    start = model.initial_state(system.x)
+    start = model.initial_state(points_of(system))
     watcher: Callable[[], Watcher]
     if criterion == "positive":
         require_non_negative(model, start)

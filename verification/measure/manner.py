@@ -10,7 +10,7 @@ from problems.model import Model
 from problems.program import Array
 from schemes.faults import SchemeCrash, Stalled
 from schemes.stepping import PAST_DEPTH, BlackBox, Manner, history_depth
-from schemes.system import System
+from schemes.system import System, points_of
 from verification.measure.rates import fastest_rate
 
 LONGEST_PAST = 16
@@ -64,7 +64,7 @@ def _setting(model: Model, cells: int = 8) -> tuple[System, Array, float]:
     """A system, rough positive data, and a step at which different formulas give visibly different results."""
     system = System.of(model, cells)
     start = model.scales[:, None] * np.random.default_rng(5).uniform(0.4, 1, (len(model.species), cells + 1))
-    return system, start, 0.3 / max(fastest_rate(model, system), model.reaction_rate(system.x, start))
+    return system, start, 0.3 / max(fastest_rate(model, system), model.reaction_rate(points_of(system), start))
 
 
 def _past_needed(scheme: BlackBox, model: Model) -> int:

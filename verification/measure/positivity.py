@@ -11,7 +11,7 @@ from problems.program import Array
 from schemes.faults import Cause
 from schemes.loop import run, steps_to
 from schemes.stepping import BlackBox
-from schemes.system import System, grid_of
+from schemes.system import System, points_of, space_of
 from verification.measure.cost import affordable
 from verification.measure.rates import fastest_rate
 from verification.measure.search import ladder
@@ -60,12 +60,14 @@ def _profile(watch: Watch, witness: Witness) -> Array | None:
 def positivity_at(scheme: BlackBox, model: Model, dt: float) -> Positivity:
     """One run from the model's own initial values to its horizon."""
     system = System.of(model)
-    start = model.initial_state(system.x)
+    start = model.initial_state(points_of(system))
     require_non_negative(model, start)
     watch = _watch(scheme, model, system, start)
     if failure := watch.first_failure(negative, [dt], [steps_to(model.t_end, dt)]):
-        return Positivity((dt, dt), 1, system.x, failure[1], "the model's initial values", _profile(watch, failure[1]))
-    return Positivity((dt, dt), 1, system.x)
+        return Positivity(
+            (dt, dt), 1, points_of(system), failure[1], "the model's initial values", _profile(watch, failure[1])
+        )
+    return Positivity((dt, dt), 1, points_of(system))
 
 
 def attack_steps(scheme: BlackBox, steps: int) -> int:
@@ -77,16 +79,18 @@ def attack(scheme: BlackBox, model: Model) -> Positivity:
     """Spikes, zeros and jumps: six steps at sizes over nine decades, and two at every size near the model's own."""
     model = model.unforced()  # a manufactured source may drain an empty species, and no scheme is to blame
     system = System.of(model)
-    start, shortest = model.initial_state(system.x), 1 / fastest_rate(model, system)
+    start, shortest = model.initial_state(points_of(system)), 1 / fastest_rate(model, system)
     require_non_negative(model, start)
     wide = (ATTACK_RANGE * shortest).tolist()
     wide = wide[: affordable(scheme, ((system, start, dt) for dt in wide))]
     close = ladder(0.1 * shortest, min(max(2 * model.t_end, 100 * shortest), wide[-1]), WINDOW)
-    runs, unfinished = 0, Positivity((wide[0], wide[-1]), 0, system.x)
+    runs, unfinished = 0, Positivity((wide[0], wide[-1]), 0, points_of(system))
     for dts, steps in ((wide, attack_steps(scheme, 6)), (close, attack_steps(scheme, 2))):
         for name, data in rough_data(start, model.scales[:, None]):
             # Beside an end that is held at zero, a solver's round-off would pass for a negative value.
-            data = data if data is start else np.maximum(data, 1e-3 * np.outer(model.scales, 1 - grid_of(system).moves))
+            data = (
+                data if data is start else np.maximum(data, 1e-3 * model.scales[:, None] * (1 - space_of(system).moves))
+            )
             watch, left, given_up = _watch(scheme, model, system, data), dts, 0
             while given_up < PATIENCE and (failure := watch.first_failure(negative, left, [steps] * len(left))):
                 index, witness = failure

@@ -10,7 +10,7 @@ from problems.program import Array
 from schemes.faults import Cause
 from schemes.loop import March
 from schemes.stepping import BlackBox
-from schemes.system import System, grid_of
+from schemes.system import System, mesh_of, points_of
 from verification.measure.reference import solve
 from verification.measure.watching import negative
 
@@ -40,10 +40,11 @@ def reference_solution(model: Model) -> Reference:
     system = System.of(model)
     times = np.linspace(0, model.t_end, CHECKPOINTS + 1)[1:]
     states = solve(model, system, times, "LSODA", 1e-12).states
-    sizes = np.maximum(np.abs(states).max(axis=(0, 2)), np.abs(model.initial_state(system.x)).max(axis=1))
+    sizes = np.maximum(np.abs(states).max(axis=(0, 2)), np.abs(model.initial_state(points_of(system))).max(axis=1))
     sizes = np.where(sizes > 0, sizes, 1)[:, None]
     second = solve(model, system, times, "Radau", 1e-10).states
-    finer = solve(model, System.of(model, 2 * grid_of(system).cells), times, "LSODA", 1e-9).states[..., ::2]
+    halved = System.of(model.refined(2))
+    finer = solve(model, halved, times, "LSODA", 1e-9).states[..., mesh_of(halved).shared_with(mesh_of(system))]
     accuracy, change = (float((np.abs(other - states) / sizes).max()) for other in (second, finer))
     return Reference(times, states, sizes, accuracy, 4 / 3 * change if any(model.diffusivity) else 0.0)
 
@@ -67,7 +68,7 @@ class Point:
 
 def _point(scheme: BlackBox, model: Model, system: System, reference: Reference, steps: int) -> Point:
     dt, every = model.t_end / steps, steps // CHECKPOINTS
-    march = March(scheme, system, model.initial_state(system.x), [dt], [steps])
+    march = March(scheme, system, model.initial_state(points_of(system)), [dt], [steps])
     kept, positive = [], True
     for piece in march:
         positive = positive and not negative(piece).any()

@@ -12,7 +12,7 @@ from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
 from schemes.grid import Grid
-from schemes.system import System
+from schemes.system import System, points_of, space_of
 
 REFERENCE_CELLS = 256
 
@@ -38,7 +38,7 @@ def solve(
     from scipy import sparse
     from scipy.integrate import solve_ivp
 
-    start = model.initial_state(system.x)
+    start = model.initial_state(points_of(system))
     species, nodes = start.shape
     calls = 0
 
@@ -54,10 +54,8 @@ def solve(
     if method == "LSODA":
         options = {"lband": species, "uband": species}
     elif method in ("BDF", "Radau"):
-        rate = system.outflow_rate.T.ravel() / 2
-        mirror = np.repeat(np.r_[2, np.ones(nodes - 2)], species)
-        bands = [rate[species:] * mirror[::-1], -2 * rate, rate[:-species] * mirror]
-        diffusion = sparse.diags(bands, [-species, 0, species], format="csc")
+        by_node = np.arange(start.size).reshape(start.shape).T.ravel()
+        diffusion = space_of(system).matrix()[by_node][:, by_node].tocsc()
 
         def jacobian(t: float, y: Array) -> Any:
             blocks = system.jacobian(t, y.reshape(nodes, species).T).transpose(2, 0, 1)

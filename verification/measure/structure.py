@@ -31,7 +31,7 @@ def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
     for equilibrium in equilibria(model):
         probe = Probe(scheme, model, equilibrium.state)
         rate = np.abs(np.linalg.eigvals(jacobian_at(model, equilibrium.state))).max() or 1 / model.t_end
-        history = np.tile(equilibrium.state[:, None], (1, probe.slots, 1, len(probe.system.x)))
+        history = np.tile(equilibrium.state[:, None], (1, probe.slots, 1, len(points_of(probe.system))))
         for dt in np.array([0.01, 0.1, 1.1, 11, 110, 1100]) / rate:
             result = probe.at(float(dt))
             radius = result.radii[0]

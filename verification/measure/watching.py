@@ -9,7 +9,7 @@ from problems.program import Array
 from schemes.faults import Cause
 from schemes.loop import March, Piece
 from schemes.stepping import BlackBox
-from schemes.system import System
+from schemes.system import System, points_of
 
 NEGATIVE = 1e-12  # of that species' largest magnitude at that step
 UNDERFLOW = 1e-290  # a species that has died away this far has no digits left
@@ -96,7 +96,7 @@ class Watch:
                 values = piece.states[step, column, rows]
                 worst = np.where(faults[step, column], np.abs(values), -1).argmax()
                 row, node = np.unravel_index(worst, values.shape)
-                time, place = (piece.first + step) * dts[run], float(self.system.x[node])
+                time, place = (piece.first + step) * dts[run], float(points_of(self.system)[node])
                 found[run] = Witness(
                     self.what, dts[run], time, self.species[rows[row]], place, float(values[row, node])
                 )

@@ -1,0 +1,50 @@
+"""What a discretisation in space provides. Its states are flat, with the shape (species, nodes)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from problems.program import Array, Time
+from schemes.mesh import Mesh
+
+
+class Space(ABC):
+    """The points, weights, operators and solves behind a `System`."""
+
+    mesh: Mesh
+    species: int
+    runs: int  # copies of the mesh laid end to end
+    points: Array  # of all the copies
+    moves: Array  # (species, nodes); 0 where a value is held
+    holds: bool  # whether any is
+    boundary: str
+    diffusivity: Array
+    outflow_rate: Array
+    band: int | None  # of the matrix with each node's species side by side, if that is narrow
+
+    @property
+    @abstractmethod
+    def fastest_rate(self) -> float:
+        """A bound on the eigenvalues of the transport."""
+
+    @abstractmethod
+    def matrix(self) -> Any:
+        """The transport as a sparse matrix on the flattened state."""
+
+    @abstractmethod
+    def diffusion(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def inflow(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def fourth_difference(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def diffusion_function(self, function: Callable[[Array], Array], a: Time, u: Array) -> Array: ...
+
+    @abstractmethod
+    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float) -> Array: ...
+
+    @abstractmethod
+    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None) -> Array: ...
