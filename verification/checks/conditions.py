@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
@@ -17,7 +17,7 @@ from verification.conditions.repair import Repair, repairs
 from verification.conditions.trees import COMPLETE, Condition, brackets, bush, density, matters, order
 from verification.conditions.whole import uses_whole_right_hand_side
 from verification.measure.habits import Reaction
-from verification.measure.slopes import SLACK, Order
+from verification.measure.slopes import SLACK
 from verification.results import Check, Diagnosis, verdict_of
 
 MOST_ROWS = 8  # of failing conditions
@@ -65,24 +65,9 @@ class Inquest:
     def refutes(self, claimed: float | None) -> bool:
         return bool(self.found and claimed and self.found.at_most < claimed - SLACK)
 
-    def joined_with(self, seen: Order, model: Model) -> Order:
+    def confirms_on(self, model: Model) -> bool:
         """The conditions can always refute an order. They confirm it for a formula in the whole right-hand side."""
-        found = self.found
-        if found is None:
-            return seen
-        # Slopes may overrule the conditions only at low orders, where they lie far from round-off.
-        overruled = seen.high < min(found.order - SLACK, 4.5)
-        if found.is_sharp and model.is_smooth and not overruled and self.is_whole(model):
-            low, high = float(found.order), found.at_most
-        elif found.at_most < min(seen.high, math.inf if seen.value is None else seen.value + 1):
-            low, high = min(seen.low, found.at_most), found.at_most
-        else:
-            return replace(seen, high=min(seen.high, found.at_most))
-        if seen.value is not None and abs(seen.value - found.order) <= SLACK:
-            return Order(seen.value, low, high, settled=True, hidden=seen.hidden, note=seen.note * seen.hidden)
-        shown = "show no order" if seen.value is None else f"end at a slope of {seen.value:.2f}"
-        note = f"that is what the order conditions {'give' if low >= found.order else 'allow'}, and the runs {shown}"
-        return Order(float(found.order), low, high, settled=True, note=note)
+        return bool(self.found and self.found.is_sharp and self.is_whole(model))
 
     # The check
 
@@ -162,6 +147,8 @@ class Inquest:
             f"but its row sums to {_number(tableau.a[stage].sum())}."
             for stage in tableau.stray_times[:3]
         ]
+        if tableau.stray_times and self.trial.claims.order_time and not self.refutes(self.trial.claims.order_time):
+            remarks.append("The conditions hold all the same.")
         return remarks + [self._repair_in_words()] * bool(self.repairs)
 
     # Diagnosis
@@ -177,7 +164,8 @@ class Inquest:
         if not self.repairs:
             return ""
         (best, gives), others = self.repairs[0], [repair.entry for repair, _ in self.repairs[1:]]
-        text = f"{best.entry} is {_number(best.found)}; with {_number(best.should_be)} the order is {gives}."
+        part = "" if self.is_whole(self.trial.model) else " of the reaction's part"
+        text = f"{best.entry} is {_number(best.found)}; with {_number(best.should_be)} the order{part} is {gives}."
         return text + f" A change in {' or '.join(others[:3])} would do too." * bool(others)
 
     def diagnosis(self, claimed: float, owner: str) -> Diagnosis:
@@ -214,6 +202,7 @@ class Inquest:
             text = (
                 f"order {unforced} without forcing, order {found.order} with it: a stage is evaluated at the wrong time"
             )
+            text += ", or a term in df/dt is missing" * (found.tableau is None and found.steps == 1)
         elif not self.repairs and (linear := among("a linear problem", _is_linear)) >= claimed - SLACK:
             cause = "linear only"
             text = (

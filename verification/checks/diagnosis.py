@@ -11,10 +11,11 @@ from problems.model import Model
 from schemes.faults import SchemeCrash, Stalled
 from schemes.stepping import BlackBox
 from verification.measure.convergence import Convergence
+from verification.measure.expansion import expand
 from verification.measure.experiments import WRONG_LIMIT, Experiments
 from verification.measure.habits import Reaction
 from verification.measure.positivity import attack
-from verification.measure.slopes import Order
+from verification.measure.slopes import SLACK, Order
 from verification.measure.terms import wrong_terms
 from verification.results import Diagnosis
 
@@ -67,6 +68,9 @@ class Inquiry:
 
     def about_space(self, target: float) -> Diagnosis:
         return self._ask(self.in_space if self.can_vary else self._in_own_terms, target)
+
+    def about_faint_term(self, target: float) -> Diagnosis:
+        return self._ask(self._in_the_series, target)
 
     def about_paths(self) -> Diagnosis:
         return self._ask(self._along_paths, 0.6)
@@ -241,6 +245,22 @@ class Inquiry:
         self.target = 0.6
         power = max((path.power for path in self.study.paths if path.outcome == "inconsistent"), default=0)
         return self._at_the_ends(self.study.regions(power), f"along dt ~ h^{power}") if power else None
+
+    def _in_the_series(self) -> Finding:
+        """For a term that only the Taylor series of a step shows: which part's series has it too?"""
+        faint = "Diagnosis: a low-order term too faint for the slopes, as a slightly wrong coefficient leaves"
+        if not self.can_vary:
+            return "time coefficients", f"{faint}."
+        parts = {"the reaction": self.model.without_diffusion(), "diffusion": self.lab.diffusion.model}
+        orders = {name: expand(self.study.scheme, part).at_most for name, part in parts.items()}
+        self.evidence += [(f"{name} alone", f"order at most {order:g}") for name, order in orders.items()]
+        guilty = [name for name, order in orders.items() if order < self.target - SLACK]
+        causes = {"the reaction": "reaction coefficients", "diffusion": "diffusion weights"}
+        if len(guilty) == 1:
+            return causes[guilty[0]], f"{faint}; it is there with {guilty[0]} alone."
+        return (
+            ("shared coefficients", f"{faint}; both terms have it.") if guilty else ("time coefficients", f"{faint}.")
+        )
 
     def _in_own_terms(self) -> Finding:
         """For a step with the model written in: compare its rates with the model's, term by term."""

@@ -16,6 +16,7 @@ from verification.checks.conditions import Inquest
 from verification.checks.diagnosis import Inquiry, faulty_ends
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path
+from verification.measure.expansion import Expansion, expand
 from verification.measure.ladder import Refinement
 from verification.measure.posing import Posed, as_it_takes_it
 from verification.measure.slopes import SLACK, Order, slopes
@@ -25,6 +26,7 @@ KINDS = ("order-time", "order-space", "consistency")
 ALONG = {1: "dt ~ h", 2: "dt ~ h^2", 3: "dt ~ h^3"}
 KINK = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
 TRUE_ROUND_OFF = 1e-11  # what is left of it after the extrapolation to dt = 0
+OVERRULING = 2.5  # only slopes under this overrule exact evidence; stiffness and round-off bend steeper ones
 _GRAVITY = ("info", "pass", "inconclusive", "fail")
 
 
@@ -122,6 +124,8 @@ class _Judge:
             return self.by_the_conditions
         if self.diverges:
             return self._wrong_limit
+        if kind == "order-time" and self.study.time.order.meets(target) is not False:
+            return self._inquiry.about_faint_term(target)
         if kind == "consistency":
             return self._inquiry.about_paths()
         return self._inquiry.about_time(target) if kind == "order-time" else self._inquiry.about_space(target)
@@ -151,13 +155,40 @@ class _Judge:
             settles = f"at order {order.value:.2f}" if order.value else "as dt shrinks"
             order = Order(0.0, 0, 0, note=f"the runs agree with each other {settles}, but on a wrong solution")
         elif order.converges is not False:
-            order = self.inquest.joined_with(order, study.model)
+            order = self._with_exact_evidence(order)
             if limit is None:
                 note = "it is not clear that the runs approach the right solution"
                 order = Order(order.value, high=order.high, note=note)
         axis = exhibits.time_axis(study.model, "dt")
         shown = _exhibits(study.model, study.time, "in time", axis, "change on halving dt")
         return self._order_check("order-time", order, self.trial.claims.order_time, "in time", shown)
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        return expand(self.study.scheme, self.study.model) if self.study.model.is_smooth else Expansion()
+
+    def _with_exact_evidence(self, seen: Order) -> Order:
+        """The slopes, within the bounds that the order conditions or the series of one step set."""
+        found, model = self.inquest.found, self.study.model
+        by = "the order conditions give"
+        low, high = 0.0, found.at_most if found else math.inf
+        if found and self.inquest.confirms_on(model):
+            low = found.order * model.is_smooth
+        elif self._expansion.at_most <= high < math.inf or self._expansion.at_most < high:
+            low, high, by = self._expansion.at_least, self._expansion.at_most, "the Taylor series of a step gives"
+        if not low and OVERRULING <= seen.high < min(high, self._expansion.roughly) - SLACK:
+            return Order(seen.value, seen.low, high, note="stiffness may be holding the slopes down (order reduction)")
+        if low and seen.high >= min(low - SLACK, OVERRULING):
+            value = low
+        elif high < min(seen.high, math.inf if seen.value is None else seen.value + 1):
+            low, value, by = min(seen.low, high), high, by.replace("give", "allow")
+        else:
+            return replace(seen, high=min(seen.high, high))
+        if seen.value is not None and abs(seen.value - value) <= SLACK:
+            return replace(seen, low=low, high=high, settled=True, exact=False, note=seen.note * seen.hidden)
+        shown = "show no order" if seen.value is None else f"end at a slope of {seen.value:.2f}"
+        shown += ", as in the order reduction that stiffness causes" * (seen.high < low - SLACK)
+        return Order(float(value), low, high, settled=True, note=f"that is what {by}, and the runs {shown}")
 
     def _space(self) -> Check:
         study, claimed = self.study, self.trial.claims.order_space

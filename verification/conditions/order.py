@@ -106,11 +106,12 @@ def _verified(levels: Iterable[Level]) -> Verified:
 def _measured(
     scheme: BlackBox, wanted: Callable[[Condition], bool], highest: int, past: int, used: int, firsts: tuple[int, int]
 ) -> Iterator[Level]:
+    span = max(1, 2 * used / 3)
     for size in range(1, highest + 1):
         chosen = tuple(filter(wanted, conditions(size)))
-        reach = max(1, (2 * used / 3) ** size)  # the earlier states are this large, and so is their rounding
+        reach = span**size  # the earlier states are this large, and so is their rounding
         found, noise = np.empty(0), 0.0
-        for some, disagreement in residuals(scheme, chosen, past, firsts):
+        for some, disagreement in residuals(scheme, chosen, past, span, firsts):
             if not disagreement.max() < PLAIN * reach:
                 raise NotApplicable(
                     "the step is not a B-series: its weights depend on the step size or on the values, as with "

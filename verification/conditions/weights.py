@@ -22,9 +22,10 @@ def still_system(kinetics: Kinetics, species: int, nodes: int) -> System:
     return System(kinetics, Grid((0, 1), nodes - 1), np.zeros(species))
 
 
-def frames(species: int, first: int) -> tuple[Frame, Frame]:
-    """Two ways to show one system at step number `first`, which differ in every respect that a B-series ignores.
+def frames(species: int, first: int, span: float) -> tuple[Frame, Frame]:
+    """Two ways to show one system at step number `first`, with `span` steps to its unit of time.
 
+    They differ in every respect that a B-series ignores.
     In the first the step is long, the species are mixed, and values take both signs. In the second it is
     short, and changes positive values by little. The methods that give the same answer in every such frame
     are the B-series (McLachlan, Modin, Munthe-Kaas and Verdier 2016).
@@ -32,8 +33,8 @@ def frames(species: int, first: int) -> tuple[Frame, Frame]:
     axis = np.cos(1.0 + 2.4 * np.arange(species))
     reflection = np.eye(species) - 2 * np.outer(axis, axis) / (axis @ axis)
     return (
-        Frame(0.25 * np.sin(4.0 + np.arange(species)), reflection, first, 1.0),
-        Frame(np.ones(species), np.eye(species) / 16, first / 256, 1 / 256),
+        Frame(0.25 * np.sin(4.0 + np.arange(species)), reflection, first, span),
+        Frame(np.ones(species), np.eye(species) / 16, first / 256, span / 256),
     )
 
 
@@ -54,27 +55,30 @@ def _layout(conditions: tuple[Condition, ...]) -> tuple[Array, Array, Array, Arr
     return orders, np.array(children), np.array(starts), np.array([condition.timed for condition in padded], float)
 
 
-def _weights(scheme: BlackBox, conditions: tuple[Condition, ...], past: int, first: int, view: int) -> Array:
+def _weights(
+    scheme: BlackBox, conditions: tuple[Condition, ...], past: int, span: float, first: int, view: int
+) -> Array:
     orders, children, starts, timed = _layout(conditions)
-    frame = frames(len(orders), first)[view]
+    frame = frames(len(orders), first, span)[view]
     system = still_system(Forest(orders, children, starts, timed, frame), *orders.shape)
-    history = np.array([frame.shown((orders > 0) * float(-back) ** orders) for back in range(past + 1)])
-    states = scheme.advance(system, history, first, frame.unit, 1).states
+    history = np.array([frame.shown((orders > 0) * (-back / span) ** orders) for back in range(past + 1)])
+    states = scheme.advance(system, history, first, frame.unit / span, 1).states
     if not len(states):
         return np.full(len(conditions), np.nan)
     roots = [len(subtrees(condition.tree)) - 1 for condition in conditions]
-    return frame.meant(states[0])[roots, MARGIN + np.arange(len(conditions))]
+    return (frame.meant(states[0]) * span**orders)[roots, MARGIN + np.arange(len(conditions))]
 
 
 def residuals(
-    scheme: BlackBox, conditions: Sequence[Condition], past: int, firsts: tuple[int, int]
+    scheme: BlackBox, conditions: Sequence[Condition], past: int, span: float, firsts: tuple[int, int]
 ) -> Iterator[tuple[Array, Array]]:
     """Some conditions at a time: density * weight - 1, and by how much the two frames disagree on it.
 
     The step is given `past` exact earlier states, and in each frame its number is one of `firsts`.
+    With a `span` of about as many steps as it looks back, all the values that it uses are of one size.
     """
     width = 16 * TREES_A_STEP if scheme.batched else TREES_A_STEP
     for start in range(0, len(conditions), width):
         some = tuple(conditions[start : start + width])
-        long, short = (_weights(scheme, some, past, first, view) for view, first in enumerate(firsts))
+        long, short = (_weights(scheme, some, past, span, first, view) for view, first in enumerate(firsts))
         yield long - 1, np.abs(long - short)

@@ -186,7 +186,7 @@ class Convergence:
 
     def path(self, power: int) -> Path:
         """Along dt ~ h^2, any explicit scheme is stable once the steps are short enough."""
-        for steps in (COARSEST, 32, 128, 512) if power == 2 else (COARSEST,):
+        for steps in (COARSEST, 32, 128, 512, 1024) if power == 2 else (COARSEST,):
             if (path := self._path_from(power, steps)).outcome != "unstable":
                 break
         return path

@@ -16,6 +16,7 @@ from verification.measure.cost import affordable
 
 NODES = 9  # wide stencils need some
 VERY_STIFF = -1e8
+DAMPED = 1e-5  # the largest factor there that counts as none
 RUN = 128  # steps
 
 
@@ -75,11 +76,11 @@ class BySteps:
 
     def damps_reaction(self) -> bool | None:
         weights = self._at_nodes(np.array([VERY_STIFF]), np.eye(history_depth(self.scheme), dtype=complex))
-        return bool(np.abs(weights).max() < 1e-3)
+        return bool(np.abs(weights).max() < DAMPED)
 
     def damps_diffusion(self) -> bool | None:
         """Nothing but a constant may be left."""
-        return bool(np.abs(np.diff(self._matrices(VERY_STIFF, 0), axis=-2)).max() < 1e-3)
+        return bool(np.abs(np.diff(self._matrices(VERY_STIFF, 0), axis=-2)).max() < DAMPED)
 
 
 def _roots(weights: Array) -> Array:

@@ -98,13 +98,14 @@ def _reaction(growth: Growth, interval: float) -> Part:
     return Part(interval, FARTHEST, None if index is None else complex(half_plane[index]), growth.damps_reaction())
 
 
-def _diffusion(growth: Growth, farthest: float) -> Part:
+def _diffusion(growth: Growth, farthest: float, suspect: float = math.inf) -> Part:
     def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
         growing = (growth.of_diffusion(-value) > 1 + growth.tolerance + 1e-13 * value for value in values)
         return next(((index, None) for index, grows in enumerate(growing) if grows), None)
 
     farthest = affordable_stiffness(growth.scheme, farthest)
     values = ladder(1e-2, farthest, 1.5)  # every wave of the grid is tried at once, which fills the gaps
+    values = sorted([*values, *[1.0005 * suspect] * (values[0] < suspect < farthest)])  # where the reaction grows
     failure = first_failure(values)
     if failure is None:
         return Part(math.inf, farthest, None, growth.damps_diffusion() if farthest == FARTHEST else None)
@@ -138,6 +139,6 @@ def stability_region(scheme: BlackBox, has_reaction: bool = True) -> Region:
     if not growth.is_linear:
         return Region(Part(interval, FARTHEST, None, None))
     reaction = _reaction(growth, interval)
-    diffusion = _diffusion(growth, FARTHEST if reaction.a_stable else GLANCE)
+    diffusion = _diffusion(growth, FARTHEST if reaction.a_stable else GLANCE, interval)
     together = _together(growth) if reaction.a_stable and diffusion.a_stable else None
     return Region(reaction, diffusion, together, _picture(growth, interval) if isinstance(growth, BySteps) else None)

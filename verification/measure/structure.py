@@ -8,6 +8,7 @@ import sympy as sp
 from problems.errors import NotApplicable
 from problems.model import Model
 from schemes.stepping import BlackBox
+from schemes.system import points_of
 from verification.analysis.equilibria import equilibria, jacobian_at
 from verification.measure.amplification import Probe, step_each
 from verification.measure.convergence import Convergence
