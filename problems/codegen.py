@@ -7,13 +7,13 @@ import numpy as np
 import sympy as sp
 
 from problems.errors import InputError
-from problems.expressions import t, x
+from problems.expressions import t, x, y
 from problems.program import Array, Program, Time
 
 MAX_TERMS = 400  # a product that would expand to more is left whole
 
 _NUMPY_NAMES = {"Abs": "abs", "atan": "arctan", "Min": "minimum", "Max": "maximum"}
-_NUMPY_NAMES |= {"And": "logical_and", "Or": "logical_or", "Not": "logical_not", "Heaviside": "heaviside"}
+_NUMPY_NAMES |= {"And": "logical_and", "Or": "logical_or", "Not": "logical_not"}
 _NUMPY_NAMES |= {name: name for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")}
 
 
@@ -23,7 +23,7 @@ def unknowns(count: int) -> tuple[sp.Symbol, ...]:
 
 
 def holds_species(expression: sp.Expr) -> bool:
-    return bool(expression.free_symbols - {x, t})
+    return bool(expression.free_symbols - {x, y, t})
 
 
 @lru_cache(maxsize=4096)
@@ -54,16 +54,16 @@ def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
 
 
 def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:
-    """The values of `expressions`, shape (expressions, places)."""
+    """The values of `expressions`, shape (expressions, places). A place is x, or a row (x, y)."""
     with np.errstate(all="ignore"):
         return compile_expressions(tuple(expressions)).on(places)(time, np.empty(0) if u is None else u)
 
 
 class _Writer:
-    """Names every subexpression once. What depends on x alone is computed before the time loop."""
+    """Names every subexpression once. What depends on the place alone is computed before the time loop."""
 
     def __init__(self) -> None:
-        self.names: dict[sp.Basic, str] = {x: "x", t: "t"}
+        self.names: dict[sp.Basic, str] = {x: "x", y: "y", t: "t"}
         self.once: list[str] = []
         self.each_call: list[str] = []
 
@@ -73,7 +73,7 @@ class _Writer:
                 self.each_call.append(f"np.multiply({', '.join(map(self.name, term.args))}, terms[{row}])")
             else:
                 self.each_call.append(f"terms[{row}] = {self.name(term)}")
-        lines = ["def bind(x):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
+        lines = ["def bind(x, y=None):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
         lines += [f"        {line}" for line in self.each_call or ["pass"]]
         return "\n".join([*lines, "    return fill"])
 
@@ -85,7 +85,7 @@ class _Writer:
         if node not in self.names:
             code = self.code(node)
             self.names[node] = f"v{len(self.names)}"
-            lines = self.once if node.free_symbols <= {x} else self.each_call
+            lines = self.once if node.free_symbols <= {x, y} else self.each_call
             lines.append(f"{self.names[node]} = {code}")
         return self.names[node]
 
@@ -107,6 +107,8 @@ class _Writer:
             return f"{self.name(node.lhs)} {node.rel_op} {self.name(node.rhs)}"
         if isinstance(node, sp.ITE):
             return f"np.where({', '.join(map(self.name, node.args))})"
+        if isinstance(node, sp.Heaviside):  # from the derivative of min or max
+            return f"np.heaviside({self.name(node.args[0])}, 0.5)"
         if node.is_Piecewise:
             code = "np.nan"
             for value, condition in reversed(node.args):

@@ -17,7 +17,7 @@ MAX_NESTING = 40
 MAX_EXPONENT = 100
 MAX_OPERATIONS = 5000
 
-x, t = sp.symbols("x t", real=True)
+x, y, t = sp.symbols("x y t", real=True)
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")

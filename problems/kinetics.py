@@ -48,7 +48,7 @@ class CompiledKinetics:
         return {"_recipes": {}, "_programs": programs, "forcing_size": self.forcing_size}
 
     def at(self, x: Array) -> LocalKinetics:
-        return _Plain(self, x) if self.forcing_size is None else _forced_at(self, x.tobytes())
+        return _Plain(self, x) if self.forcing_size is None else _forced_at(self, x.tobytes(), x.shape)
 
 
 class _Plain:
@@ -81,8 +81,13 @@ class _Plain:
         return 0.0
 
 
+def smooth_part(g: Array, size_squared: Array) -> Array:
+    """The gain in g = (r + g)/2 - (r - g)/2, with r = sqrt(g^2 + size^2). A kink, as in max(g, 0), would cost order."""
+    return (np.sqrt(g * g + size_squared) + g) / 2
+
+
 class _Forced(_Plain):
-    """With a source g(t, x) of either sign, split smoothly as (r + g)/2 - (r - g)/2, r = sqrt(g^2 + c^2)."""
+    """With a source g(t, x) of either sign."""
 
     def __init__(self, kinetics: CompiledKinetics, x: Array) -> None:
         super().__init__(kinetics, x)
@@ -94,8 +99,7 @@ class _Forced(_Plain):
         return self._evaluate("forcing", t, self._x)
 
     def _part(self, sign: int, t: Time) -> Array:
-        forcing = self.source(t)
-        return (np.sqrt(forcing * forcing + self._size_squared) + sign * forcing) / 2
+        return smooth_part(sign * self.source(t), self._size_squared)
 
     def reaction(self, t: Time, u: Array) -> Array:
         return self._evaluate("reaction", t, u) + self.source(t)
@@ -112,8 +116,8 @@ class _Forced(_Plain):
 
 
 @lru_cache(maxsize=16)
-def _forced_at(kinetics: CompiledKinetics, places: bytes) -> _Forced:
-    return _Forced(kinetics, np.frombuffer(places))
+def _forced_at(kinetics: CompiledKinetics, places: bytes, shape: tuple[int, ...]) -> _Forced:
+    return _Forced(kinetics, np.frombuffer(places).reshape(shape))
 
 
 @lru_cache(maxsize=20_000)

@@ -8,12 +8,16 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
-from problems.expressions import t, x
+from problems.errors import NotApplicable
+from problems.expressions import t
 from problems.model import Model
 from problems.program import Array
+from problems.transport import SIDES, Kind
+from problems.waves import Direction, End, wave
 
 # D T / L^2 for the fastest species: enough for diffusion to matter, and cheap for an explicit scheme.
 DIFFUSION_NUMBER = 0.02
+TRAVEL = 0.37  # a T / L likewise. It is no simple fraction, so that a wave going the wrong way cannot arrive right.
 TURNOVER = 4  # the most that a species may gain or lose within the horizon, in units of its size
 
 
@@ -21,46 +25,51 @@ TURNOVER = 4  # the most that a species may gain or lose within the horizon, in 
 def manufacture(model: Model) -> Model:
     """`model` with a smooth, positive, unsymmetric exact solution that varies in space and time.
 
-    The horizon, and if need be the domain, shrink until reaction and diffusion are about equally
+    The horizon, and if need be the domain, shrink until reaction and transport are about equally
     strong and neither is stiff. A model that already has a manufactured solution keeps it.
     """
     return shortened(model) if model.forced else with_smooth_solution(model, may_shrink=True)
 
 
 def shortened(model: Model) -> Model:
-    """With a horizon over which diffusion is not stiff."""
-    fastest = max(model.diffusivity)
-    return replace(model, t_end=min(model.t_end, DIFFUSION_NUMBER * model.length**2 / fastest)) if fastest else model
+    """With a horizon over which the transport is not stiff."""
+    return replace(model, t_end=min(model.t_end, _transport_time(model)))
 
 
-def with_smooth_solution(model: Model, may_shrink: bool) -> Model:
+def _transport_time(model: Model) -> float:
+    spreading = max(model.diffusivity) / DIFFUSION_NUMBER / min(model.lengths) ** 2
+    return 1 / max(spreading, *(model.speeds / TRAVEL / model.lengths), 1e-300)
+
+
+def with_smooth_solution(model: Model, may_shrink: bool, flat_along: int | None = None) -> Model:
+    """`flat_along` is a direction in which the solution is not to vary."""
     sizes, horizon = _balance(model)
-    fastest = max(model.diffusivity)
-    length = math.sqrt(fastest * horizon / DIFFUSION_NUMBER) if fastest and may_shrink else model.length
-    left = model.domain[0] + (model.length - length) / 2
-    skews = [_lowest_skew(model, end) for end in model.domain]
-    exact = tuple(
-        float(size) * _wave(index, (x - left) / length, t / horizon, model.boundary, skews)
-        for index, size in enumerate(sizes)
-    )
-    return replace(
-        model,
-        exact=exact,
-        forced=True,
-        initial=tuple(solution.subs(t, 0) for solution in exact),
-        domain=(left, left + length),
-        h=model.h * length / model.length,
-        t_end=horizon,
-    )
+    skews = [_lowest_skew(model, side) for side in range(2 * model.dimensions)]
+    model = replace(_shrunk(model, horizon) if may_shrink else model, t_end=horizon)
+    exact = []
+    for row, size in enumerate(sizes):
+        ends = [_end(model, row, side) for side in range(len(skews))]
+        directions = []
+        for axis, (symbol, (left, right)) in enumerate(zip(model.coordinates, model.extents)):
+            pair = (ends[2 * axis], ends[2 * axis + 1])
+            own = [_skew_at(end, skew) for end, skew in zip(pair, skews[2 * axis :])]
+            directions += [Direction((symbol - left) / (right - left), pair, (own[0], own[1]), 0.9 * axis)] * (
+                axis != flat_along
+            )
+        exact.append(float(size) * wave(row, directions, t / horizon) * _against_walls(model, row))
+    solved = model.solved_by(tuple(exact))
+    if side := solved.broken_side():
+        raise NotApplicable(f"no manufactured solution could be made to obey the {side} side of {model.name}")
+    return solved
 
 
 def _balance(model: Model) -> tuple[Array, float]:
     """A size for each species, and a horizon. One that starts as a trace gets the size that it soon has."""
-    places, sizes = np.linspace(*model.domain, 9), model.scales
+    places, sizes = model.lattice(9), model.scales
     for _ in range(len(sizes) + 1):
-        states = np.outer(sizes, np.linspace(0.2, 1, 9))
+        states = np.outer(sizes, np.linspace(0.2, 1, len(places)))
         rate = model.reaction_rate(places, states)
-        horizon = shortened(replace(model, t_end=2 / rate) if rate else model).t_end
+        horizon = min(2 / rate if rate else model.t_end, _transport_time(model))
         change = horizon * np.abs(np.nan_to_num(evaluate(model.reactions, places, 0.0, states))).max(axis=1)
         if (change <= 2 * TURNOVER * sizes).all():
             break
@@ -68,49 +77,76 @@ def _balance(model: Model) -> tuple[Array, float]:
     return sizes, horizon
 
 
-def _lowest_skew(model: Model, end: float) -> int | None:
-    """The lowest derivative in x by which the model's solutions are not mirror images about this end.
+def _shrunk(model: Model, horizon: float) -> Model:
+    """About its middle, until the transport is felt within the horizon. Coefficients that vary need it whole."""
+    is_periodic = any(side.kind == Kind.PERIODIC for side in model.side_table[0])
+    if not model.has_transport or model.varying or (is_periodic and model.reaction_varies):
+        return model
+    by_diffusion = math.sqrt(max(model.diffusivity) * horizon / DIFFUSION_NUMBER) / min(model.lengths)
+    ratio = max(by_diffusion, *(model.speeds * horizon / TRAVEL / model.lengths))
+    extents = [((a + b - ratio * (b - a)) / 2, (a + b + ratio * (b - a)) / 2) for a, b in model.extents]
+    return model.on(extents).refined(1 / ratio)
 
-    They are even about a zero-flux end, and odd about a fixed one, only as far as the reaction is. A wide
+
+def _end(model: Model, row: int, side: int) -> End:
+    kind, diffuses = model.side_table[row][side].kind, model.diffusivity[row] > 0
+    if kind == Kind.ZERO_FLUX and not diffuses and model.outward_speeds(row, side).any():
+        raise NotApplicable(
+            f"{model.species[row]} flows through the {SIDES[side]} side and does not diffuse, so no smooth "
+            "solution has zero flux there; make that side periodic, an outflow or a value"
+        )
+    flat = End.FLAT if diffuses or kind == Kind.ZERO_FLUX else End.FREE
+    return {Kind.PERIODIC: End.PERIODIC, Kind.FIXED: End.STILL, Kind.ZERO_FLUX: flat, Kind.OUTFLOW: flat}.get(
+        kind, End.FREE
+    )
+
+
+def _skew_at(end: End, skew: int | None) -> int | None:
+    """An odd derivative spoils an even function, and an even one an odd function."""
+    if skew is None or end not in (End.FLAT, End.STILL):
+        return None
+    return skew + 2 + (end == End.FLAT)
+
+
+def _against_walls(model: Model, row: int) -> sp.Expr:
+    """A factor whose slope makes diffusion undo the flow into each zero-flux side: D du/dn = (a . n) u."""
+    exponent = sp.S.Zero
+    for side, condition in enumerate(model.side_table[row]):
+        if condition.kind == Kind.ZERO_FLUX and model.outward_speeds(row, side).any():
+            axis, far = side // 2, side % 2
+            symbol, here, there = model.coordinates[axis], model.extents[axis][far], model.extents[axis][1 - far]
+            steepness = (model.velocity[axis][row] / model.diffusivities[row]).subs(symbol, here)
+            exponent += sp.atan(steepness * (symbol - here) * ((there - symbol) / (there - here)) ** 2)
+    return sp.exp(exponent)
+
+
+def _lowest_skew(model: Model, side: int) -> int | None:
+    """How many derivatives beyond the first that could, the model's solutions stay mirror images about this end.
+
+    They are even about a zero-flux end, and odd about a fixed one, only as far as the equation is. A wide
     stencil that reflects its ghost nodes is exact just so far, and the manufactured solution must not flatter it.
     """
-    _, times, states = model.samples(20)
-    diffuses, fixed = np.array(model.diffusivity) > 0, model.boundary == "fixed"
-
-    def reaction(offset: float) -> Array:
-        place = np.full(len(times), end + offset)
-        at_end, here = (evaluate(model.initial, where) for where in (place - offset, place))
-        moving = at_end + offset / model.length * states / 100 if fixed else states
-        return evaluate(model.reactions, place, times, np.where(diffuses[:, None], moving, here))[diffuses]
-
+    diffuses, kinds = np.array(model.diffusivity) > 0, {own[side].kind for own in model.side_table}
     if not diffuses.any():
         return None
-    offset, mirror = model.length / 50, -1 if fixed else 1
+    if model.varying or model.velocity or len(kinds) > 1:
+        return 0
+    fixed, (places, times, states) = kinds == {Kind.FIXED}, model.samples(20)
+    axis = side // 2
+    end, length = model.extents[axis][side % 2], model.lengths[axis]
+
+    def reaction(offset: float) -> Array:
+        on_side, beside = (model.moved_to(places, axis, where) for where in (end, end + offset))
+        moving = evaluate(model.initial, on_side) + offset / length * states / 100 if fixed else states
+        state = np.where(diffuses[:, None], moving, evaluate(model.initial, beside))
+        return evaluate(model.reactions, beside, times, state)[diffuses]
+
+    offset, mirror = length / 50, -1 if fixed else 1
     far, near = (np.abs(reaction(s) - mirror * reaction(-s)) for s in (offset, offset / 2))
-    lowest = 2 if fixed else 3
     if not np.isfinite(far + near).all():
-        return lowest
+        return 0
     skewed = near > 1e-9 * (np.abs(reaction(offset)) + model.scales[diffuses, None] / model.t_end)
     if not skewed.any():
         return None
     power = np.log2(far[skewed].sum() / near[skewed].sum())  # of the offset, in the part that breaks the symmetry
-    return lowest + 2 * min(max(round((power + 2 - lowest) / 2), 0), 3)
-
-
-def _wave(index: int, place: sp.Expr, time: sp.Expr, boundary: str, skews: list[int | None]) -> sp.Expr:
-    """A function between 0.15 and about 1 on the unit interval, different for every species."""
-    angle = math.pi * place
-    sign = (-1) ** index
-    swell = 0.18 + 0.1 * sp.cos(2.3 * time + 0.9 + 1.7 * index)
-    level = 0.11 * sp.sin(3.1 * time + 0.6 + 2.1 * index)
-    # Each of these breaks the symmetry about one end, in the given derivative, and keeps that about the other.
-    halves = (sp.sin(angle / 2), sp.cos(angle / 2))
-    skewed = sum(
-        weight * own**skew * (other if boundary == "fixed" else 1)
-        for weight, skew, own, other in zip((0.6, 0.4), skews, halves, halves[::-1])
-        if skew
-    )
-    if boundary == "fixed":
-        shape = 0.6 * sign * sp.sin(angle) + 0.4 * sp.sin(2 * angle)
-        return 0.56 + 0.04 * place + level * sp.sin(angle) + swell * (shape + skewed)
-    return 0.6 + level + swell * (0.6 * sign * sp.cos(angle) + 0.4 * sp.cos(2 * angle) + skewed)
+    return 2 * min(max(round((power - (not fixed)) / 2), 0), 3)

@@ -1,7 +1,7 @@
-"""A reaction-diffusion model with its parameter values filled in."""
+"""A model with its parameter values filled in."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,18 +11,23 @@ import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, unknowns
 from problems.errors import InputError
-from problems.expressions import t, x
+from problems.expressions import t, x, y
 from problems.kinetics import CompiledKinetics
 from problems.names import resolve
 from problems.program import Array, Program, Time
 from problems.splitting import Split
+from problems.transport import SIDES, Kind, Side, Transport
 
 Expressions = tuple[sp.Expr, ...]
 
 
 @dataclass(frozen=True)
 class Model:
-    """u_t = D u_xx + f(t, u) on `domain`. Get one from `load_problem`."""
+    """u_t + div(a u) = div(D grad u) + f(t, u) on `domain`, or on `domain` x `domain_y`. Get one from `load_problem`.
+
+    Where D varies, `diffusivity` holds its largest values and `profile` its shape. `boundary` is the word that
+    describes every side, unless `sides` lists them.
+    """
 
     name: str
     species: tuple[str, ...]
@@ -44,6 +49,12 @@ class Model:
     length_unit: str = "length units"
     parameters: Mapping[str, float] = field(default_factory=dict, compare=False)
     origin: Any = field(default=None, compare=False, repr=False)  # the model file, for other parameter values
+    domain_y: tuple[float, float] | None = None
+    hy: float | None = None
+    profile: Expressions | None = None
+    velocity: tuple[Expressions, ...] = ()  # [direction][species]; empty if nothing flows
+    sides: tuple[tuple[Side, ...], ...] | None = None  # [species][side]
+    has_space: bool = True  # otherwise the domain is a stand-in
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # caches stay behind
@@ -52,23 +63,141 @@ class Model:
     def length(self) -> float:
         return self.domain[1] - self.domain[0]
 
+    # The domain
+
+    @property
+    def extents(self) -> tuple[tuple[float, float], ...]:
+        return (self.domain,) if self.domain_y is None else (self.domain, self.domain_y)
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.extents)
+
+    @property
+    def coordinates(self) -> tuple[sp.Symbol, ...]:
+        return (x, y)[: self.dimensions]
+
+    @property
+    def lengths(self) -> Array:
+        return np.ptp(self.extents, axis=1)
+
+    @property
+    def spacings(self) -> tuple[float, ...]:
+        return (self.h, self.hy or self.h)[: self.dimensions]
+
+    def on(self, extents: Sequence[tuple[float, float]]) -> "Model":
+        first, *second = ((float(left), float(right)) for left, right in extents)
+        return replace(self, domain=first, domain_y=second[0] if second else None)
+
+    def lattice(self, count: int) -> Array:
+        """Evenly spaced places, `count` along a line and at most 65 along each side of a rectangle."""
+        if self.dimensions == 1:
+            return np.linspace(*self.domain, count)
+        lines = (np.linspace(*extent, min(count, 65)) for extent in self.extents)
+        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
+
+    def moved_to(self, places: Array, axis: int, coordinate: float) -> Array:
+        moved = places.copy()
+        moved.reshape(len(places), -1)[:, axis] = coordinate
+        return moved
+
+    def on_side(self, side: int, count: int = 21) -> Array:
+        return self.moved_to(self.samples(count)[0], side // 2, self.extents[side // 2][side % 2])
+
+    # Transport
+
+    @cached_property
+    def side_table(self) -> tuple[tuple[Side, ...], ...]:
+        return self.sides or ((Side(Kind(self.boundary)),) * 2 * self.dimensions,) * len(self.species)
+
+    def with_sides(self, sides: Sequence[Sequence[Side]]) -> "Model":
+        kinds = {side.kind for own in sides for side in own}
+        word = next(iter(kinds)) if len(kinds) == 1 else None
+        table = None if word and not word.has_data else tuple(map(tuple, sides))
+        return replace(self, boundary=str(word or "mixed"), sides=table)
+
+    @property
+    def sides_are_steady(self) -> bool:
+        """Whether no side brings in anything new: its value stays as it is, or its gradient is zero."""
+        sides = [side for own in self.side_table for side in own if side.data != 0]
+        return all(side.kind == Kind.VALUE and not side.data.has(t) for side in sides)
+
+    @property
+    def diffusivities(self) -> Expressions:
+        """D as a function of the place."""
+        return tuple(d * shape for d, shape in zip(self.diffusivity, self.profile or [sp.S.One] * len(self.species)))
+
+    @cached_property
+    def speeds(self) -> Array:
+        """The largest, in each direction."""
+        found = [np.abs(evaluate(along, self.lattice(201))).max() for along in self.velocity]
+        return np.array(found or [0.0] * self.dimensions)
+
+    def outward_speeds(self, row: int, side: int) -> Array:
+        """a . n at some places on a side, with round-off taken for zero."""
+        if not self.velocity:
+            return np.zeros(1)
+        speeds = (2 * (side % 2) - 1) * evaluate([self.velocity[side // 2][row]], self.on_side(side))[0]
+        return speeds * (np.abs(speeds) > 1e-12 * self.speeds.max())
+
+    @property
+    def has_transport(self) -> bool:
+        return any(self.diffusivity) or bool(self.velocity)
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """The coefficients that depend on the place."""
+        fields = {"diffusivity": self.diffusivities, "velocity": sum(self.velocity, ())}
+        return tuple(name for name, parts in fields.items() if any(part.has(x, y) for part in parts))
+
+    @property
+    def extras(self) -> tuple[str, ...]:
+        """What the model has beyond constant diffusion on a line with zero-flux or fixed ends."""
+        features = {
+            "two dimensions": self.dimensions > 1,
+            "a velocity": bool(self.velocity),
+            "a diffusivity that varies": "diffusivity" in self.varying,
+            f"{self.boundary} sides": self.boundary not in (Kind.ZERO_FLUX, Kind.FIXED),
+        }
+        return tuple(name for name, present in features.items() if present)
+
+    @cached_property
+    def transport(self) -> Transport:
+        by_side = [side for sides in zip(*self.side_table) for side in sides]
+        data = tuple(sp.S.Zero + side.data for side in by_side)
+        return Transport(
+            tuple(tuple(replace(side, data=0) for side in own) for own in self.side_table),
+            compile_expressions(self.diffusivities),
+            compile_expressions(sum(self.velocity, ())),
+            compile_expressions(data),
+            compile_expressions(tuple(g.diff(t) * int(side.kind.holds) for g, side in zip(data, by_side))),
+            self.varying,
+            self.t_end,
+        )
+
+    # The reactions
+
+    @property
+    def reaction_varies(self) -> bool:
+        return any(reaction.has(x, y) for reaction in self.reactions)
+
     @property
     def is_autonomous(self) -> bool:
         """Whether the reactions are the same at every place and time."""
-        return not self.forced and not any(reaction.has(x, t) for reaction in self.reactions)
+        return not self.forced and not any(reaction.has(x, y, t) for reaction in self.reactions)
 
     @property
     def is_smooth(self) -> bool:
         """Whether the reactions are free of kinks and jumps, in the species and in time."""
         corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
-        return all(switch.free_symbols <= {x} for group in switches for switch in group)
+        return all(switch.free_symbols <= {x, y} for group in switches for switch in group)
 
     @property
     def degree(self) -> float:
         """0 if the reactions are free of the species, 1 if they are linear with steady coefficients, else infinite."""
         slopes = jacobian_of(self.reactions) if self.is_smooth else (t,)
-        return math.inf if any(slope.free_symbols - {x} for slope in slopes) else float(any(slopes))
+        return math.inf if any(slope.free_symbols - {x, y} for slope in slopes) else float(any(slopes))
 
     def index(self, species: str) -> int:
         return self.species.index(resolve("species", species, self.species))
@@ -77,17 +206,34 @@ class Model:
         still = (0.0,) * len(self.species)
         return replace(self, diffusivity=still, exact=self.exact if self.forced else None)
 
+    def without_transport(self) -> "Model":
+        """The reactions alone, at every place for itself."""
+        closed = [
+            [side if side.kind in (Kind.PERIODIC, Kind.FIXED) else Side(Kind.ZERO_FLUX) for side in own]
+            for own in self.side_table
+        ]
+        return replace(self.without_diffusion(), velocity=()).with_sides(closed)
+
     def refined(self, factor: float) -> "Model":
-        return replace(self, h=self.h / factor)
+        return replace(self, h=self.h / factor, hy=self.hy and self.hy / factor)
 
     def unforced(self) -> "Model":
         return replace(self, forced=False, exact=None) if self.forced else self
 
-    def initial_state(self, places: Array) -> Array:
-        state = evaluate(self.initial, places)
+    def initial_state(self, places: Array, y: Array | None = None) -> Array:
+        """At a list of places, or at `system.x, system.y`. A side with a given value starts from that."""
+        if y is not None:
+            pairs = np.stack(np.broadcast_arrays(places, y), axis=-1)
+            return self.initial_state(pairs.reshape(-1, 2)).reshape(-1, *pairs.shape[:-1])
+        state, coordinates = evaluate(self.initial, places), places.reshape(len(places), -1)
+        for row, own in enumerate(self.sides or ()):
+            for side in (side for side in reversed(range(len(own))) if own[side].kind == Kind.VALUE):
+                gap = np.abs(coordinates[:, side // 2] - self.extents[side // 2][side % 2])
+                here = gap <= 1e-10 * self.lengths[side // 2]
+                state[row, here] = evaluate([own[side].data], places[here])[0]
         if not np.isfinite(state).all():
-            place = places[~np.isfinite(state).all(axis=0)][0]
-            raise InputError(f"{self.name}: the initial values are not finite at x = {place:g}")
+            place = ", ".join(f"{s} = {v:g}" for s, v in zip("xy", coordinates[~np.isfinite(state).all(axis=0)][0]))
+            raise InputError(f"{self.name}: the initial values are not finite at {place}")
         return state
 
     def exact_state(self, time: Time, places: Array) -> Array:
@@ -97,31 +243,88 @@ class Model:
 
     @cached_property
     def residual(self) -> Expressions:
-        """u_t - D u_xx - f(t, u) for the exact solution: the source that it needs."""
+        """u_t + div(a u - D grad u) - f(t, u) for the exact solution: the source that it needs."""
         assert self.exact is not None
         values = dict(zip(unknowns(len(self.species)), self.exact))
         return tuple(
-            solution.diff(t) - diffusivity * solution.diff(x, 2) - reaction.xreplace(values)
-            for solution, diffusivity, reaction in zip(self.exact, self.diffusivity, self.reactions)
+            u.diff(t)
+            + sum(self._flux(row, axis).diff(s) for axis, s in enumerate(self.coordinates))
+            - f.xreplace(values)
+            for row, (u, f) in enumerate(zip(self.exact, self.reactions))
+        )
+
+    def _flux(self, row: int, axis: int) -> sp.Expr:
+        assert self.exact is not None
+        u, a = self.exact[row], self.velocity[axis][row] if self.velocity else 0
+        return a * u - self.diffusivities[row] * u.diff(self.coordinates[axis])
+
+    def _met_on(self, row: int, side: int) -> sp.Expr:
+        """The left-hand side of a side's condition for the exact solution, in the units of u. The right is its data."""
+        assert self.exact is not None
+        u, condition, axis = self.exact[row], self.side_table[row][side], side // 2
+        symbol, length = self.coordinates[axis], float(self.lengths[axis])
+        if condition.kind == Kind.PERIODIC:  # of the value on one side, and of the slope on the other
+            matched = u.diff(symbol) * length if side % 2 else u
+            return matched - matched.subs(symbol, symbol + length * (1 - 2 * (side % 2)))
+        slope, diffuses = (2 * (side % 2) - 1) * u.diff(symbol), self.diffusivity[row] > 0
+        carries = self.diffusivity[row] / length + float(self.speeds[axis])
+        return {
+            Kind.FIXED: u.diff(t) * self.t_end,
+            Kind.ZERO_FLUX: self._flux(row, axis) / carries if carries else slope * length,
+            Kind.OUTFLOW: slope * length * int(diffuses),
+            Kind.VALUE: u,
+            Kind.GRADIENT: slope + condition.robin * u,
+        }[condition.kind]
+
+    def broken_side(self) -> str | None:
+        """The first side whose condition the exact solution does not obey."""
+        times = np.linspace(0, self.t_end, 21)
+        size = np.abs(self.exact_state(times, self.samples(21)[0])).max() + self.scales.max()
+        for row, own in enumerate(self.side_table):
+            for side, condition in enumerate(own):
+                misfit = evaluate([self._met_on(row, side) - condition.data], self.on_side(side), times)
+                if (
+                    not np.abs(misfit).max() * (self.lengths[side // 2] if condition.kind == Kind.GRADIENT else 1)
+                    <= 1e-6 * size
+                ):
+                    return SIDES[side]
+        return None
+
+    def solved_by(self, exact: Expressions) -> "Model":
+        """With the source, the initial values and the data on the sides that make `exact` its solution."""
+        model = replace(self, exact=exact, forced=True, initial=tuple(u.subs(t, 0) for u in exact))
+        return model.with_sides(
+            [
+                [
+                    replace(each, data=model._met_on(row, side)) if each.kind.has_data else each
+                    for side, each in enumerate(own)
+                ]
+                for row, own in enumerate(self.side_table)
+            ]
         )
 
     @cached_property
     def scales(self) -> Array:
         """A typical size for each species; one that starts at zero borrows the smallest of the others."""
-        sizes = np.abs(np.nan_to_num(evaluate(self.initial, np.linspace(*self.domain, 401)))).max(axis=1)
+        sizes = np.abs(np.nan_to_num(evaluate(self.initial, self.lattice(401)))).max(axis=1)
         return np.where(sizes > 0, sizes, sizes[sizes > 0].min() if sizes.any() else 1.0)
 
     def samples(self, count: int = 200) -> tuple[Array, Array, Array]:
         """Fixed pseudo-random places, times and positive states over several decades."""
         random = np.random.default_rng(0)
         states = self.scales[:, None] * 10 ** random.uniform(-3, 2, (len(self.species), count))
-        return random.uniform(*self.domain, count), random.uniform(0, self.t_end, count), states
+        places, times = random.uniform(*self.domain, count), random.uniform(0, self.t_end, count)
+        return (
+            np.column_stack([places, random.uniform(*self.domain_y, count)]) if self.domain_y else places,
+            times,
+            states,
+        )
 
     @cached_property
     def kinetics(self) -> CompiledKinetics:
-        # Models that differ only in grid, ends or (unless forced) diffusion share their programs.
-        diffusivity = self.diffusivity if self.forced else ()
-        return _kinetics(replace(self, name="", h=1.0, boundary="", diffusivity=diffusivity))
+        # Models that differ only in grid, ends or (unless forced) transport share their programs.
+        shared = self if self.forced else replace(self, diffusivity=(), profile=None, velocity=())
+        return _kinetics(replace(shared, name="", h=1.0, hy=None, boundary="", sides=None))
 
     def reaction_rate(self, places: Array, states: Array) -> float:
         """The largest eigenvalue, in size, of df/du at the given states."""
@@ -136,7 +339,8 @@ class Model:
         places, times, states = self.samples()
         rates = np.nan_to_num(evaluate(self.reactions, places, times, states))
         balanced = np.abs(rates.sum(axis=0)) <= 1e-11 * np.abs(rates).sum(axis=0)
-        return bool(balanced.all()) and self.boundary == "zero-flux" and not self.forced
+        sealed = all(side.kind in (Kind.ZERO_FLUX, Kind.PERIODIC) for own in self.side_table for side in own)
+        return bool(balanced.all()) and sealed and not self.forced
 
 
 def jacobian_of(reactions: Expressions) -> Expressions:

@@ -10,10 +10,12 @@ import sympy as sp
 
 from problems.codegen import evaluate, unknowns
 from problems.errors import InputError, require_positive, unknown
-from problems.expressions import number, parse, t, x
+from problems.expressions import number, parse, t, x, y
 from problems.files import located, read_toml, table, words
 from problems.model import Expressions, Model
 from problems.names import canonical, resolve
+from problems.sidefile import check_periods, read_sides
+from problems.transport import SIDES, Kind, Side
 
 MAX_SPECIES = 50
 MAX_DEFINITIONS = 500
@@ -21,6 +23,8 @@ BUILT_IN = Path(__file__).parent / "models"
 
 _LABELS = ("title", "source", "time_unit", "length_unit")
 _KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", *_LABELS)
+_SPECIES_KEYS = ("reaction", "diffusivity", "velocity", "boundary", "initial", "exact", "infection")
+_UNSUPPORTED = {"geometry": "a radial geometry", "flux": "a nonlinear flux"}
 _TABLES = ("parameters", "helpers", "species", "initial", "cases")
 
 
@@ -48,7 +52,7 @@ def load_problem(
     with located(problem):
         model = ModelFile(path.stem, content, dict(parameters or {}), initial, case).model()
     if h is not None:
-        model = replace(model, h=require_positive("the spacing h", h))
+        model = replace(model.refined(model.h / require_positive("the spacing h", h)), h=h)  # hy keeps its ratio to h
     if t_end is not None:
         model = replace(model, t_end=require_positive("the end time", t_end))
     return model if diffusion else model.without_diffusion()
@@ -58,7 +62,7 @@ def with_parameters(model: Model, parameters: Mapping[str, float | str]) -> Mode
     """`model` with other parameter values. Its grid and horizon stay, and so does absent diffusion."""
     origin = model.origin
     changed = replace(origin, overrides={**origin.overrides, **parameters}).model()
-    changed = replace(changed, h=model.h, t_end=model.t_end)
+    changed = replace(changed, h=model.h, hy=model.hy, t_end=model.t_end)
     switched_off = not any(model.diffusivity) and any(origin.model().diffusivity)
     return changed.without_diffusion() if switched_off else changed
 
@@ -74,31 +78,36 @@ class ModelFile:
     case: str | None
 
     def model(self) -> Model:
-        content = table(self.content, _KEYS + _TABLES, required=("species", "domain", "h", "t_end"))
+        _refuse_unsupported(self.content)
+        content = table(self.content, _KEYS + _TABLES, required=("species", "t_end"))
         species = self._species()
         constants = self._parameters()
         start_name, start = self._choice("initial", self.initial, "initial condition")
         with located(f"initial.{start_name}"):
             start = _named(table(start, [*content["species"], "domain", "h"]), reserved=())
         grid = content | {key: start[key] for key in ("domain", "h") if key in start and key not in species}
-        fields = self._helpers(constants | {"x": x, "t": t}, lenient=True)
+        fields = self._helpers(constants | self._place_and_time(), lenient=True)
         exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
+        extents = _extents(grid["domain"], constants) if "domain" in grid else [(0.0, 1.0)]
+        spacings = _spacings(table(grid, required=["h"])["h"], len(extents), constants) if "domain" in grid else [0.5]
         model = Model(
             name=str(content.get("name", self.stem)).strip(),
             species=tuple(species),
             reactions=self._rates("reaction", constants),
-            diffusivity=self._diffusivity(constants),
+            diffusivity=(),
             initial=self._initial(start_name, start, fields, exact),
-            domain=_domain(grid["domain"], constants),
-            h=_positive("h", grid["h"], constants),
+            domain=extents[0],
+            h=spacings[0],
+            hy=spacings[1] if len(extents) > 1 else None,
+            has_space="domain" in grid,
             t_end=_positive("t_end", content["t_end"], constants),
-            boundary=resolve("boundary", str(content.get("boundary", "zero-flux")).lower(), ("zero-flux", "fixed")),
             infection=self._rates("infection", constants) if any("infection" in s for s in species.values()) else None,
             exact=exact,
             forced=str(content.get("forced", False)).lower() == "true",
             parameters={name: float(value) for name, value in constants.items()},
             origin=self,
         )
+        model = self._with_transport(model.on(extents), constants, fields)
         with located("infected"):
             infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
         with located("assumed"):
@@ -107,9 +116,17 @@ class ModelFile:
         return _validated(replace(model, infected=infected, assumed=assumed, **labels))
 
     def _rates(self, key: str, constants: Mapping[str, sp.Expr]) -> Expressions:
+        return self._column(key, self._every_name(constants), 0)
+
+    def _every_name(self, constants: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
         species = self._species()
-        names = {**constants, **dict(zip(species, unknowns(len(species)))), "x": x, "t": t}
-        return self._column(key, self._helpers(names), 0)
+        return self._helpers({**constants, **dict(zip(species, unknowns(len(species)))), **self._place_and_time()})
+
+    def _place_and_time(self) -> dict[str, sp.Expr]:
+        """A model without space may use x for something else, and so may one in one dimension use y."""
+        domain = self.content.get("domain")
+        is_plane = isinstance(domain, list) and any(isinstance(part, list) for part in domain[1:])
+        return {**({} if domain is None else {"x": x}), **({"y": y} if is_plane else {}), "t": t}
 
     def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
         """The reactions and diffusivities with one parameter left as `symbol`."""
@@ -120,7 +137,7 @@ class ModelFile:
 
     def _section(self, key: str) -> dict[str, Any]:
         with located(key):
-            return _named(table(self.content.get(key, {})))
+            return _named(table(self.content.get(key, {})), tuple(self._place_and_time()))
 
     def _species(self) -> dict[str, dict[str, Any]]:
         species = self._section("species")
@@ -128,7 +145,9 @@ class ModelFile:
             raise InputError(f"a model needs from 1 to {MAX_SPECIES} [species.NAME] tables")
         for name, entry in species.items():
             with located(f"species.{name}"):
-                table(entry, ("reaction", "diffusivity", "initial", "exact", "infection"), required=("reaction",))
+                _refuse_unsupported(table(entry))
+                moves = {"diffusivity", "velocity"} & set(entry)
+                table(entry, _SPECIES_KEYS, required=() if moves else ("reaction",))
         names = [*species, *self._section("parameters"), *self._section("helpers")]
         if len(names) > MAX_DEFINITIONS:
             raise InputError(f"the model defines more than the limit of {MAX_DEFINITIONS} names")
@@ -167,12 +186,38 @@ class ModelFile:
                 column.append(parse(entry.get(key, default), names))
         return tuple(column)
 
-    def _diffusivity(self, constants: Mapping[str, sp.Expr]) -> tuple[float, ...]:
-        values = tuple(map(float, self._column("diffusivity", self._helpers(constants, lenient=True), 0)))
-        for name, value in zip(self._species(), values):
-            if value < 0:
-                raise InputError(f"species.{name}.diffusivity: must not be negative, but is {value:g}")
-        return values
+    def _with_transport(self, model: Model, constants: Mapping[str, sp.Expr], fields: Mapping[str, sp.Expr]) -> Model:
+        names, places = self._every_name(constants), model.lattice(201)
+        with located("boundary"):
+            closed = (Side(Kind.ZERO_FLUX),) * 2 * model.dimensions
+            usual = read_sides(self.content.get("boundary", "zero-flux"), closed, fields)
+        largest, profile, velocities, sides = [], [], [], []
+        for name, entry in self._species().items():
+            with located(f"species.{name}.diffusivity"):
+                if isinstance(entry.get("diffusivity"), list):
+                    raise InputError("a diffusivity for each direction is not supported; give one expression")
+                diffusivity = _coefficient(entry.get("diffusivity", 0), "diffusivity", names, model)
+                if (values := evaluate([diffusivity], places)).min() < 0:
+                    raise InputError(f"must not be negative, but is {values.min():g}")
+                largest.append(float(values.max()))
+                profile.append(sp.S.One if diffusivity.is_number else diffusivity / (largest[-1] or 1))
+            with located(f"species.{name}.velocity"):
+                parts = entry.get("velocity", [0] * model.dimensions)
+                if len(parts := parts if isinstance(parts, list) else [parts]) != model.dimensions:
+                    raise InputError(
+                        "give one expression for each direction" + ", as [a_x, a_y]" * (model.dimensions > 1)
+                    )
+                velocities.append([_coefficient(part, "velocity", names, model) for part in parts])
+            with located(f"species.{name}.boundary"):
+                sides.append(read_sides(entry.get("boundary", {}), usual, fields))
+        check_periods(tuple(sides))
+        flows = any(part != 0 for own in velocities for part in own)
+        return replace(
+            model.with_sides(sides),
+            diffusivity=tuple(largest),
+            profile=None if all(shape == 1 for shape in profile) else tuple(profile),
+            velocity=tuple(zip(*velocities)) if flows else (),
+        )
 
     def _initial(
         self, start_name: str, start: dict[str, Any], names: Mapping[str, sp.Expr], exact: Expressions | None
@@ -189,7 +234,7 @@ class ModelFile:
         return tuple(column)
 
 
-def _named(entries: dict[str, Any], reserved: tuple[str, ...] = ("x", "t")) -> dict[str, Any]:
+def _named(entries: dict[str, Any], reserved: tuple[str, ...]) -> dict[str, Any]:
     for name in entries:
         if not canonical(name).isidentifier():
             raise InputError(f"{name[:60]!r} is not a name; use letters, digits and underscores")
@@ -228,18 +273,58 @@ def _positive(key: str, value: Any, constants: Mapping[str, sp.Expr]) -> float:
     return require_positive(key, result)
 
 
-def _domain(value: Any, constants: Mapping[str, sp.Expr]) -> tuple[float, float]:
+def _refuse_unsupported(entries: Mapping[str, Any]) -> None:
+    for key, what in _UNSUPPORTED.items():
+        if key in entries:
+            raise InputError(f"{key}: {what} is not supported")
+
+
+def _coefficient(text: Any, what: str, names: Mapping[str, sp.Expr], model: Model) -> sp.Expr:
+    value = parse(text, names)
+    if value != 0 and not model.has_space:
+        raise InputError(f"a model with a {what} needs `domain` and `h`")
+    if others := value.free_symbols - {x, y}:
+        raise InputError(f"a {what} that depends on {'time' if others == {t} else 'the species'} is not supported")
+    if not np.isfinite(evaluate([value], model.lattice(201))).all():
+        raise InputError("is not finite everywhere in the domain")
+    return value
+
+
+def _extents(value: Any, constants: Mapping[str, sp.Expr]) -> list[tuple[float, float]]:
+    nested = isinstance(value, list) and any(isinstance(part, list) for part in value)
     with located("domain"):
-        if not isinstance(value, list) or len(value) != 2:
-            raise InputError("write it as [left, right]")
-        left, right = (number(end, constants) for end in value)
-        if not 0 < right - left < np.inf:
-            raise InputError("the left end must be below the right end")
+        if nested and len(value) > 2:
+            raise InputError("more than two dimensions are not supported")
+        return [_extent(part, constants) for part in (value if nested else [value])]
+
+
+def _extent(value: Any, constants: Mapping[str, sp.Expr]) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("write it as [left, right], or as [[left, right], [bottom, top]]")
+    left, right = (number(end, constants) for end in value)
+    if not 0 < right - left < np.inf:
+        raise InputError("the left end must be below the right end")
     return left, right
 
 
+def _spacings(value: Any, dimensions: int, constants: Mapping[str, sp.Expr]) -> list[float]:
+    if isinstance(value, list) and len(value) != dimensions:
+        raise InputError(f"h: give one number, or one for each of the domain's {dimensions} directions")
+    return [_positive("h", each, constants) for each in (value if isinstance(value, list) else [value] * dimensions)]
+
+
 def _validated(model: Model) -> Model:
-    places = np.linspace(*model.domain, 21)
+    for name, (row, own) in zip(model.species, enumerate(model.side_table)):
+        for side, condition in enumerate(own):
+            if condition.kind == Kind.OUTFLOW and model.outward_speeds(row, side).min() < 0:
+                raise InputError(
+                    f"{name} flows in at the {SIDES[side]} side, which is an outflow; give it a value there"
+                )
+            if not np.isfinite(evaluate([sp.S.Zero + condition.data], model.on_side(side))).all():
+                raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
+    if model.forced and model.exact is not None:
+        model = replace(model.solved_by(model.exact), initial=model.initial)
+    places = model.lattice(21)
     start = model.initial_state(places)
     if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
         raise InputError("the reactions are not finite at the initial values")
@@ -248,13 +333,12 @@ def _validated(model: Model) -> Model:
             raise InputError("forced = true needs an `exact` solution for every species")
         return model
     # A wrong exact solution would be blamed on the scheme. It is dropped when a changed value unsettles it.
-    times = np.linspace(0, model.t_end, 21)
+    times = np.linspace(0, model.t_end, len(places))
     sizes = np.abs(model.exact_state(times, places)).max() + model.scales.max()
-    ends, later = np.repeat(model.domain, 21), np.tile(times, 2)
-    at_ends = [u.diff(t) * model.t_end if model.boundary == "fixed" else u.diff(x) * model.length for u in model.exact]
-    misfits = {
+    broken = model.broken_side() if model.has_space else None
+    misfits: dict[str, Any] = {
         "start from the initial values": start - model.exact_state(0.0, places),
-        f"have {model.boundary} ends": evaluate(at_ends, ends, later),
+        f"obey the {broken} side" if model.extras else f"have {model.boundary} ends": np.inf if broken else 0.0,
         "solve the equations": 0.0 if model.forced else evaluate(model.residual, places, times) * model.t_end,
     }
     for requirement, misfit in misfits.items():

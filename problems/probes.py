@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from problems.kinetics import Flows, Kinetics, LocalKinetics
+from problems.kinetics import Flows, LocalKinetics
 from problems.program import Array, Time, reciprocal
 
 
-class _Probe:
+class Derived:
     """Everything that a scheme may ask for, derived from `reaction`."""
 
     def at(self, x: Array) -> LocalKinetics:
@@ -37,7 +37,7 @@ class _Probe:
 
 
 @dataclass(frozen=True, eq=False)
-class Dahlquist(_Probe):
+class Dahlquist(Derived):
     """w' = z w, with a different z at every node. Species 2k and 2k + 1 are the real and imaginary part of one w."""
 
     z: Array
@@ -82,7 +82,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Forest(_Probe):
+class Forest(Derived):
     """A rooted tree at every node, with a species for each subtree: y' = order * (the product of y over its children).
 
     The solution is y = s^order. Species 0 is the leaf; the share `timed` of it is replaced by the time s itself.
@@ -102,7 +102,7 @@ class Forest(_Probe):
 
 
 @dataclass(frozen=True, eq=False)
-class Spelling(_Probe):
+class Spelling(Derived):
     """Answers each call with a new unit vector, and records the time and state that it was asked about."""
 
     first_node: int
@@ -119,29 +119,3 @@ class Spelling(_Probe):
 
     def jacobian(self, t: Time, u: Array) -> Array:
         raise OverflowError("an explicit scheme needs no Jacobian")
-
-
-@dataclass(frozen=True, eq=False)
-class Folded(_Probe):
-    """A whole semi-discrete system, diffusion included, as the reaction of one species for each of its unknowns."""
-
-    kinetics: Kinetics
-    x: Array
-    moves: Array  # 0 at the nodes that are held
-    diffusion: Array  # a matrix on the flattened state
-
-    def _at_nodes(self, u: Array) -> tuple[LocalKinetics, Array, Array]:
-        """The copies of the system, one a column of `u`, laid end to end."""
-        copies = u.shape[1]
-        state = u.reshape(-1, len(self.x) * copies)
-        return self.kinetics.at(np.repeat(self.x, copies)), state, np.repeat(self.moves, copies, axis=1)
-
-    def reaction(self, t: Time, u: Array) -> Array:
-        local, state, moves = self._at_nodes(u)
-        return (local.reaction(t, state) * moves).reshape(u.shape) + self.diffusion @ u
-
-    def jacobian(self, t: Time, u: Array) -> Array:
-        local, state, moves = self._at_nodes(u)
-        blocks = (local.jacobian(t, state) * moves[:, None]).reshape(len(state), len(state), len(self.x), -1)
-        spread = np.einsum("ijmc,mn->imjnc", blocks, np.eye(len(self.x)))
-        return spread.reshape(len(u), len(u), -1) + self.diffusion[:, :, None]

@@ -19,7 +19,7 @@ def reciprocal(value: Array) -> Array:
 
 
 @lru_cache(maxsize=512)
-def _compiled(source: str) -> Callable[[Array], Callable[[Time, Array, Array], None]]:
+def _compiled(source: str) -> Callable[..., Callable[[Time, Array, Array], None]]:
     namespace: dict[str, Any] = {"np": np, "reciprocal": reciprocal}
     exec(source, namespace)  # written by `codegen` from a parsed tree; it holds none of the user's text
     return namespace["bind"]
@@ -33,9 +33,9 @@ class Program:
     weights: Array
 
     def on(self, x: Array) -> Field:
-        """The function (t, u) -> one row an expression, at the places `x`."""
+        """The function (t, u) -> one row an expression, at the places `x`: numbers, or rows (x, y)."""
         with np.errstate(all="ignore"):
-            fill_terms = _compiled(self.source)(x)
+            fill_terms = _compiled(self.source)(*(x.T if x.ndim > 1 else [x]))
         weights, shape = self.weights, (self.weights.shape[1], len(x))
 
         def evaluate(t: Time, u: Array) -> Array:

@@ -48,11 +48,16 @@ def _anchors(prefix: str, names: Iterable[object]) -> dict[str, str]:
     return anchors
 
 
+def _is_of_a_scheme(check: Record) -> bool:
+    """A table has an `order` too, but no scheme."""
+    return check["kind"] in SCHEME_KINDS or (check["kind"] == "order" and check["scheme"] is not None)
+
+
 def lay_out(document: Record) -> Section:
     checks = checks_of(document)
-    of_schemes = [check for check in checks if check["kind"] in SCHEME_KINDS]
+    of_schemes = [check for check in checks if _is_of_a_scheme(check)]
     of_papers = [check for check in checks if check["kind"] in PAPER_KINDS]
-    of_models = [check for check in checks if check["kind"] not in SCHEME_KINDS + PAPER_KINDS]
+    of_models = [check for check in checks if not _is_of_a_scheme(check) and check["kind"] not in PAPER_KINDS]
     schemes = _anchors("scheme", (check["scheme"] for check in of_schemes))
     models = _anchors("model", (check["problem"] for check in of_models))
     papers = _anchors("paper", (check["problem"] for check in of_papers))
@@ -124,12 +129,25 @@ def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Sect
     )
 
 
+def _setting(about: Record) -> str:
+    species = ", ".join(about["species"])
+    if not about.get("has_space", True):
+        return f"{species}, without space."
+    domain = " × ".join("[{:g}, {:g}]".format(*about[key]) for key in ("domain", "domain_y") if key in about)
+    spacings = " and ".join(f"{key} = {about[key]:.4g}" for key in ("h", "hy") if key in about)
+    text = f"{species} on {domain} with {about['boundary']} {'sides' if 'hy' in about else 'ends'} and {spacings}."
+    if "velocity" in about:
+        text += f" Velocity: {'; '.join(', '.join(own) for own in zip(*about['velocity']))}."
+    return text + " The diffusivity varies; its largest values are listed." * (
+        "diffusivity" in about.get("varying", ())
+    )
+
+
 def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
     blocks: list[Block] = []
     if about:
         title = ". ".join(filter(None, [about["title"], about["source"]]))
-        setting = f"{', '.join(about['species'])} on [{about['domain'][0]:g}, {about['domain'][1]:g}]"
-        setting += f" with {about['boundary']} ends and h = {about['h']:.4g}."
+        setting = _setting(about)
         setting += f" Assumed, not given in the source: {', '.join(about['assumed'])}." * bool(about["assumed"])
         values = [
             *about["parameters"].items(),
@@ -148,6 +166,7 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Secti
     if curves := [check for check in kinds["amplification"] if "radii" in check["data"]]:
         groups = [curves[n : n + CURVES_A_PLOT] for n in range(0, len(curves), CURVES_A_PLOT)]
         blocks.append(Figures([_amplification_plot(group, about) for group in groups]))
+    blocks += exhibits_of(kinds["amplification"], True)
     titles = {
         "amplification": "Amplification",
         "max-dt": "Step limits and their witnesses",

@@ -34,6 +34,7 @@ def _stability(check: Record) -> str:
 _COLUMNS: dict[str, tuple[str, Callable[[Record], str]]] = {
     "order-time": ("Time order", _order),
     "order-space": ("Space order", _order),
+    "order": ("Joint order", _order),
     "consistency": ("Consistent", lambda check: check["data"].get("label", check["verdict"])),
     "positivity": ("Positive", _yes_or_no("positive")),
     "conservation": ("Conserves", _yes_or_no("conserved")),

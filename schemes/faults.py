@@ -99,8 +99,8 @@ def is_deliberate(error: BaseException) -> bool:
 def shape_hint(error: BaseException, shape: tuple[int, ...]) -> str:
     """Most shape errors come from taking u for one species, or for (nodes, species)."""
     text = str(error)
-    if isinstance(error, ValueError | IndexError) and _ABOUT_SHAPES.search(text) and "(species, nodes)" not in text:
-        return f" (u has the shape (species, nodes), here {shape})"
+    if isinstance(error, ValueError | IndexError) and _ABOUT_SHAPES.search(text) and "(species, " not in text:
+        return f" (u has the shape (species, {'nodes' if len(shape) == 2 else 'nx, ny'}), here {shape})"
     return ""
 
 

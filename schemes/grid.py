@@ -1,4 +1,4 @@
-"""The vertex-centred grid."""
+"""The vertex-centred grid along one direction. A periodic one leaves out its last node."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,7 +33,7 @@ class Grid:
 
     @property
     def nodes(self) -> int:
-        return self.cells + 1
+        return self.cells + (not self.periodic)
 
     @property
     def h(self) -> float:
@@ -43,9 +43,13 @@ class Grid:
     def fixed(self) -> bool:
         return self.boundary == "fixed"
 
+    @property
+    def periodic(self) -> bool:
+        return self.boundary == "periodic"
+
     @cached_property
     def x(self) -> Array:
-        x = np.linspace(*self.domain, self.nodes)
+        x = np.linspace(*self.domain, self.cells + 1)[: self.nodes]
         # A node meant to be 0.5 must not be 0.5000000000000001, or `x <= 0.5` would leave it out.
         decimal = np.round(x, 12)
         return np.where(np.abs(decimal - x) <= 4 * np.spacing(np.abs(x).max()), decimal, x)
@@ -61,5 +65,5 @@ class Grid:
     def weights(self) -> Array:
         """The trapezium rule, under which mirrored ends conserve the total exactly."""
         weights = np.ones(self.nodes)
-        weights[[0, -1]] = 0.5
+        weights[[0, -1]] = 1 if self.periodic else 0.5
         return weights

@@ -1,12 +1,14 @@
 """The fast case: constant diffusion on a line with zero-flux or fixed ends. Its solves are banded, and take batches."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from problems.program import Array, Time
 from schemes.banded import solve_apart, solve_block_tridiagonal, solve_tridiagonal
+from schemes.faces import Faces
 from schemes.grid import Grid
 from schemes.mesh import Mesh
 from schemes.space import Space
@@ -51,6 +53,29 @@ class Line(Space):
         result *= self._rate
         return result
 
+    def transport_of(self, u: Array) -> Array:
+        return self.diffusion(u)
+
+    def along(self, axis: int, u: Array) -> Array:
+        return self.diffusion(u)
+
+    def solve_along(self, axis: int, b: Array, a: Time) -> Array:
+        return self.solve_diffusion(b, a, 0.0, None)
+
+    def advection(self, u: Array) -> Array:
+        return np.zeros_like(u)
+
+    def diffusivity_at(self, places: Array) -> Array:
+        return np.repeat(self.diffusivity[:, None], len(places), axis=1)
+
+    def velocity_at(self, places: Array) -> Array:
+        return np.zeros((self.species, 1, len(places)))
+
+    @cached_property
+    def faces(self) -> Faces:
+        none = np.zeros((0, *self.moves.shape))
+        return Faces(self.mesh, self.moves, none, none, self.moves.shape)
+
     def inflow(self, u: Array) -> Array:
         return self._rate * self._neighbours(u)
 
@@ -81,12 +106,12 @@ class Line(Space):
         result[..., 1:-1] += fft.idst(factors[..., 1:-1] * fft.dst((by_run - line)[..., 1:-1], 1), 1)
         return result.reshape(u.shape)
 
-    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float) -> Array:
+    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float, speeds: Array | None) -> Array:
         centre = self._row_weight * (1 + a * (2 * self._rate + loss_rate))
         right = self._row_weight * b
         return solve_apart(solve_tridiagonal, self.runs, -a * self._below, centre, -a * self._above, right)
 
-    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None) -> Array:
+    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None, speeds: Array | None) -> Array:
         below, diagonal, above = -a * self._below, 2 * a * self._rate, -a * self._above
         if weights is not None:
             below[:, 1:] *= weights[:, :-1]

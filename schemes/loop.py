@@ -11,7 +11,7 @@ from problems.errors import InputError, require_positive
 from problems.program import Array
 from schemes.faults import Breakdown, Cause
 from schemes.stepping import BLOWN, BlackBox, history_depth
-from schemes.system import System, batch_of, takes_batches
+from schemes.system import System, batch_of, space_of, takes_batches
 
 MAX_STEPS = 20_000_000
 PIECE_VALUES = 250_000  # numbers held at once
@@ -49,7 +49,7 @@ class March:
         self, scheme: BlackBox, system: System, start: Array, dts: Sequence[float], steps: Sequence[int], first: int = 0
     ) -> None:
         self.scheme, self.system, self.first = scheme, system, first
-        self.history = start.reshape(-1, *start.shape[-2:])
+        self.history = start.reshape(-1, *space_of(system).moves.shape)
         self.dts, self.steps = np.array(dts, dtype=float), np.array(steps)
         self.wanted = np.ones(len(dts), dtype=bool)  # a watcher may clear entries to stop runs early
         self.breakdowns: dict[int, Breakdown] = {}
@@ -110,7 +110,7 @@ def run(scheme: BlackBox, system: System, start: Array, dt: float, keep: Sequenc
     """Step up to the last of the ascending step numbers in `keep`, and return the states at them."""
     march = March(scheme, system, start, [dt], [keep[-1]], first)
     wanted = np.array(keep)
-    states = np.full((len(keep), *start.shape[-2:]), np.nan)
+    states = np.full((len(keep), *march.history.shape[1:]), np.nan)
     states[wanted == first] = march.history[0]
     for piece in march:
         here = (wanted >= piece.first) & (wanted < piece.first + len(piece.states))

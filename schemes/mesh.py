@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from problems.errors import InputError
 from problems.program import Array
+from problems.transport import SIDES, Kind
 from schemes.grid import MAX_NODES, Grid
 
-SIDES = ("left", "right", "bottom", "top")
+if TYPE_CHECKING:
+    from problems.model import Model
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,16 @@ class Mesh:
             raise InputError(
                 f"the grid has {' x '.join(map(str, self.shape))} nodes; the limit is {MAX_NODES:,} in all"
             )
+
+    @classmethod
+    def of(cls, model: "Model", cells: int | None = None) -> "Mesh":
+        """The model's own mesh; or one with that many cells in x, and in y a number that gives another spacing."""
+        periodic = [side.kind == Kind.PERIODIC for side in model.side_table[0][::2]]
+        words = ["periodic" if wraps else model.boundary for wraps in periodic]
+        if cells is None:
+            return cls(tuple(map(Grid.with_spacing, model.extents, model.spacings, words)))
+        share = 1.25 if 0.68 < model.lengths[-1] / model.lengths[0] < 0.83 else 0.75
+        return cls(tuple(map(Grid, model.extents, (cells, max(round(share * cells), 2)), words)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,6 +67,34 @@ class Mesh:
     @cached_property
     def is_inner(self) -> Array:
         return np.logical_and.reduce([(row > 0) & (row < axis.cells) for row, axis in zip(self.indices, self.axes)])
+
+    @cached_property
+    def on_side(self) -> Array:
+        """Which nodes lie on each side, shape (sides, nodes). A periodic direction has none."""
+        ends = [(row, axis, end) for row, axis in zip(self.indices, self.axes) for end in (0, axis.cells)]
+        return np.array([(row == end) & (not axis.periodic) for row, axis, end in ends])
+
+    @cached_property
+    def widths(self) -> Array:
+        """Of each node's cell, across each of its faces."""
+        return np.repeat([axis.h * axis.weights[row] for row, axis in zip(self.indices, self.axes)], 2, axis=0)
+
+    def towards(self, count: int) -> tuple[Array, Array]:
+        """The node `count` nodes away through each face, twice; past a side, the last one and the mirror image."""
+        edges, mirrors = [], []
+        for number, axis in enumerate(self.axes):
+            for direction in (-1, 1):
+                wanted, stride = self.indices[number] + direction * count, math.prod(self.shape[number + 1 :])
+                edge = wanted % axis.nodes if axis.periodic else np.clip(wanted, 0, axis.cells)
+                mirror = edge if axis.periodic else np.clip(2 * edge - wanted, 0, axis.cells)
+                edges.append(np.arange(self.size) + stride * (edge - self.indices[number]))
+                mirrors.append(np.arange(self.size) + stride * (mirror - self.indices[number]))
+        return np.array(edges), np.array(mirrors)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """Through each face; on a side, the node itself."""
+        return self.towards(1)[0]
 
     def shared_with(self, coarser: "Mesh") -> Array:
         """Which of these nodes are those of a coarser mesh."""

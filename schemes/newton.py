@@ -35,7 +35,7 @@ def iterate(system: System, correction: Callable[[Array], Array], v: Array, tole
 
 
 def solve_implicit(system: System, b: Array, a: Time, t: Time, guess: Array) -> Array:
-    """The v with v - a F(t, v) = b, where F is diffusion plus reaction."""
+    """The v with v - a F(t, v) = b, where F is the whole right-hand side."""
 
     def newton_correction(v: Array) -> Array:
         return system.solve_coupled(b + a * system.rhs(t, v) - v, a, system.jacobian(t, v))

@@ -11,6 +11,8 @@ from problems.errors import InputError, unknown
 from problems.program import Array
 
 Step = Callable[..., Array]
+STEP_LIMITS = ("stable_up_to", "positive_up_to", "tvd_up_to")
+NORMS = ("max", "l2", "l1")
 
 
 @dataclass(frozen=True)
@@ -26,22 +28,31 @@ class Claims:
     a_stable: bool = False
     l_stable: bool = False
     stable_up_to: float | str | None = None  # a step: inf, a number, or an expression in h and the parameters
+    positive_up_to: float | str | None = None
+    tvd_up_to: float | str | None = None
+    order: float | None = None  # with dt and h refined together, along dt ~ h^along
+    along: int = 1
+    norm: str = "max"  # in which every order is meant
 
     def __post_init__(self) -> None:
-        for name in ("order_time", "order_space", "interval"):
+        for name in ("order_time", "order_space", "order", "interval"):
             value = getattr(self, name)
             highest = math.inf if name == "interval" else 20
             if value is not None and not (isinstance(value, Real) and 0 < float(value) <= highest):
                 raise InputError(f"the claimed {name} must be a number in (0, {highest:g}], not {value!r}")
-        limit = self.stable_up_to
-        if not (
-            limit is None
-            or (isinstance(limit, str) and limit.strip())
-            or (isinstance(limit, Real) and float(limit) > 0)
-        ):
-            raise InputError(f"stable_up_to must be a positive number, inf or an expression, not {limit!r}")
+        for name in STEP_LIMITS:
+            limit = getattr(self, name)
+            if not (
+                limit is None
+                or (limit.strip() if isinstance(limit, str) else isinstance(limit, Real) and float(limit) > 0)
+            ):
+                raise InputError(f"{name} must be a positive number, inf or an expression, not {limit!r}")
         if self.consistent_along not in (1, 2, 3):
             raise InputError(f"consistent_along must be 1, 2 or 3, not {self.consistent_along!r}")
+        if self.along not in (1, 2, 3):
+            raise InputError(f"along must be 1, 2 or 3, not {self.along!r}")
+        if self.norm not in NORMS:
+            raise unknown("norm", str(self.norm), NORMS)
 
 
 def claims_from(values: dict[str, Any]) -> Claims:
@@ -62,6 +73,7 @@ class Scheme:
     source: str = ""
     description: str = ""
     batched: bool = False  # whether `step` can take several runs in one array
+    problems: tuple[str, ...] = ()  # the built-in ones that suit it, if the usual test problems do not
 
     def __call__(self, *arguments: Any) -> Array:
         return self.step(*arguments)

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from problems.program import Array, Time
+from schemes.faces import Faces
 from schemes.mesh import Mesh
+from schemes.sides import SideData
 
 
 class Space(ABC):
@@ -18,7 +20,9 @@ class Space(ABC):
     moves: Array  # (species, nodes); 0 where a value is held
     holds: bool  # whether any is
     boundary: str
-    diffusivity: Array
+    varying: tuple[str, ...] = ()  # the coefficients that depend on the place
+    flows = False  # whether there is a velocity
+    sides: SideData | None = None
     outflow_rate: Array
     band: int | None  # of the matrix with each node's species side by side, if that is narrow
 
@@ -31,8 +35,31 @@ class Space(ABC):
     def matrix(self) -> Any:
         """The transport as a sparse matrix on the flattened state."""
 
+    @property
+    @abstractmethod
+    def faces(self) -> Faces: ...
+
+    @abstractmethod
+    def diffusivity_at(self, places: Array) -> Array: ...
+
+    @abstractmethod
+    def velocity_at(self, places: Array) -> Array:
+        """Shape (species, directions, places)."""
+
     @abstractmethod
     def diffusion(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def advection(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def transport_of(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def along(self, axis: int, u: Array) -> Array: ...
+
+    @abstractmethod
+    def solve_along(self, axis: int, b: Array, a: Time) -> Array: ...
 
     @abstractmethod
     def inflow(self, u: Array) -> Array: ...
@@ -44,7 +71,7 @@ class Space(ABC):
     def diffusion_function(self, function: Callable[[Array], Array], a: Time, u: Array) -> Array: ...
 
     @abstractmethod
-    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float) -> Array: ...
+    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float, speeds: Array | None) -> Array: ...
 
     @abstractmethod
-    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None) -> Array: ...
+    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None, speeds: Array | None) -> Array: ...

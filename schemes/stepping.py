@@ -10,12 +10,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from problems.errors import NotApplicable
 from problems.program import Array, Time
 from schemes.faults import Breakdown, Cause, Misfit, SchemeCrash, crash_from, describe, is_deliberate, shape_hint
 from schemes.memory import Memory
 from schemes.newton import NoConvergence
 from schemes.scheme import Scheme
-from schemes.system import System, record_of, work_of
+from schemes.system import System, leave_gradients_to_scheme, record_of, shape_in_words, shape_of, work_of
 
 PAST_DEPTH = 8  # how many earlier states a multistep scheme is given, unless it needs more
 BLOWN = 1e100
@@ -30,6 +31,7 @@ class Manner:
     past: int = PAST_DEPTH
     afresh: bool = False  # an earlier run would change its results, so each run starts from the code as loaded
     own_history: bool = False  # earlier steps of the same run change them, so no step can be taken alone
+    puts_in_gradients: bool = False  # it asks for the gradients on the sides, so the reaction must leave them out
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class InProcess:
         return stretch
 
     def _advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
+        leave_gradients_to_scheme(system, self.manner.puts_in_gradients)
+        flat, history = history.shape[1:], history.reshape(len(history), *shape_of(system))
         states = np.empty((count, *history.shape[1:]))
         recent, done = list(history), 0
         breakdown, broken_runs = None, None
@@ -103,7 +107,7 @@ class InProcess:
                 except NoConvergence as error:
                     breakdown, broken_runs = Breakdown(first + done + 1, str(error), Cause.GAVE_UP), error.runs
                     break
-                except SchemeCrash:
+                except (SchemeCrash, NotApplicable):
                     raise
                 except (SystemExit, NotImplementedError, *_BUGS) as error:
                     raise crash_from(error, self._home(), shape_hint(error, history.shape[1:])) from error
@@ -121,7 +125,7 @@ class InProcess:
         if first == 0 and done == 1 and not self.batched and np.isnan(states[0]).any():
             done, breakdown = 0, Breakdown(1, self._find_nan(system, list(history), dt), Cause.NAN)
         work = work_of(system) - work_before
-        return Stretch(states[:done], breakdown, broken_runs, seconds, work, record_of(system))
+        return Stretch(states[:done].reshape(done, *flat), breakdown, broken_runs, seconds, work, record_of(system))
 
     def _one_step(self, system: System, t: Time, recent: list[Array], dt: Time) -> Array:
         recent = recent if self.multistep else recent[:1]
@@ -146,7 +150,7 @@ class InProcess:
             problem = f"{state.dtype} values, whose round-off hides the order; work in float64"
         elif state.shape != shape:
             raise Misfit(
-                f"{self._home()}the step returned shape {state.shape}, but u has the shape (species, nodes) = {shape}"
+                f"{self._home()}the step returned shape {state.shape}, but u has the shape {shape_in_words(shape)}"
             )
         else:
             return state

@@ -6,20 +6,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from problems.errors import NotApplicable
 from problems.kinetics import Flows, Kinetics
 from problems.names import Parameters
-from problems.program import Array, Time
+from problems.program import Array, Time, reciprocal
+from problems.transport import SIDES
+from schemes.faces import Faces
 from schemes.grid import Grid
 from schemes.line import Line
 from schemes.mesh import Mesh
 from schemes.space import Space
+from schemes.volumes import Volumes
 
 if TYPE_CHECKING:
     from problems.model import Model
 
 
 class System:
-    """du/dt = D u_xx + f(t, u) on a grid. Every state has the shape (species, nodes).
+    """du/dt = div(D grad u) - div(a u) + f(t, u) on a grid, for states (species, nodes) or (species, nx, ny).
 
     A batch of runs is several copies of the grid laid end to end, with one `t` and one `dt` a node,
     so a scheme written for one run steps a batch unchanged.
@@ -36,28 +40,31 @@ class System:
     ) -> None:
         self._kinetics = kinetics
         self._space = space = Line(grid, diffusivity, runs) if isinstance(grid, Grid) else grid
-        self.x: Array = space.points
-        self.h: float = space.mesh.axes[0].h
+        first, *others = space.mesh.axes
+        self._is_plane = bool(others)
+        self.x: Array = first.x[:, None].copy() if others else space.points.view()
+        self.x.flags.writeable = False
+        self.h: float = first.h
+        self.dimensions: int = len(space.mesh.axes)
         self.species: tuple[str, ...] = tuple(species) or tuple(f"u{row + 1}" for row in range(space.species))
         self.parameters: Mapping[str, float] = Parameters(parameters or {})
-        self.diffusivity: Array = space.diffusivity
-        self.x.flags.writeable = self.diffusivity.flags.writeable = False
         self._local = kinetics.at(space.points)
+        self._data = space.sides if space.sides and space.sides.has_data else None
+        self._gives_gradients = True
         self._work: Counter[str] = Counter()
-        self._shape = (space.species, len(space.points))
+        self._shape = (space.species, *space.mesh.shape) if others else (space.species, len(space.points))
 
     @classmethod
     def of(cls, model: "Model", cells: int | None = None) -> "System":
-        """The system for `model`, on its own grid or on one with the given number of cells."""
-        if cells is None:
-            grid = Grid.with_spacing(model.domain, model.h, model.boundary)
-        else:
-            grid = Grid(model.domain, cells, model.boundary)
-        return cls.on(grid, model)
+        """The system for `model`, on its own grid or on one with the given number of cells in x."""
+        return cls.on(Mesh.of(model, cells), model)
 
     @classmethod
-    def on(cls, grid: Grid, model: "Model") -> "System":
-        return cls(model.kinetics, grid, model.diffusivity, 1, model.species, model.parameters)
+    def on(cls, mesh: Mesh, model: "Model") -> "System":
+        space = (
+            Volumes(mesh, model.transport, model.boundary) if model.extras else Line(mesh.axes[0], model.diffusivity)
+        )
+        return cls(model.kinetics, space, species=model.species, parameters=model.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return System, self._arguments(self._space)
@@ -65,92 +72,220 @@ class System:
     def _arguments(self, space: Space) -> tuple[Any, ...]:
         return self._kinetics, space, (), 1, self.species, self.parameters
 
+    # The grid, the coefficients and the sides
+
+    @property
+    def y(self) -> Array:
+        return self._second_axis().x[None, :].copy()
+
+    @property
+    def hy(self) -> float:
+        return self._second_axis().h
+
+    def _second_axis(self) -> Grid:
+        if not self._is_plane:
+            raise AttributeError("this model has one dimension; for a step in two, give a model in two with --problem")
+        return self._space.mesh.axes[1]
+
+    @property
+    def diffusivity(self) -> Array:
+        """One value a species."""
+        return self._constant("diffusivity", self.diffusivity_at)
+
+    @property
+    def velocity(self) -> Array:
+        """One value a species; in two dimensions, shape (species, 2)."""
+        return self._constant("velocity", self.velocity_at)
+
+    def _constant(self, name: str, field: Callable[..., Array]) -> Array:
+        if name in self._space.varying:
+            raise NotApplicable(
+                f"system.{name} is one value a species, but here the {name} varies; use system.{name}_at"
+            )
+        return field(*[0.0] * self.dimensions)
+
+    def diffusivity_at(self, x: Array | float, y: Array | float | None = None) -> Array:
+        """Shape (species, *points)."""
+        places, shape = self._places(x, y)
+        return self._space.diffusivity_at(places).reshape(-1, *shape)
+
+    def velocity_at(self, x: Array | float, y: Array | float | None = None) -> Array:
+        """Shape (species, *points); in two dimensions, (species, 2, *points)."""
+        places, shape = self._places(x, y)
+        return self._space.velocity_at(places).reshape(-1, *[2] * self._is_plane, *shape)
+
+    def _places(self, x: Array | float, y: Array | float | None) -> tuple[Array, tuple[int, ...]]:
+        if (y is not None) != self._is_plane:
+            raise TypeError(f"a place in this model is {'x, y' if self._is_plane else 'x alone'}")
+        if y is None:
+            return np.ravel(np.asarray(x, float)), np.shape(x)
+        pairs = np.stack(np.broadcast_arrays(x, y), axis=-1).astype(float)
+        return pairs.reshape(-1, 2), pairs.shape[:-1]
+
     @property
     def boundary(self) -> str:
-        """The kind of the ends. A scheme that asks is expected to be right for every kind."""
+        """The kind of every side, or "mixed". A scheme that asks is expected to be right for every kind."""
         self._work["boundary"] += 1
         return self._space.boundary
 
-    # The reaction
+    def boundary_value(self, side: str, t: Time) -> Array:
+        """g or q, one value a species; in two dimensions, shape (species, nodes of the side).
+
+        A scheme that asks for a gradient puts it in itself, so from then on `reaction` leaves it out.
+        """
+        if side not in SIDES[: 2 * self.dimensions]:
+            raise KeyError(f"unknown side {side!r}; choose from {', '.join(SIDES[: 2 * self.dimensions])}")
+        number, sides = SIDES.index(side), self._space.sides
+        self._work["gradients"] += bool(sides and sides.has_gradient(number))
+        values = sides.value(number, t) if sides else np.zeros((self._shape[0], 1))
+        return values if self._is_plane else values[:, 0]
+
+    # The reaction. The data on the sides enter here, which keeps the transport free of t.
 
     def reaction(self, t: Time, u: Array) -> Array:
         """f(t, u), any manufactured source included."""
+        return self._shaped(self._reaction(t, self._state(u), self._gives_gradients))
+
+    def _reaction(self, t: Time, u: Array, with_gradients: bool) -> Array:
         self._work["evaluations"] += 1
-        return self._held(self._local.reaction(t, self._state(u)))
+        rates = self._held(self._local.reaction(t, u))
+        return rates + self._data.rates(t, with_gradients) if self._data else rates
 
     def source(self, t: Time) -> Array:
         """The manufactured source alone, for a scheme that has the model's own terms written in."""
-        return self._held(np.zeros(self._shape) + self._local.source(t))
+        return self._shaped(self._held(np.zeros(self._space.moves.shape) + self._local.source(t)))
 
     def production(self, t: Time, u: Array) -> Array:
         """The non-negative P in f = P - L u."""
         self._work["evaluations"] += 1
-        return self._held(self._local.production(t, self._state(u)))
+        rates = self._held(self._local.production(t, self._state(u)))
+        return self._shaped(rates + self._data.gain(+1, t, self._gives_gradients) if self._data else rates)
 
     def loss_rate(self, t: Time, u: Array) -> Array:
         """The non-negative L in f = P - L u."""
-        return self._held(self._local.loss_rate(t, self._state(u)))
+        rates = self._held(self._local.loss_rate(t, u := self._state(u)))
+        return self._shaped(
+            rates + self._data.gain(-1, t, self._gives_gradients) * reciprocal(u) if self._data else rates
+        )
 
     def flows(self, t: Time, u: Array) -> Flows:
         """f as non-negative flows `between[i, j]` from species j into i, a `source` and a `sink`."""
         self._work["evaluations"] += 1
-        return Flows(*map(self._held, self._local.flows(t, self._state(u))))
+        between, source, sink = self._local.flows(t, self._state(u))
+        between, source, sink = self._held_rows(between), self._held(source), self._held(sink)
+        if self._data:
+            source, sink = (
+                rates + self._data.gain(sign, t, self._gives_gradients) for rates, sign in ((source, 1), (sink, -1))
+            )
+        if self._space.holds and not (self._space.moves == self._space.moves[0]).all():
+            # Between a held species and a free one, the free one's part of a flow comes from or goes to outside.
+            whole, moves = self._local.flows(t, self._state(u)).between, self._space.moves
+            between = between * moves
+            source = source + (whole * (1 - moves)).sum(axis=1) * moves
+            sink = sink + (whole * (1 - moves[:, None])).sum(axis=0) * moves
+        return Flows(*map(self._shaped, (between, source, sink)))
 
     def jacobian(self, t: Time, u: Array) -> Array:
         """df/du, shape (species, species, nodes)."""
         self._work["jacobians"] += 1
-        return self._held(self._local.jacobian(t, self._state(u)))
+        return self._shaped(self._held_rows(self._local.jacobian(t, self._state(u))))
 
-    # Diffusion
+    # Transport
 
     def diffusion(self, u: Array) -> Array:
-        """D u_xx by the three-point stencil."""
-        return self._space.diffusion(self._state(u))
+        """div(D grad u), by three points in each direction."""
+        return self._shaped(self._space.diffusion(self._state(u)))
+
+    def advection(self, u: Array) -> Array:
+        """-div(a u), central and conservative."""
+        return self._shaped(self._space.advection(self._state(u)))
 
     def rhs(self, t: Time, u: Array) -> Array:
-        """Diffusion plus reaction."""
-        result = self.diffusion(u)
-        result += self.reaction(t, u)
-        return result
+        """Diffusion, advection and reaction."""
+        result = self._space.transport_of(u := self._state(u))
+        result += self._reaction(t, u, True)
+        return self._shaped(result)
+
+    def advection_and_reaction(self, t: Time, u: Array) -> Array:
+        """All but diffusion: the part that an IMEX scheme takes explicitly."""
+        return self.reaction(t, u) + self.advection(u) if self._space.flows else self.reaction(t, u)
+
+    def along(self, axis: int, u: Array) -> Array:
+        """Diffusion and advection in one direction: 0 for x, 1 for y."""
+        return self._shaped(self._space.along(axis, self._state(u)))
+
+    @property
+    def faces(self) -> Faces:
+        """For a scheme that makes its own advective fluxes."""
+        return self._space.faces
 
     def inflow(self, u: Array) -> Array:
         """The neighbours' part of diffusion: diffusion(u) = inflow(u) - outflow_rate * u."""
-        return self._space.inflow(self._state(u))
+        return self._shaped(self._space.inflow(self._state(u)))
 
     @property
     def outflow_rate(self) -> Array:
-        """2 D / h^2 at each node."""
-        return self._space.outflow_rate.copy()
+        """2 D / h^2 at each node of a line."""
+        return self._shaped(self._space.outflow_rate.copy())
 
     def fourth_difference(self, u: Array) -> Array:
         """The five-point h^4 u_xxxx. It is zero at and beside a fixed end, where the stencil does not fit."""
         return self._space.fourth_difference(self._state(u))
 
     def diffusion_function(self, function: Callable[[Array], Array], a: Time, u: Array) -> Array:
-        """function(a D d^2/dx^2) u."""
+        """function(a A) u, where A is the diffusion."""
         self._work["solves"] += 1
-        return self._space.diffusion_function(function, a, self._state(u))
+        return self._shaped(self._space.diffusion_function(function, a, self._state(u)))
 
-    # Linear solves
+    # Linear solves. With `speeds`, as in `faces.donor_speeds`, each node also gives v away through its faces.
 
-    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float = 0.0) -> Array:
-        """The v with v - a (D v_xx - loss_rate v) = b."""
+    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float = 0.0, speeds: Array | None = None) -> Array:
+        """The v with v - a (diffusion(v) - loss_rate v) = b."""
         self._work["solves"] += 1
-        return self._space.solve_diffusion(self._state(b), a, loss_rate)
+        return self._shaped(self._space.solve_diffusion(self._state(b), a, self._flat(loss_rate), self._flat(speeds)))
 
-    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None = None) -> Array:
-        """The v with v - a (D (weights v)_xx + matrix v) = b. `matrix` has the shape of `jacobian`."""
+    def solve_coupled(
+        self, b: Array, a: Time, matrix: Array, weights: Array | None = None, speeds: Array | None = None
+    ) -> Array:
+        """The v with v - a (T (weights v) + matrix v) = b. `matrix` has the shape of `jacobian`.
+
+        T is diffusion and advection; or with `speeds`, which then do the advection, diffusion alone.
+        """
         self._work["solves"] += 1
-        return self._space.solve_coupled(self._state(b), a, matrix, weights)
+        return self._shaped(self._space.solve_coupled(self._state(b), a, *map(self._flat, (matrix, weights, speeds))))
+
+    def solve_along(self, axis: int, b: Array, a: Time) -> Array:
+        """The v with v - a along(axis, v) = b."""
+        self._work["solves"] += 1
+        return self._shaped(self._space.solve_along(axis, self._state(b), a))
+
+    # A scheme sees a plane as a plane; the space behind it, and the harness, see one list of nodes.
 
     def _state(self, u: Array) -> Array:
         u = np.asarray(u)
         if u.shape != self._shape:
-            raise TypeError(f"system expects a state of shape (species, nodes) = {self._shape}, not {u.shape}")
-        return u if u.dtype.kind in "fc" else u.astype(float)
+            raise TypeError(f"system expects a state of shape {shape_in_words(self._shape)}, not {u.shape}")
+        u = u if u.dtype.kind in "fc" else u.astype(float)
+        return u.reshape(len(u), -1) if self._is_plane else u
+
+    def _flat(self, values: Any) -> Any:
+        if not (self._is_plane and np.ndim(values)):
+            return values
+        whole = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), self._shape))
+        return whole.reshape(*whole.shape[:-2], len(self._space.points))
+
+    def _shaped(self, values: Array) -> Array:
+        return values.reshape(*values.shape[:-1], *self._shape[1:]) if self._is_plane else values
 
     def _held(self, rates: Array) -> Array:
         return rates * self._space.moves if self._space.holds else rates
+
+    def _held_rows(self, matrix: Array) -> Array:
+        return matrix * self._space.moves[:, None] if self._space.holds else matrix
+
+
+def shape_in_words(shape: tuple[int, ...]) -> str:
+    return f"(species, {'nodes' if len(shape) == 2 else 'nx, ny'}) = {shape}"
 
 
 # What the harness needs from a system and a scheme does not.
@@ -168,8 +303,17 @@ def points_of(system: System) -> Array:
     return system._space.points
 
 
+def shape_of(system: System) -> tuple[int, ...]:
+    """Of a state, as a scheme sees it."""
+    return system._shape
+
+
+def leave_gradients_to_scheme(system: System, leave: bool) -> None:
+    system._gives_gradients = not leave
+
+
 def work_of(system: System) -> Counter[str]:
-    """The running count of evaluations, Jacobians, solves, and looks at the boundary."""
+    """The running count of evaluations, Jacobians, solves, and looks at the boundary and its gradients."""
     return system._work
 
 

@@ -86,8 +86,8 @@ class Tableau:
             change = np.tensordot(basis.conj().T, residual, 1)
             for i in reversed(range(len(self.b))):
                 change[i] = system.solve_coupled(change[i], upper[i, i] * dt, jacobian)
-                effect = system.diffusion(change[i]) + (jacobian * change[i]).sum(axis=1)
-                change[:i] += dt * upper[:i, i, None, None] * effect
+                effect = system.diffusion(change[i]) + system.advection(change[i]) + (jacobian * change[i]).sum(axis=1)
+                change[:i] += np.multiply.outer(upper[:i, i], dt * effect)
             return np.tensordot(basis, change, 1).real
 
         return slopes(iterate(system, correction, np.array([u] * len(self.b)), tolerance=1e-13))

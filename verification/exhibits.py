@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from problems.model import Model
 from problems.program import Array
+from schemes.mesh import Mesh
 
 Exhibit = dict[str, Any]
 
@@ -45,6 +46,19 @@ def field(kind: str, title: str, x_label: str, y_label: str, x: ArrayLike, y: Ar
     """Values z[y, x], as a colour "map" or as the "region" in which they are at most 1."""
     values = {"x": rounded(x), "y": rounded(y), "z": rounded(z)}
     return {"kind": kind, "title": title, "x_label": x_label, "y_label": y_label, **values}
+
+
+def thinned(count: int) -> Array:
+    """At most 101 evenly spaced indices, which are plenty for a picture."""
+    return np.unique(np.linspace(0, count - 1, 101).astype(int))
+
+
+def plane(title: str, model: Model, mesh: Mesh, values: Array) -> Exhibit:
+    """One value a node of a rectangle, as a map."""
+    across, up = map(thinned, mesh.shape)
+    x, y = (axis.x for axis in mesh.axes)
+    shown = values.reshape(mesh.shape)[np.ix_(across, up)].T
+    return field("map", title, space_axis(model), space_axis(model, "y"), x[across], y[up], shown)
 
 
 def time_axis(model: Model, name: str = "t") -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from problems.model import Model
 from schemes import CATALOGUE, Claims, Scheme, System, declare
 from schemes.faults import Cause, Misfit, SchemeCrash
 from schemes.loop import run
-from schemes.scheme import Step, claims_from
+from schemes.scheme import STEP_LIMITS, Step, claims_from
 from schemes.stepping import BlackBox, InProcess, Manner
 from schemes.system import points_of
 from verification.measure.habits import Reaction, reaction_of
@@ -40,6 +40,7 @@ class Subject:
     limits: Limits = field(default_factory=Limits)
     manner: Manner = field(default_factory=Manner)
     reaction: Reaction = Reaction.TAKEN
+    problems: tuple[str, ...] = ()  # those that suit it, and that its claimed step limits are about
 
     @contextmanager
     def opened(self, shelf: Shelf | None = None) -> Iterator[BlackBox]:
@@ -59,6 +60,8 @@ class Subject:
     def tried_on(self, model: Model) -> "Subject":
         """The subject with its manner and what its file declares, once it has survived two easy steps."""
         if isinstance(self.code, str):
+            with self.opened() as scheme, suppress(SchemeCrash):
+                take_easy_steps(scheme, model)  # it may decline the model
             return self
         with replace(self, manner=Manner(afresh=True)).opened() as scheme:
             take_easy_steps(scheme, model)
@@ -73,6 +76,11 @@ class Subject:
         declared = scheme.declaration
         texts: dict[str, Any] = {key: str(declared[key]) for key in ("source", "description")}
         return replace(known, name=str(declared["name"] or self.name), claims=claims_from(declared["claims"]), **texts)
+
+    def on(self, model: Model) -> "Subject":
+        """Without the declared step limits, if they are about other models than this one."""
+        foreign = self.problems and model.name not in self.problems
+        return self.claiming(dict.fromkeys(STEP_LIMITS)) if foreign else self
 
     def claiming(self, claims: dict[str, Any]) -> "Subject":
         """With `claims` laid over the declared ones."""
@@ -93,10 +101,12 @@ def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:
         if not callable(scheme):
             raise InputError(f"a scheme is a name, a file or a step function, not a {type(scheme).__name__}")
         declared = scheme if isinstance(scheme, Scheme) else declare()(scheme)
-        return Subject(declared.name, declared, declared.claims, declared.source, declared.description)
+        return Subject(
+            declared.name, declared, declared.claims, declared.source, declared.description, problems=declared.problems
+        )
     text = str(scheme)
     if entry := CATALOGUE.get(text):
-        return Subject(text, text, entry.claims, entry.source, entry.description)
+        return Subject(text, text, entry.claims, entry.source, entry.description, problems=entry.problems)
     chosen = re.fullmatch(r"(.+\.py):(\w+)", text, re.IGNORECASE)
     path, function = (Path(chosen[1]), chosen[2]) if chosen else (Path(text), "step")
     if not path.suffix and len(path.parts) < 2:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from problems.modelfile import load_problem
 from schemes import CATALOGUE
-from verification.checks.claims import accounted
-from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, model_tasks
+from verification.checks.claims import CLAIMS, accounted, made
+from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, model_tasks, suited_models
 from verification.checks.trial import perform
 from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
 from verification.parallel import Pool
@@ -20,9 +20,14 @@ def survey(quick: bool, pool: Pool) -> Results:
     subjects = [find_subject(name) for name in CATALOGUE]
     models = [load_problem(read_paper(author)["problem"]) for author in PAPERS]
     kinds = CLAIM_KINDS if quick else (*CLAIM_KINDS, "order-from-zero")
-    tasks = [task for subject in subjects for task in claim_tasks(subject, None, kinds)]
+    general, tasks = [subject for subject in subjects if not subject.problems], []
+    for subject in subjects:
+        limits = [CLAIMS[name].variant for name in made(subject.claims) if CLAIMS[name].variant]
+        for suited in suited_models(subject) or [None]:  # type: ignore[list-item]
+            tasks += claim_tasks(subject, suited, kinds)
+            tasks += model_tasks(subject, suited, limits if quick else MODEL_KINDS) if suited else []
     for model in models[:2] if quick else models:
-        for subject in subjects[:PAPERS_SCHEMES] if quick else subjects:
+        for subject in general[:PAPERS_SCHEMES] if quick else general:
             tasks += model_tasks(subject, model, MODEL_KINDS[:1] if quick else MODEL_KINDS)
     tasks.sort(key=lambda task: task.kind != "order-time")  # the longest first, so that no core idles at the end
     results = perform(tasks, pool, "The catalogue on the five papers' models", alongside=paper_tasks(quick=quick))

@@ -47,6 +47,6 @@ def rk4_five_point(system: System, t: Time, u: Array, dt: Time) -> Array:
     """RK4 on the stencil (-1, 16, -30, 16, -1)/(12 h^2): three points, less their error h^2 u_xxxx/12."""
 
     def rhs(time: Time, y: Array) -> Array:
-        return system.rhs(time, y) - system.diffusivity[:, None] * system.fourth_difference(y) / (12 * system.h**2)
+        return system.rhs(time, y) - system.fourth_difference(y) * system.diffusivity[:, None] / (12 * system.h**2)
 
     return CLASSICAL.explicit_step(rhs, t, u, dt)

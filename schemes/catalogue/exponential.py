@@ -33,21 +33,21 @@ def _euler(system: System, u: Array, reaction: Array, dt: Time) -> Array:
 @catalogued("etdrk2", order_time=2, conservative=True, interval=2, source="Cox and Matthews's method")
 def etdrk2(system: System, t: Time, u: Array, dt: Time) -> Array:
     """a = u + dt phi1(dt A) F(t, u); v = a + dt phi2(dt A) (f(t + dt, a) - f(t, u))."""
-    f_u = system.reaction(t, u)
+    f_u = system.advection_and_reaction(t, u)
     a = _euler(system, u, f_u, dt)
-    return a + dt * system.diffusion_function(phi2, dt, system.reaction(t + dt, a) - f_u)
+    return a + dt * system.diffusion_function(phi2, dt, system.advection_and_reaction(t + dt, a) - f_u)
 
 
 @catalogued("etdrk4", order_time=4, conservative=True, interval=2.7852935634, source="Cox and Matthews's method")
 def etdrk4(system: System, t: Time, u: Array, dt: Time) -> Array:
     """Four stages u, a, b, c, which are those of RK4 when nothing diffuses."""
-    f_u = system.reaction(t, u)
+    f_u = system.advection_and_reaction(t, u)
     a = _euler(system, u, f_u, dt / 2)
-    f_a = system.reaction(t + dt / 2, a)
+    f_a = system.advection_and_reaction(t + dt / 2, a)
     b = _euler(system, u, f_a, dt / 2)
-    f_b = system.reaction(t + dt / 2, b)
+    f_b = system.advection_and_reaction(t + dt / 2, b)
     c = _euler(system, a, 2 * f_b - f_u, dt / 2)
-    f_c = system.reaction(t + dt, c)
+    f_c = system.advection_and_reaction(t + dt, c)
     slope = system.diffusion_function(phi2, dt, -3 * f_u + 2 * (f_a + f_b) - f_c)
     curve = system.diffusion_function(phi3, dt, 4 * (f_u - f_a - f_b + f_c))
     return _euler(system, u, f_u, dt) + dt * (slope + curve)

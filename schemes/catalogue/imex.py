@@ -19,7 +19,7 @@ def additive(explicit: Sequence[Row], implicit: Sequence[Row], system: System, t
     diffusions: list[Array] = []
     stage, c = u, 0.0
     for explicit_row, implicit_row in zip(explicit, implicit):
-        reactions.append(system.reaction(t + c * dt, stage))
+        reactions.append(system.advection_and_reaction(t + c * dt, stage))
         known = combine(combine(u, dt, explicit_row, reactions), dt, implicit_row, diffusions)
         stage, c = system.solve_diffusion(known, implicit_row[-1] * dt), sum(explicit_row)
         diffusions.append(system.diffusion(stage))
@@ -47,7 +47,7 @@ def sbdf2(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) 
     """v = (4 u - w)/3 + 2 dt (D v_xx + 2 f(u) - f(w))/3, with w the state before u."""
     if not past:
         return imex_euler(system, t, u, dt)
-    extrapolated = 2 * system.reaction(t, u) - system.reaction(t - dt, past[0])
+    extrapolated = 2 * system.advection_and_reaction(t, u) - system.advection_and_reaction(t - dt, past[0])
     return system.solve_diffusion((4 * u - past[0] + 2 * dt * extrapolated) / 3, 2 * dt / 3)
 
 
@@ -56,7 +56,7 @@ def cnab2(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) 
     """v = u + dt (D (u + v)_xx + 3 f(u) - f(w))/2, with w the state before u."""
     if not past:
         return cn_explicit_reaction(system, t, u, dt)
-    extrapolated = 3 * system.reaction(t, u) - system.reaction(t - dt, past[0])
+    extrapolated = 3 * system.advection_and_reaction(t, u) - system.advection_and_reaction(t - dt, past[0])
     return system.solve_diffusion(u + dt / 2 * (system.diffusion(u) + extrapolated), dt / 2)
 
 
@@ -64,5 +64,5 @@ def cnab2(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) 
 def strang(system: System, t: Time, u: Array, dt: Time) -> Array:
     """Exact diffusion for dt/2, Heun's method on the reaction for dt, exact diffusion for dt/2."""
     u = system.diffusion_function(np.exp, dt / 2, u)
-    u = HEUN.explicit_step(system.reaction, t, u, dt)
+    u = HEUN.explicit_step(system.advection_and_reaction, t, u, dt)
     return system.diffusion_function(np.exp, dt / 2, u)

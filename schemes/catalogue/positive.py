@@ -11,24 +11,57 @@ from schemes.system import System
 TINY = 1e-80  # stands in for zero, so that flow/donor is the donor's loss rate and not 0/0
 
 
+def gains_and_losses(system: System, t: Time, u: Array) -> tuple[Array, Array]:
+    """F = gains - losses u, both non-negative. What the neighbours send is a gain, and what they are sent a loss."""
+    faces, speeds = system.faces, system.faces.donor_speeds(u)
+    gains = system.inflow(u) + system.production(t, u) + faces.arriving(speeds * u) + faces.entering(u)
+    return gains, system.outflow_rate + system.loss_rate(t, u) + faces.leaving(speeds)
+
+
+def implicit_in_losses(system: System, t: Time, u: Array, dt: Time, speeds: Array) -> Array:
+    """Whatever leaves a node is taken at the new time. The flow leaves at these `speeds`."""
+    gains = system.production(t, u) + system.faces.entering(u)
+    return system.solve_diffusion(u + dt * gains, dt, system.loss_rate(t, u), speeds)
+
+
 @catalogued("nsfd-implicit", order_time=1, positive=True, interval=np.inf, source="A repair of Ahmed et al. 2018")
 def nsfd_implicit(system: System, t: Time, u: Array, dt: Time) -> Array:
     """v = u + dt (D v_xx + P - L v), with f = P - L u. Implicit diffusion makes it consistent."""
-    return system.solve_diffusion(u + dt * system.production(t, u), dt, system.loss_rate(t, u))
+    return implicit_in_losses(system, t, u, dt, system.faces.donor_speeds(u))
+
+
+@catalogued("scharfetter-gummel", order_time=1, positive=True, problems=("advection-diffusion",))
+def scharfetter_gummel(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """Implicit, with the flux (D/h) (B(-P) u_i - B(P) u_(i+1)); B(z) = z/(e^z - 1) and P = a h/D.
+
+    That is diffusion, plus a speed (D/h) (B(-P) - 1) out of each node. It is exact for a steady flow
+    between two nodes, positive at every P, and becomes upwinding, of order 1, as D -> 0.
+    """
+    from scipy.special import exprel
+
+    faces = system.faces
+    conductance = np.maximum(faces.diffusivity / faces.spacing, TINY)
+    speeds = conductance * (1 / exprel(-faces.velocity / conductance) - 1)
+    return implicit_in_losses(system, t, u, dt, np.where(faces.on_side, faces.upwind, speeds))
 
 
 class Transfers(NamedTuple):
-    """Everything that moves at one stage. Diffusion is a flow to the neighbours, set by `state`."""
+    """Everything that moves at one stage. Diffusion is a flow to the neighbours, set by `state`.
+
+    So is advection: `carried` is what each node sends through each of its faces.
+    """
 
     between: Array
     source: Array
     sink: Array
     state: Array
+    carried: Array
 
 
 def transfers(system: System, t: Time, u: Array) -> Transfers:
     u = np.maximum(u, TINY)
-    return Transfers(*system.flows(t, u), u)
+    between, source, sink = system.flows(t, u)
+    return Transfers(between, source + system.faces.entering(u), sink, u, system.faces.donor_speeds(u) * u)
 
 
 def mean(*stages: Transfers) -> Transfers:
@@ -44,7 +77,7 @@ def patankar(system: System, u: Array, dt: Time, p: Transfers, s: Array) -> Arra
     matrix = p.between / s
     species = np.arange(len(u))
     matrix[species, species] -= (p.between.sum(axis=0) + p.sink) / s
-    return system.solve_coupled(u + dt * p.source, dt, matrix, weights=p.state / s)
+    return system.solve_coupled(u + dt * p.source, dt, matrix, weights=p.state / s, speeds=p.carried / s)
 
 
 @catalogued("mpe", order_time=1, positive=True, conservative=True, interval=np.inf, source="Modified Patankar-Euler")

@@ -4,6 +4,7 @@ import math
 
 from problems.program import Array, Time
 from schemes.catalogue.entry import catalogued
+from schemes.catalogue.positive import gains_and_losses
 from schemes.system import System
 
 
@@ -21,7 +22,7 @@ def cn_explicit_reaction(system: System, t: Time, u: Array, dt: Time) -> Array:
 
     The paper calls it Crank-Nicolson, but the explicit reaction makes it first order, with a step limit.
     """
-    return system.solve_diffusion(u + dt / 2 * system.diffusion(u) + dt * system.reaction(t, u), dt / 2)
+    return system.solve_diffusion(u + dt / 2 * system.diffusion(u) + dt * system.advection_and_reaction(t, u), dt / 2)
 
 
 @catalogued(
@@ -37,22 +38,21 @@ def nsfd_explicit(system: System, t: Time, u: Array, dt: Time) -> Array:
 
     Positive at any step, but each species' clock runs slow by 1 + 2 r: it converges only as dt/h^2 -> 0.
     """
-    gains = system.inflow(u) + system.production(t, u)
-    losses = system.outflow_rate + system.loss_rate(t, u)
+    gains, losses = gains_and_losses(system, t, u)
     return (u + dt * gains) / (1 + dt * losses)
 
 
 @catalogued("split-euler", order_time=1, conservative=True, interval=2, source="Naheed et al. 2014, eqs. 18-27")
 def split_euler(system: System, t: Time, u: Array, dt: Time) -> Array:
     """Lie splitting: w = u + dt f(t, u), then v = w + dt D w_xx."""
-    reacted = u + dt * system.reaction(t, u)
+    reacted = u + dt * system.advection_and_reaction(t, u)
     return reacted + dt * system.diffusion(reacted)
 
 
 @catalogued("imex-euler", order_time=1, conservative=True, interval=2, source="Somjaivang 2013, eqs. 3.8-3.17")
 def imex_euler(system: System, t: Time, u: Array, dt: Time) -> Array:
     """v = u + dt (D v_xx + f(t, u)). The thesis's "standard" scheme."""
-    return system.solve_diffusion(u + dt * system.reaction(t, u), dt)
+    return system.solve_diffusion(u + dt * system.advection_and_reaction(t, u), dt)
 
 
 @catalogued("kahan", order_time=2, conservative=True, a_stable=True, source="Somjaivang 2013, eqs. 3.83-3.124")

@@ -6,6 +6,7 @@ from numpy.polynomial import Chebyshev
 
 from problems.program import Array, Time
 from schemes.catalogue.entry import catalogued
+from schemes.catalogue.positive import gains_and_losses, implicit_in_losses
 from schemes.system import System
 
 STAGES = 10
@@ -69,8 +70,7 @@ def dufort_frankel(system: System, t: Time, u: Array, dt: Time, past: tuple[Arra
     Stable for any D dt/h^2, but inconsistent at a fixed dt/h. The losses L are averaged like the centre
     node, since leapfrog is unstable on plain decay. The first step is implicit in diffusion and losses.
     """
-    production, loss_rate = system.production(t, u), system.loss_rate(t, u)
     if not past:
-        return system.solve_diffusion(u + dt * production, dt, loss_rate)
-    decay = dt * (system.outflow_rate + loss_rate)
-    return ((1 - decay) * past[0] + 2 * dt * (system.inflow(u) + production)) / (1 + decay)
+        return implicit_in_losses(system, t, u, dt, system.faces.donor_speeds(u))
+    gains, losses = gains_and_losses(system, t, u)
+    return ((1 - dt * losses) * past[0] + 2 * dt * gains) / (1 + dt * losses)

@@ -41,6 +41,8 @@ def grows(matrix: Array) -> bool:
 
 
 def mean_initial_state(model: Model) -> Array:
+    if model.dimensions > 1:
+        return model.initial_state(model.lattice(65)).mean(axis=1)
     return np.trapezoid(model.initial_state(np.linspace(*model.domain, 2001)), dx=1 / 2000)
 
 

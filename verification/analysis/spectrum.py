@@ -35,9 +35,12 @@ def routh_hurwitz(matrix: Array) -> Hurwitz:
     return Hurwitz(as_floats[0], as_floats[1], all(minor > 0 for minor in minors))
 
 
-def mode_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:
-    """The eigenvalues of J - k^2 D, a row a wavenumber."""
-    return np.linalg.eigvals(jacobian - wavenumbers[:, None, None] ** 2 * np.diag(diffusivity))
+def mode_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array, drifts: Array | None = None) -> Array:
+    """The eigenvalues of J - k^2 D - i k a, a row a wavenumber. `drifts` is k a, shape (wavenumbers, species)."""
+    matrices = jacobian - wavenumbers[:, None, None] ** 2 * np.diag(diffusivity)
+    if drifts is not None and drifts.any():
+        matrices = matrices - 1j * drifts[:, None] * np.eye(len(jacobian))
+    return np.linalg.eigvals(matrices)
 
 
 def growth_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:

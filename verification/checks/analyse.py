@@ -21,12 +21,19 @@ from verification.results import Check
 Finding = tuple[str, float | None, dict[str, Any]]  # summary, measured, data
 
 
+def require_plain(model: Model, what: str) -> None:
+    if model.extras:
+        raise NotApplicable(f"{what} does not cover {' or '.join(model.extras)}")
+
+
 def analyse(model: Model, vary: Sequence[str] = ()) -> list[Check]:
     """Whatever cannot be had for this model is listed with what it lacks."""
     model = model.unforced()
 
     def record(kind: str, find: Callable[[], Finding], variant: str = "") -> Check:
         try:
+            if kind in ("dispersion", "bifurcation", "spreading-speed"):
+                require_plain(model, "this analysis")
             summary, measured, data = find()
         except NotApplicable as error:
             summary, measured, data = f"Not available: {error}.", None, {"unmeasured": True}
@@ -142,6 +149,7 @@ def _spreading(model: Model) -> Finding:
 
 
 def check_front(trial: Trial, dt: float, h: float | None, t_end: float | None) -> list[Check]:
+    require_plain(trial.model, "`front`")
     try:
         front = front_speed(trial.scheme, trial.model.unforced(), dt, h, t_end)
     except LostFront as error:

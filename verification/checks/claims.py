@@ -37,6 +37,7 @@ def _scope(check: Check) -> Scope:
 CLAIMS = {
     "order_time": Judged("order {} in time", "order-time", also="order-conditions"),
     "order_space": Judged("order {} in space", "order-space"),
+    "order": Judged("order {} in dt and h together", "order"),
     "consistent_along": Judged("consistency", "consistency"),
     "positive": Judged("positivity", "positivity", also="max-dt", also_variant="positive"),
     "conservative": Judged("conservation", "conservation"),
@@ -44,12 +45,14 @@ CLAIMS = {
     "a_stable": Judged("A-stability", "stability"),
     "l_stable": Judged("L-stability", "stability"),
     "stable_up_to": Judged("stability up to dt = {}", "max-dt", "von-neumann"),
+    "positive_up_to": Judged("positivity up to dt = {}", "max-dt", "positive-rough", "max-dt", "positive"),
+    "tvd_up_to": Judged("TVD up to dt = {}", "max-dt", "tvd"),
 }
 
 
 def made(claims: Claims) -> dict[str, object]:
     """Consistency is always among them."""
-    return {name: value for name, value in asdict(claims).items() if value}
+    return {name: value for name, value in asdict(claims).items() if value and name in CLAIMS}
 
 
 def is_at_stake(claims: Claims, kind: str, variant: str = "") -> bool:
@@ -96,7 +99,9 @@ def _outcome(name: str, scheme: str, checks: Sequence[Check]) -> str:
 def _in_words(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: Sequence[Check]) -> str:
     def words(name: str) -> str:
         value = getattr(claims, name)
-        along = f" along dt ~ h^{value}" * (name == "consistent_along" and value > 1)
+        power = claims.along if claims.order else claims.consistent_along
+        along = f" along dt ~ h^{power}" * (name in ("order", "consistent_along") and (power > 1 or name == "order"))
+        along += f" in the {claims.norm} norm" * (name.startswith("order") and claims.norm != "max")
         return CLAIMS[name].words.format(f"{value:.10g}" if isinstance(value, float) else value) + along
 
     scopes: dict[str, list[str]] = {}
@@ -105,7 +110,11 @@ def _in_words(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: 
         own = _own_checks(name, scheme, checks)
         scopes.setdefault("; ".join(_scope(check).covers for check in own), []).append(words(name))
         limits += [limit for check in own for limit in _scope(check).leaves_out]
-    unclaimed = [CLAIMS[name].words.replace(" {}", "") for name in _MAIN if name not in outcomes]
+    unclaimed = [
+        CLAIMS[name].words.replace(" {}", "")
+        for name in _MAIN
+        if name not in outcomes and not (claims.order and name.startswith("order"))
+    ]
     parts = {
         "A pass covers": "; ".join(f"{', '.join(names)} ({scope})" for scope, names in scopes.items()) or "nothing",
         "Failed:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == "fail"),

@@ -101,7 +101,9 @@ def _record(
 
 def _on_reference(model: Model, reference: Reference, tolerance: float) -> list[Check]:
     trusted = reference.accuracy < tolerance / 20
-    accuracy = f"The reference (LSODA) agrees with a second solver (Radau) to {reference.accuracy:.1g}"
+    accuracy = "The reference ({}) agrees with a second solver ({}) to {:.1g}".format(
+        *reference.solvers, reference.accuracy
+    )
     accuracy += "." if trusted else ", which is too little for this tolerance."
     grid = f"The grid (h = {model.h:.4g}) has an error of its own of about {reference.spatial_error:.2g}"
     grid += ", above the tolerance: refine h, not dt." if reference.spatial_error > tolerance else "."

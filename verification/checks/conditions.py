@@ -51,7 +51,7 @@ class Inquest:
     @cached_property
     def _degree(self) -> float:
         model = self.trial.model
-        return 1 if model.degree == 0 and any(model.diffusivity) and self.is_whole(model) else model.degree
+        return 1 if model.degree == 0 and model.has_transport and self.is_whole(model) else model.degree
 
     @property
     def found(self) -> Conditions | None:

@@ -23,7 +23,7 @@ Finding = tuple[str, str]  # a short name for the cause, and a sentence
 UNEXPLAINED: Finding = ("unexplained", "The experiments do not single out a cause.")
 
 
-def _shown(order: Order) -> str:
+def shown(order: Order) -> str:
     if order.value is None and order.converges:
         return "no visible error"
     if order.converges is False:
@@ -36,17 +36,17 @@ def _shown(order: Order) -> str:
 def faulty_ends(regions: dict[str, Order], target: float = 0.6) -> str:
     """Such as "at the left end", if the interior has the order and an end falls short of it."""
     wrong = [name for name, order in regions.items() if order.meets(target) is False]
-    if not wrong or not _reaches(regions["interior"], target):
+    if not wrong or not reaches(regions["interior"], target):
         return ""
-    return "at both ends" if len(wrong) > 1 else f"at the {wrong[0]}"
+    return "at both ends" if len(regions) == len(wrong) + 1 == 3 else f"at the {' and the '.join(wrong)}"
 
 
-def _cut_short(error: Exception) -> Finding:
+def cut_short(error: Exception) -> Finding:
     out_of_time = ("out of time", "The time limit was reached before the experiments could find the cause.")
     return out_of_time if isinstance(error, Stalled) else UNEXPLAINED
 
 
-def _reaches(order: Order, target: float) -> bool | None:
+def reaches(order: Order, target: float) -> bool | None:
     """Errors too small to show any order are no sign of a fault."""
     return True if order.value is None and order.converges else order.meets(target)
 
@@ -80,7 +80,11 @@ class Inquiry:
 
     def diffusion_has_order(self, target: float) -> bool | None:
         try:
-            return _reaches(self._diffusion_alone(), target) if any(self.model.diffusivity) else None
+            return (
+                reaches(self._diffusion_alone(), target)
+                if any(self.model.diffusivity) and not self.model.extras
+                else None
+            )
         except SchemeCrash:
             return None
 
@@ -90,12 +94,12 @@ class Inquiry:
             cause, text = question()
         except (SchemeCrash, NotApplicable) as error:
             self.evidence.append(("the next experiment could not be run", str(error)))
-            cause, text = _cut_short(error)
+            cause, text = cut_short(error)
         return Diagnosis(cause, text, tuple(self.evidence))
 
     def holds(self, experiment: str, order: Order) -> bool | None:
-        self.evidence.append((experiment, _shown(order)))
-        return _reaches(order, self.target)
+        self.evidence.append((experiment, shown(order)))
+        return reaches(order, self.target)
 
     def _diffusion_alone(self) -> Order:
         alone = self.lab.diffusion
@@ -109,7 +113,7 @@ class Inquiry:
         later = lab.after_the_start if right_limit else None
         if later and later.value and self.holds("with an accurate start", later):
             return "start-up", (
-                f"Diagnosis: {_shown(later)} once under way, {_shown(full)} from the first step: "
+                f"Diagnosis: {shown(later)} once under way, {shown(full)} from the first step: "
                 "the start-up is not accurate enough."
             )
         forced = self.holds("reaction alone, with forcing", lab.forced_reaction)
@@ -120,7 +124,7 @@ class Inquiry:
             cause, text = self._in_reaction()
             if spread is False and cause in ("reaction weight", "reaction coefficients"):
                 return "shared coefficients", (
-                    f"Diagnosis: {_shown(lab.linear_reaction)} for a linear reaction alone, and {_shown(alone)} for "
+                    f"Diagnosis: {shown(lab.linear_reaction)} for a linear reaction alone, and {shown(alone)} for "
                     "diffusion alone: look first at the coefficients and stages that both terms share."
                 )
             return cause, text + " Diffusion alone falls short too." * (spread is False)
@@ -128,7 +132,7 @@ class Inquiry:
             if alone is WRONG_LIMIT:
                 return self.in_space()
             return "diffusion weights", self._by_species(lab.diffusion.time.by_species) or (
-                f"Diagnosis: {_shown(lab.forced_reaction)} for the reaction alone, {_shown(alone)} for diffusion "
+                f"Diagnosis: {shown(lab.forced_reaction)} for the reaction alone, {shown(alone)} for diffusion "
                 "alone: the weights or time levels of the diffusion term are wrong."
             )
         if not (forced and spread):
@@ -136,13 +140,13 @@ class Inquiry:
         if right_limit and self.holds("reaction and diffusion, without forcing", lab.unforced):
             return "stage time", self._stage_time(lab.unforced, full)
         return "coupling", (
-            f"Diagnosis: reaction and diffusion are each right alone, but give {_shown(full)} together: "
+            f"Diagnosis: reaction and diffusion are each right alone, but give {shown(full)} together: "
             "the fault is in how they are combined, as in an unsymmetric splitting."
         )
 
     def _stage_time(self, without: Order, with_forcing: Order) -> str:
         cause = "a stage is evaluated at the wrong time" if with_forcing.converges else "the time t is not passed on"
-        return f"Diagnosis: {_shown(without)} without forcing, {_shown(with_forcing)} with it: {cause}."
+        return f"Diagnosis: {shown(without)} without forcing, {shown(with_forcing)} with it: {cause}."
 
     def _in_reaction(self) -> Finding:
         lab = self.lab
@@ -162,7 +166,7 @@ class Inquiry:
             return closed
         if linear:
             return "linear only", (
-                f"Diagnosis: {_shown(lab.linear_reaction)} on a linear reaction, {_shown(lab.autonomous_reaction)} "
+                f"Diagnosis: {shown(lab.linear_reaction)} on a linear reaction, {shown(lab.autonomous_reaction)} "
                 "on a nonlinear one: the scheme is right on linear problems only."
             )
         if lab.linear_reaction is WRONG_LIMIT and (weight := lab.reaction_weight) is not None:
@@ -171,22 +175,22 @@ class Inquiry:
                 "a weight is mistyped, or a term is dropped, doubled or given the wrong share of dt."
             )
         return "reaction coefficients", (
-            f"Diagnosis: {_shown(lab.linear_reaction)} even on a linear reaction without forcing or diffusion: "
+            f"Diagnosis: {shown(lab.linear_reaction)} even on a linear reaction without forcing or diffusion: "
             "a coefficient or stage of the reaction's update is wrong."
         )
 
     def _on_closed_populations(self) -> Finding | None:
-        otherwise = _shown(self.lab.autonomous_reaction)
+        otherwise = shown(self.lab.autonomous_reaction)
         closed = self.lab.closed_reaction(float(self.model.scales.sum()))
         if self.holds("a closed population, reaction alone", closed):
             return "closed only", (
-                f"Diagnosis: {_shown(closed)} on a closed population, {otherwise} with births and deaths: "
+                f"Diagnosis: {shown(closed)} on a closed population, {otherwise} with births and deaths: "
                 "the scheme assumes that the total is constant."
             )
         fractions = self.lab.closed_reaction(1)
         if self.holds("a closed population with total 1", fractions):
             return "fractions only", (
-                f"Diagnosis: {_shown(fractions)} on a closed population with total 1, {otherwise} otherwise: "
+                f"Diagnosis: {shown(fractions)} on a closed population with total 1, {otherwise} otherwise: "
                 "the scheme takes the species for fractions of a whole."
             )
         return None
@@ -221,12 +225,12 @@ class Inquiry:
         )
 
     def _at_the_ends(self, regions: dict[str, Order], setting: str) -> Finding | None:
-        self.evidence += [(f"{setting}, {name}", _shown(order)) for name, order in regions.items()]
+        self.evidence += [(f"{setting}, {name}", shown(order)) for name, order in regions.items()]
         if not (where := faulty_ends(regions, self.target)):
             return None
         worst = min(regions.values(), key=lambda order: order.high)
         return "boundary", (
-            f"Diagnosis: {_shown(regions['interior'])} in the interior, {_shown(worst)} {where}: "
+            f"Diagnosis: {shown(regions['interior'])} in the interior, {shown(worst)} {where}: "
             "the boundary treatment is at fault."
         )
 
@@ -251,11 +255,15 @@ class Inquiry:
         faint = "Diagnosis: a low-order term too faint for the slopes, as a slightly wrong coefficient leaves"
         if not self.can_vary:
             return "time coefficients", f"{faint}."
-        parts = {"the reaction": self.model.without_diffusion(), "diffusion": self.lab.diffusion.model}
+        parts = _parts(self.model)
         orders = {name: expand(self.study.scheme, part).at_most for name, part in parts.items()}
         self.evidence += [(f"{name} alone", f"order at most {order:g}") for name, order in orders.items()]
         guilty = [name for name, order in orders.items() if order < self.target - SLACK]
-        causes = {"the reaction": "reaction coefficients", "diffusion": "diffusion weights"}
+        causes = {
+            "the reaction": "reaction coefficients",
+            "diffusion": "diffusion weights",
+            "the transport": "transport",
+        }
         if len(guilty) == 1:
             return causes[guilty[0]], f"{faint}; it is there with {guilty[0]} alone."
         return (
@@ -307,10 +315,10 @@ class Inquiry:
                 f"Diagnosis: diffusion is applied with a total weight of {round(weights[0], 6) + 0:.6g} instead of 1: "
                 "a weight is mistyped, or a term is dropped, doubled or given the wrong share of dt."
             )
-        shown = _shown(interior)
+        inside = shown(interior)
         return (
             "stencil",
-            f"Diagnosis: {shown} for diffusion alone, far from the ends: the interior stencil is at fault.",
+            f"Diagnosis: {inside} for diffusion alone, far from the ends: the interior stencil is at fault.",
         )
 
     def _along_paths(self) -> Finding:
@@ -325,16 +333,17 @@ class Inquiry:
         )
 
 
+def _parts(model: Model) -> dict[str, Model]:
+    bare = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
+    return {"the reaction": model.without_transport(), "the transport" if model.velocity else "diffusion": bare}
+
+
 def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
-    model = model.unforced()
-    parts = {
-        "the reaction": model.without_diffusion(),
-        "diffusion": replace(model, reactions=(sp.S.Zero,) * len(model.species)),
-    }
+    parts = _parts(model.unforced())
     try:
         found = {name: attack(scheme, part) for name, part in parts.items()}
     except SchemeCrash as error:
-        return Diagnosis(*_cut_short(error), (("the next experiment could not be run", str(error)),))
+        return Diagnosis(*cut_short(error), (("the next experiment could not be run", str(error)),))
     evidence = tuple((f"{name} alone", str(each.witness or "stays positive")) for name, each in found.items())
     guilty = [name for name, each in found.items() if each.holds is False]
     if len(guilty) < 2 and any(each.holds is None for each in found.values()):
@@ -343,7 +352,5 @@ def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
         text = f"Diagnosis: it also fails with {guilty[0]} alone, and not without it: that part is not positive."
         return Diagnosis(f"negative from {guilty[0]}", text, evidence)
     if guilty:
-        return Diagnosis("negative from both", "Diagnosis: the reaction and diffusion each fail alone too.", evidence)
-    return Diagnosis(
-        "negative in combination", "Diagnosis: the reaction and diffusion each stay positive alone.", evidence
-    )
+        return Diagnosis("negative from both", f"Diagnosis: {' and '.join(parts)} each fail alone too.", evidence)
+    return Diagnosis("negative in combination", f"Diagnosis: {' and '.join(parts)} each stay positive alone.", evidence)

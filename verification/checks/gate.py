@@ -8,21 +8,22 @@ from typing import Any
 from problems.errors import NotApplicable, unknown
 from problems.model import Model
 from problems.modelfile import load_problem
-from schemes.scheme import claims_from
+from schemes.scheme import STEP_LIMITS, claims_from
+from verification.checks.amplification import check_amplification
 from verification.checks.claims import CLAIMS, accounted, is_at_stake
-from verification.checks.order import KINDS, check_orders
+from verification.checks.order import JOINT, KINDS, check_orders
 from verification.checks.positivity import check_positivity
-from verification.checks.stability import check_amplification, check_limit, check_region, claimed_limit
+from verification.checks.stability import check_limit, check_region, claimed_limit
 from verification.checks.structure import check_conservation, check_equilibria, check_start_from_zero
 from verification.checks.trial import Task, Trial, perform, try_out
 from verification.measure.habits import Reaction
-from verification.measure.limits import CRITERIA, SURVEY
+from verification.measure.limits import CRITERIA, FROM_ROUGH_DATA, SURVEY
 from verification.measure.posing import as_it_takes_it, with_both_ends
 from verification.parallel import Pool
 from verification.results import Check, Results
 from verification.subjects import Subject
 
-ORDER_KINDS = (*KINDS, "order-conditions")
+ORDER_KINDS = (*KINDS, "order-conditions", JOINT)
 CLAIM_KINDS = (*ORDER_KINDS, "positivity", "conservation", "stability")
 MODEL_KINDS = ("amplification", "max-dt", "equilibria")
 ALL_KINDS = (*CLAIM_KINDS, "order-from-zero", *MODEL_KINDS)
@@ -42,6 +43,15 @@ def dahlquist() -> Model:
     )
 
 
+def _order_kinds(subject: Subject, kinds: Collection[str]) -> tuple[str, ...]:
+    """The joint order needs a path, so it is measured only where a claim gives one."""
+    return tuple(kind for kind in ORDER_KINDS if kind in kinds and (kind != JOINT or subject.claims.order))
+
+
+def suited_models(subject: Subject) -> list[Model]:
+    return [_test_problem(name) for name in subject.problems]
+
+
 def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> list[Task]:
     """Everything that a claim can be about, on the user's model or on the built-in test problems.
 
@@ -50,8 +60,8 @@ def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> 
     sir, smooth = _test_problem("sir"), model or _test_problem("manufactured")
     rough = [model] if model else [sir, _test_problem("measles-seir"), smooth]
     any_model = subject.reaction == Reaction.TAKEN
-    closed = [model] if model and (model.is_closed or not any_model) else [sir, _test_problem("sirs")]
-    orders = tuple(kind for kind in ORDER_KINDS if kind in kinds)
+    closed = [model] if model and (model.is_closed or model.extras or not any_model) else [sir, _test_problem("sirs")]
+    orders = _order_kinds(subject, kinds)
     study = {"kinds": orders, "pose": as_it_takes_it if model else with_both_ends}
     others = [
         *(Task("positivity", check_positivity, subject, each, {"both_ends": not model}) for each in rough),
@@ -69,7 +79,8 @@ def model_tasks(subject: Subject, model: Model, kinds: Collection[str]) -> list[
         Task("amplification", check_amplification, subject, model),
         *(
             Task("max-dt", check_limit, subject, model, {"criterion": criterion, "effort": SURVEY}, variant=criterion)
-            for criterion in CRITERIA
+            for criterion in CRITERIA + FROM_ROUGH_DATA
+            if criterion in CRITERIA or criterion in kinds or is_at_stake(subject.claims, "max-dt", criterion)
         ),
         Task("equilibria", check_equilibria, subject, model),
     ]
@@ -94,28 +105,39 @@ def examine(
 ) -> Results:
     """The checks named in `only`, and those that judge the `claims`; with `every_claim`, the declared ones too."""
     stated = claims_from(claims)  # refuse a bad claim before any work is done
-    if stated.stable_up_to:
-        claimed_limit(stated.stable_up_to, model or _test_problem("sir"))
-    kinds = [kind for name in only for kind in (KINDS if name == "order" else [name])] or list(ALL_KINDS)
+    model = model or next(iter(suited_models(subject)), None)
+    for limit in filter(None, (getattr(stated, name) for name in STEP_LIMITS)):
+        claimed_limit(limit, model or _test_problem("sir"))
+    kinds = [kind for name in only for kind in ((*KINDS, JOINT) if name == "order" else [name])] or list(ALL_KINDS)
     for kind in kinds:
         if kind not in ALL_KINDS:
             raise unknown("check", kind, ("order", *ALL_KINDS))
-    insisted = [name for name, value in claims.items() if value]
+    insisted = [name for name, value in claims.items() if value and name in CLAIMS]
     working, errors = try_out([subject], model or _test_problem("manufactured"), is_stand_in=model is None)
-    working, tasks = [each.claiming(claims) for each in working], []
-    for subject in working:
+    claimed, tasks = {each.name: each.claiming(claims).claims for each in working}, []
+    for subject in ((each.on(model) if model else each).claiming(claims) for each in working):
         needed = [name for name in CLAIMS if name in insisted or (every_claim and getattr(subject.claims, name))]
         kinds += [CLAIMS[name].variant or CLAIMS[name].kind for name in needed]
         kinds += ["order-conditions"] * bool("order-time" in kinds and subject.claims.order_time)
         tasks += claim_tasks(subject, model, kinds) + model_tasks(subject, model or _test_problem("sir"), kinds)
     results = perform(_on_stand_ins(tasks) if model is None else tasks, pool, f"Check of {subject.name}", errors)
-    return accounted(results, {each.name: each.claims for each in working}, insisted)
+    return accounted(results, claimed, insisted)
 
 
 def study_orders(subjects: Sequence[Subject], model: Model, is_stand_in: bool, cells: int, pool: Pool) -> Results:
-    working, errors = try_out(subjects, model, is_stand_in)
-    study = {"kinds": ORDER_KINDS, "cells": cells, "pose": with_both_ends if is_stand_in else as_it_takes_it}
-    tasks = [Task("order-time", check_orders, subject, model, study) for subject in working]
+    working: list[Subject] = []
+    errors: list[Check] = []
+    tasks = []
+    for own in dict.fromkeys(subject.problems * is_stand_in for subject in subjects):
+        alike = [subject for subject in subjects if subject.problems * is_stand_in == own]
+        on = _test_problem(own[0]) if own else model
+        study = {"cells": cells, "pose": with_both_ends if is_stand_in and not own else as_it_takes_it}
+        loaded, failed = try_out(alike, on, is_stand_in)
+        tasks += [
+            Task("order-time", check_orders, each, on, study | {"kinds": _order_kinds(each, ORDER_KINDS)})
+            for each in loaded
+        ]
+        working, errors = working + loaded, errors + failed
     results = perform(_on_stand_ins(tasks) if is_stand_in else tasks, pool, f"Order on {model.name}", errors)
     return accounted(results, {each.name: each.claims for each in working})
 

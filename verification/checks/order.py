@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from problems.model import Model
+from schemes.scheme import NORMS
 from schemes.stepping import BlackBox
 from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.conditions import Inquest
-from verification.checks.diagnosis import Inquiry, faulty_ends
+from verification.checks.diagnosis import Inquiry, faulty_ends, shown
+from verification.checks.transport import TransportInquiry
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path
 from verification.measure.expansion import Expansion, expand
+from verification.measure.habits import Reaction
 from verification.measure.ladder import Refinement
 from verification.measure.posing import Posed, as_it_takes_it
 from verification.measure.slopes import SLACK, Order, slopes
 from verification.results import Check, Diagnosis, verdict_of
 
 KINDS = ("order-time", "order-space", "consistency")
+JOINT = "order"
 ALONG = {1: "dt ~ h", 2: "dt ~ h^2", 3: "dt ~ h^3"}
 KINK = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
 TRUE_ROUND_OFF = 1e-11  # what is left of it after the extrapolation to dt = 0
@@ -58,7 +62,7 @@ def _of_conditions(judge: "_Judge") -> Check:
 
 def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
     """One check for every kind of end: the first kind's, unless another does worse."""
-    if judges[0].diverges:
+    if len(judges) > 1 and not judges[0].trial.claims.order and judges[0].diverges:
         judges = judges[:1]
     checks = [judge.check(kind) for judge in judges]
     worst = 0
@@ -74,6 +78,8 @@ def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
         check = replace(check, summary=f"{check.summary} The step takes no source, so it is held to {posed.truth}.")
     if check.verdict == "fail":
         check = check.diagnosed(judges[worst].diagnosis(kind, right_with=ends[0] if worst else ""))
+        if judges[0].trial.reaction == Reaction.ABSENT and posed.has_source:
+            check = replace(check, summary=f"{check.summary} A step for one model, such as advection, needs --problem.")
     by_ends = {end: {"verdict": each.verdict, "measured": each.measured} for end, each in zip(ends, checks)}
     scope = f"{judges[0].trial.model.name}, against {posed.truth}, with {' and '.join(ends)} ends"
     return check.adding(Scope(scope, posed.limits), ends=by_ends)
@@ -106,7 +112,12 @@ class _Judge:
         return self.study.time.order.converges is False or self.study.space.order.converges is False
 
     def check(self, kind: str) -> Check:
-        check = {"order-time": self._time, "order-space": self._space, "consistency": self._consistency}[kind]()
+        check = {
+            "order-time": self._time,
+            "order-space": self._space,
+            "consistency": self._consistency,
+            JOINT: self._joint,
+        }[kind]()
         if check.verdict == "fail" and not self.study.model.is_smooth and not self._is_refuted(kind):
             return replace(check, verdict="inconclusive", summary=check.summary + KINK)
         return check
@@ -116,7 +127,11 @@ class _Judge:
 
     def diagnosis(self, kind: str, right_with: str) -> Diagnosis:
         claims = self.trial.claims
-        target = {"order-time": claims.order_time, "order-space": claims.order_space}.get(kind) or 1
+        target = {"order-time": claims.order_time, "order-space": claims.order_space, JOINT: claims.order}.get(
+            kind
+        ) or 0.6
+        if kind == JOINT or (kind == "consistency" and claims.order):
+            return self._of_the_joint_order
         if right_with:
             return self._inquiry.about_ends(right_with, target)
         found = self.inquest.found
@@ -124,6 +139,12 @@ class _Judge:
             return self.by_the_conditions
         if self.diverges:
             return self._wrong_limit
+        if self.study.model.extras and (
+            kind == "order-space" or (kind == "order-time" and self.study.time.order.meets(target) is False)
+        ):
+            in_time = kind == "order-time"
+            measure = (lambda study: study.time.order) if in_time else (lambda study: study.space.order)
+            return TransportInquiry(self.study, self.inquest.has_source, measure, target, None, in_time).diagnosis()
         if kind == "order-time" and self.study.time.order.meets(target) is not False:
             return self._inquiry.about_faint_term(target)
         if kind == "consistency":
@@ -134,7 +155,7 @@ class _Judge:
     def by_the_conditions(self) -> Diagnosis:
         found, model = self.inquest.found, self.study.model
         target = 1 if found and found.at_most == 0 else self.trial.claims.order_time or 1
-        if any(model.diffusivity) and self.inquest.is_whole(model):
+        if model.has_transport and self.inquest.is_whole(model):
             return self.inquest.diagnosis(target, "shared")
         owner = {True: "reaction", False: "both", None: "unknown"}[self._inquiry.diffusion_has_order(target)]
         return self.inquest.diagnosis(target, owner)
@@ -146,10 +167,73 @@ class _Judge:
     @cached_property
     def _wrong_limit(self) -> Diagnosis:
         """One wrong limit explains every failure."""
+        if self.study.model.extras:
+            return TransportInquiry(self.study, self.inquest.has_source, _limit, 0.6).diagnosis()
         return self._inquiry.about_time(0.6)
 
+    @cached_property
+    def _of_the_joint_order(self) -> Diagnosis:
+        claims = self.trial.claims
+        if reason := self._known_reason():
+            return reason
+        target = (claims.order or 1) if self._joint_order(self.study).converges else 0.6
+        return TransportInquiry(
+            self.study, self.inquest.has_source, self._joint_order, target, claims.along
+        ).diagnosis()
+
+    def _joint_order(self, study: Convergence, norm: str = "") -> Order:
+        joint = study.joint(self.trial.claims.along)
+        if not joint.is_stable:
+            return Order(None, high=0, note="the runs are unstable on this path")
+        return joint.refinement.in_norm(norm or self.trial.claims.norm).order
+
+    def _known_reason(self) -> Diagnosis | None:
+        """Right code can lose an order at a few nodes, and keep it in the mean."""
+        claims, place = self.trial.claims, self.study.joint(self.trial.claims.along).worst
+        weaker = {norm: self._joint_order(self.study, norm) for norm in NORMS[NORMS.index(claims.norm) + 1 :]}
+        holds = [norm for norm, order in weaker.items() if order.meets(claims.order or 0)]
+        better = [
+            norm
+            for norm, order in weaker.items()
+            if order.low > (self._joint_order(self.study).value or math.inf) + 0.3
+        ]
+        if not place or not (holds or (better and place != "extremum" and self._joint_order(self.study).converges)):
+            return None
+        evidence = tuple((f"the {norm} norm", shown(order)) for norm, order in weaker.items())
+        advice = f"The claim holds in the {holds[0]} norm (--norm {holds[0]})." if holds else "It holds in no norm."
+        if place == "extremum":
+            text = "the error peaks at an extremum of the solution, as it does where a limiter flattens one"
+            return Diagnosis("limiter", f"Diagnosis: {text}. {advice}", evidence)
+        text = (
+            f"the error lies in a thin layer at the {place} side. That is order reduction, which right code shows "
+            "where its stages meet data on a side; a side of too low an order looks the same"
+        )
+        return Diagnosis("order reduction", f"Diagnosis: {text}. {advice}", evidence)
+
+    def _joint(self) -> Check:
+        claims, study = self.trial.claims, self.study
+        of, axis = f"along {ALONG[claims.along]}", exhibits.space_axis(study.model, "h")
+        refinement = study.joint(claims.along).refinement
+        exhibited = _exhibits(study.model, refinement, of, axis, "error", claims.norm)
+        check = self._order_check(JOINT, self._joint_order(study), claims.order, of, exhibited)
+        return (
+            check.diagnosed(reason) if check.verdict == "inconclusive" and (reason := self._known_reason()) else check
+        )
+
+    def _consistent_on_its_path(self) -> Check:
+        order, along = self._joint_order(self.study), ALONG[self.trial.claims.along]
+        outcome = {True: "convergent", False: "not convergent", None: "undecided"}[order.converges]
+        summary = (
+            f"It is {outcome} along {along}, the path of the claimed order."
+            + f" {order.note.capitalize()}." * bool(order.note and not order.converges)
+        )
+        label = {True: f"along {along}", False: "no", None: "unclear"}[order.converges]
+        return self.trial.check(
+            "consistency", verdict_of(True, order.converges), summary, label=label, paths={along: outcome}
+        )
+
     def _time(self) -> Check:
-        study, order = self.study, self.study.time.order
+        study, order = self.study, self.study.time.in_norm(self.trial.claims.norm).order
         limit = study.space.order.converges if order.converges is not False else None
         if limit is False:
             settles = f"at order {order.value:.2f}" if order.value else "as dt shrinks"
@@ -160,8 +244,8 @@ class _Judge:
                 note = "it is not clear that the runs approach the right solution"
                 order = Order(order.value, high=order.high, note=note)
         axis = exhibits.time_axis(study.model, "dt")
-        shown = _exhibits(study.model, study.time, "in time", axis, "change on halving dt")
-        return self._order_check("order-time", order, self.trial.claims.order_time, "in time", shown)
+        exhibited = _exhibits(study.model, study.time, "in time", axis, "change on halving dt", self.trial.claims.norm)
+        return self._order_check("order-time", order, self.trial.claims.order_time, "in time", exhibited)
 
     @cached_property
     def _expansion(self) -> Expansion:
@@ -186,30 +270,35 @@ class _Judge:
             return replace(seen, high=min(seen.high, high))
         if seen.value is not None and abs(seen.value - value) <= SLACK:
             return replace(seen, low=low, high=high, settled=True, exact=False, note=seen.note * seen.hidden)
-        shown = "show no order" if seen.value is None else f"end at a slope of {seen.value:.2f}"
-        shown += ", as in the order reduction that stiffness causes" * (seen.high < low - SLACK)
-        return Order(float(value), low, high, settled=True, note=f"that is what {by}, and the runs {shown}")
+        runs = "show no order" if seen.value is None else f"end at a slope of {seen.value:.2f}"
+        runs += ", as in the order reduction that stiffness causes" * (seen.high < low - SLACK)
+        return Order(float(value), low, high, settled=True, note=f"that is what {by}, and the runs {runs}")
 
     def _space(self) -> Check:
         study, claimed = self.study, self.trial.claims.order_space
-        if not any(study.model.diffusivity):
+        if not study.model.has_transport:
             summary = "Nothing diffuses in this model, so there is no order in space."
             return self.trial.check("order-space", "info", summary, expected=claimed)
         if study.time.order.converges is False:
             order = Order(None, high=0, note="dt -> 0 has no limit")
             return self._order_check("order-space", order, claimed, "in space", {})
         axis = exhibits.space_axis(study.model, "h")
-        shown = _exhibits(study.model, study.space, "in space", axis, "error as dt -> 0")
-        return self._order_check("order-space", study.space.order, claimed, "in space", shown)
+        exhibited = _exhibits(study.model, study.space, "in space", axis, "error as dt -> 0", self.trial.claims.norm)
+        return self._order_check(
+            "order-space", study.space.in_norm(self.trial.claims.norm).order, claimed, "in space", exhibited
+        )
 
-    def _order_check(self, kind: str, order: Order, claimed: float | None, of: str, shown: dict[str, Any]) -> Check:
+    def _order_check(self, kind: str, order: Order, claimed: float | None, of: str, exhibited: dict[str, Any]) -> Check:
+        of += f", in the {self.trial.claims.norm} norm" * (self.trial.claims.norm != "max")
         holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
-        if order.exact and order.high == math.inf and (largest := shown["errors"].max()) < TRUE_ROUND_OFF:
+        if order.exact and order.high == math.inf and (largest := exhibited["errors"].max()) < TRUE_ROUND_OFF:
             holds = True  # as a spectral method is, in space
             summary = f"Beyond any order {of}: the error is round-off, at most {largest:.0e}, at the largest steps too."
-        return self.trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **shown)
+        return self.trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **exhibited)
 
     def _consistency(self) -> Check:
+        if self.trial.claims.order:
+            return self._consistent_on_its_path()
         trial, study, found = self.trial, self.study, self.inquest.found
         if study.time.order.converges is False or (found and found.spurious_root is not None):
             summary = "The runs do not settle as dt shrinks on a fixed grid."
@@ -244,7 +333,13 @@ class _Judge:
         return check.adding(NeverConverges()) if 3 in stalled else check
 
 
-def _exhibits(model: Model, refinement: Refinement, of: str, axis: str, quantity: str) -> dict[str, Any]:
+def _limit(study: Convergence) -> Order:
+    return study.time.order if study.time.order.converges is False else study.space.order
+
+
+def _exhibits(model: Model, refinement: Refinement, of: str, axis: str, quantity: str, norm: str) -> dict[str, Any]:
+    by_norm = {name: refinement.in_norm(name).order.value for name in NORMS}
+    refinement = refinement.in_norm(norm)
     steps = np.array(refinement.steps)
     errors = np.where(refinement.max_errors < 1e3, refinement.max_errors, np.nan)
     worst, l2 = errors.max(axis=1), refinement.l2_errors.max(axis=1)
@@ -256,9 +351,14 @@ def _exhibits(model: Model, refinement: Refinement, of: str, axis: str, quantity
         "steps": steps,
         "errors": refinement.max_errors,
         "l2_errors": refinement.l2_errors,
+        "by_norm": by_norm,
         "by_species": {name: order.value for name, order in zip(model.species, refinement.by_species)},
         "plots": [exhibits.lines(f"Order {title}", axis, f"{quantity} (relative)", curves, "xy")] * bool(len(steps)),
-        "tables": [exhibits.table(f"Refinement {title}", [axis, "Max norm", "Slope", "L2 norm", "Slope"], rows)],
+        "tables": [
+            exhibits.table(
+                f"Refinement {title}", [axis, f"{norm.capitalize()} norm", "Slope", "L2 norm", "Slope"], rows
+            )
+        ],
     }
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from problems.errors import NotApplicable
+from schemes.mesh import Mesh
 from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.diagnosis import diagnose_negativity
@@ -36,7 +37,10 @@ def check_positivity(trial: Trial, dt: float | None = None, both_ends: bool = Fa
         summary = f"No negative value was seen, but not every step could be taken. From {result.data}, {witness}."
     else:
         summary = f"From {result.data}, {witness}."
-    if witness and result.profile is not None:
+    if witness and result.profile is not None and model.dimensions > 1:
+        title = f"First negative value: {witness.species} at t = {witness.t:.3g}, dt = {witness.dt:.3g}"
+        plots.append(exhibits.plane(title, model, Mesh.of(model), result.profile))
+    elif witness and result.profile is not None:
         curves = [
             exhibits.series(f"{witness.species} at t = {witness.t:.3g}", result.x, result.profile),
             exhibits.series("zero", result.x[[0, -1]], [0, 0], "guide"),

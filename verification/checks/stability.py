@@ -10,56 +10,27 @@ from problems.errors import require_positive
 from problems.expressions import number
 from problems.files import located
 from problems.model import Model
-from schemes.system import System
 from verification import exhibits
-from verification.analysis.equilibria import uniform_state
 from verification.checks.claims import CLAIMS, Scope, is_at_stake
 from verification.checks.trial import Trial
-from verification.measure.amplification import Probe
+from verification.measure.amplification import NONLINEAR
 from verification.measure.habits import Reaction
 from verification.measure.limits import THOROUGH, Effort, Limit, largest_step
-from verification.measure.rates import fastest_rate
 from verification.measure.region import FARTHEST, Part, Region, stability_region
 from verification.results import Check, verdict_of
 
-NONLINEAR = 1e-5  # a probe defect above this is worth a remark
+FROZEN = " Coefficients that vary are frozen at their largest."
 APPROXIMATE = " The step is not linear about this state, or its ends are felt far inside, so this is approximate."
 
 
-def check_amplification(trial: Trial, dt: float | None = None, about: str | None = None) -> list[Check]:
-    """By default at a step just beyond forward Euler's limit, where schemes differ visibly."""
-    model = trial.model.unforced()
-    dt = dt or float(f"{3 / fastest_rate(model, System.of(model)):.2g}")
-    name, state = uniform_state(model, about)
-    result = Probe(trial.scheme, model, state).at(dt)
-    radii, exact, spurious = result.radii, result.exact_radii, result.spurious
-    if spurious.any():
-        reading = f"numerically unstable, from wavenumber {result.wavenumbers[spurious][0]:.4g}"
-    else:
-        reading = "the model grows there too" if result.growing_modes.any() else "no mode grows"
-    size = f"Largest spectral radius {radii.max():.6g}" if np.isfinite(radii).all() else "The step breaks down"
-    summary = f"{size} about the {name} state at dt = {dt:g} (the model's own is {exact.max():.6g}): {reading}."
-    return [
-        trial.check(
-            "amplification",
-            "info",
-            summary + APPROXIMATE * (result.defect > NONLINEAR),
-            radii.max(),
-            dt=dt,
-            about=name,
-            state=dict(zip(model.species, state)),
-            wavenumbers=result.wavenumbers,
-            radii=radii,
-            exact_radii=exact,
-            unstable=bool(spurious.any()),
-            defect=result.defect,
-            worst_matrix=result.matrices[radii.argmax()],
-        )
-    ]
-
-
 def describe_limit(limit: Limit, digits: int = 5) -> str:
-    setting = f"about the {limit.about} state" if limit.horizon is None else f"to t = {limit.horizon:.6g}"
+    setting = (
+        f"to t = {limit.horizon:.6g}"
+        if limit.horizon
+        else f"about the {limit.about} state"
+        if limit.about
+        else "from rough data"
+    )
     setting += f", h = {limit.h:.6g}"
     if limit.bad is None:
         text = f"No failure of '{limit.criterion}' up to dt = {limit.good:.6g} ({setting})."
@@ -74,7 +45,9 @@ def claimed_limit(claim: float | str, model: Model) -> float:
     """A claimed step, which may be written in terms of h and the model's parameters."""
     if str(claim).strip().lower() in ("inf", "infinity"):
         return math.inf
-    names = {name: sp.Float(value) for name, value in {**model.parameters, "h": model.h}.items()}
+    names = {
+        name: sp.Float(value) for name, value in {**model.parameters, **dict(zip(("h", "hy"), model.spacings))}.items()
+    }
     with located("the claimed step limit"):
         return require_positive("it", number(claim, names))
 
@@ -104,7 +77,13 @@ def check_limit(
 ) -> list[Check]:
     """`setting` names the swept value, if there is one."""
     limit = largest_step(trial.scheme, trial.model, criterion, watch=watch, about=about, effort=effort)
-    claims = {"positive": math.inf if trial.claims.positive else None, "von-neumann": trial.claims.stable_up_to}
+    positive = math.inf if trial.claims.positive else trial.claims.positive_up_to
+    claims = {
+        "positive": positive,
+        "positive-rough": positive,
+        "von-neumann": trial.claims.stable_up_to,
+        "tvd": trial.claims.tvd_up_to,
+    }
     claimed = (claim := claims.get(criterion)) and claimed_limit(claim, trial.model)
     holds, remark = _against(limit, claimed) if claimed else (None, "")
     digits = math.ceil(-math.log10(effort.precision))
@@ -112,7 +91,7 @@ def check_limit(
         trial.check(
             "max-dt",
             verdict_of(claimed, holds),
-            describe_limit(limit, digits) + remark,
+            describe_limit(limit, digits) + FROZEN * bool(limit.about and trial.model.varying) + remark,
             None if limit.bad is None else limit.good,
             claimed or None,
             variant="/".join(filter(None, [criterion, setting])),

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
@@ -87,10 +88,13 @@ class Task:
 def try_out(subjects: Sequence[Subject], model: Model, is_stand_in: bool = False) -> tuple[list[Subject], list[Check]]:
     """The subjects that load and take a step, under distinct names; and an error for each of the others."""
     working: list[Subject] = []
-    errors = []
+    errors, declined = [], []
     for subject in subjects:
         try:
             subject = subject.tried_on(model)
+        except NotApplicable as reason:
+            declined.append(Check("load", subject.name, model.name, "info", f"Not applicable: {reason}."))
+            continue
         except SchemeCrash as error:
             hint = ". If the step is written for one model, give that with --problem" * (
                 is_stand_in and isinstance(error, Misfit)
@@ -100,7 +104,8 @@ def try_out(subjects: Sequence[Subject], model: Model, is_stand_in: bool = False
         while subject.name in [other.name for other in working]:
             subject = replace(subject, name=subject.name + "'")
         working.append(subject)
-    return working, errors
+    # Among others that can be measured, one that declines the model is no fault. Alone, it leaves nothing tested.
+    return working, errors + [check if working else replace(check, verdict="inconclusive") for check in declined]
 
 
 def perform(
@@ -138,4 +143,10 @@ def describe_subject(subject: Subject) -> dict[str, Any]:
 
 def describe_model(model: Model) -> dict[str, Any]:
     keys = ("title", "source", "species", "diffusivity", "domain", "h", "t_end", "boundary", "parameters", "assumed")
-    return {key: getattr(model, key) for key in (*keys, "time_unit", "length_unit")}
+    about = {key: getattr(model, key) for key in (*keys, "time_unit", "length_unit")}
+    about |= {"domain_y": model.domain_y, "hy": model.hy} if model.domain_y else {}
+    about |= (
+        {"velocity": [[str(sp.N(part, 6)) for part in along] for along in model.velocity]} if model.velocity else {}
+    )
+    about |= {"varying": model.varying} if model.varying else {}
+    return about | ({} if model.has_space else {"has_space": False})

@@ -84,12 +84,12 @@ class ModelChoice:
 
     def load(self, problem: str, swept: Mapping[str, str] = {}) -> "Model":
         from problems.modelfile import load_problem
-        from schemes.grid import Grid
+        from schemes.mesh import Mesh
 
         values = dict(assignment_of(text, "--set") for text in self.settings or []) | dict(swept)
         choices: dict[str, Any] = {"initial": self.initial, "case": self.case, "h": self.spacing(), "t_end": self.t_end}
         model = load_problem(problem, values, diffusion=not self.no_diffusion, **choices)
-        Grid.with_spacing(model.domain, model.h)  # refuse a bad grid before any work is done
+        Mesh.of(model)  # refuse a bad grid before any work is done
         return model
 
 

@@ -36,6 +36,11 @@ def check(
     stable_up_to: Annotated[
         str | None, Option(metavar="E", help="Claim stability up to this step: inf, or an expression in h.")
     ] = None,
+    positive_up_to: Annotated[str | None, Option(metavar="E", help="Claim positivity up to this step.")] = None,
+    tvd_up_to: Annotated[str | None, Option(metavar="E", help="Claim that it is TVD up to this step.")] = None,
+    order: Annotated[float | None, Option(help="Claim this order, with dt and h refined together.")] = None,
+    along: Annotated[int | None, Option(metavar="P", help="The path of --order: dt ~ h^P; by default 1.")] = None,
+    norm: Annotated[str | None, Option(help="The norm of every claimed order: max (the default), l2 or l1.")] = None,
     only: Annotated[
         list[str] | None, Option(metavar="CHECK", help="Just this check, and those of flagged claims.")
     ] = None,
@@ -50,7 +55,12 @@ def check(
         "order_time": order_time,
         "order_space": order_space,
         "consistent_along": consistent_along,
+        "order": order,
+        "along": along,
+        "norm": norm and norm.lower(),
         "interval": interval,
+        "positive_up_to": positive_up_to,
+        "tvd_up_to": tvd_up_to,
         "stable_up_to": stable_up_to,
         "positive": positive or None,
         "conservative": conservative or None,
@@ -77,7 +87,7 @@ def _measure(
     from verification.checks.trial import Task, perform, try_out
 
     subjects, errors = try_out(limits.subjects(schemes), cases[0][0])
-    tasks = [Task(kind, function, subject, model, arguments) for subject in subjects for model, arguments in cases]
+    tasks = [Task(kind, function, each.on(model), model, given) for each in subjects for model, given in cases]
     with work.pool() as pool:
         return perform(tasks, pool, f"{kind.removesuffix('-time').capitalize()} on {cases[0][0].name}", errors)
 
@@ -137,7 +147,7 @@ def amplification(
     about: options.About = None,
 ) -> int:
     """The von Neumann amplification matrix of the coupled system."""
-    from verification.checks.stability import check_amplification
+    from verification.checks.amplification import check_amplification
 
     cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "about": about})]
     return output.deliver(_measure("amplification", check_amplification, scheme, cases, work, limits))
@@ -148,7 +158,8 @@ def max_dt(
     scheme: options.Schemes,
     problem: options.Problem,
     criterion: Annotated[
-        list[str], Option(metavar="C", help="positive, bounded, monotone or von-neumann; repeatable.")
+        list[str],
+        Option(metavar="C", help="positive, positive-rough, bounded, monotone, von-neumann or tvd; repeatable."),
     ],
     choice: ModelChoice,
     output: Output,
@@ -161,12 +172,12 @@ def max_dt(
     """The largest step that meets a criterion, for any schemes and swept parameter."""
     from problems.files import words
     from verification.checks.stability import check_limit
-    from verification.measure.limits import CRITERIA
+    from verification.measure.limits import CRITERIA, FROM_ROUGH_DATA
 
     criteria = list(dict.fromkeys(name.strip() for text in criterion for name in text.split(",")))
     for name in criteria:
-        if name not in CRITERIA:
-            raise unknown("criterion", name, CRITERIA)
+        if name not in CRITERIA + FROM_ROUGH_DATA:
+            raise unknown("criterion", name, CRITERIA + FROM_ROUGH_DATA)
     if watch is not None and not words(watch):
         raise InputError("--watch is empty; name at least one species")
     models = {"": choice.load(problem)}
@@ -220,7 +231,7 @@ def simulate(
     output: Output,
     work: Work,
     limits: Containment,
-    frames: Annotated[int, Option(help="How many times are kept in simulation.csv.")] = 201,
+    frames: Annotated[int | None, Option(help="How many times simulation.csv keeps: 201, or 21 in a plane.")] = None,
 ) -> int:
     """Run one scheme; write simulation.csv and space-time plots."""
 

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 app = typer.Typer(
-    help="Measure what a scheme for u_t = D u_xx + f(t, u) really does, and compare that with its claims.",
+    help="Measure what a scheme for u_t + div(a u) = div(D grad u) + f really does, and judge its claims.",
     epilog="Exit status: 0 all held; 1 a claim failed or a scheme crashed; 2 bad usage or input; 3 inconclusive.",
     add_completion=False,
     rich_markup_mode=None,

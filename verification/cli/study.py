@@ -47,6 +47,7 @@ def list_names(json: options.Json = False) -> int:
             name,
             s.claims.order_time,
             s.claims.order_space,
+            s.claims.order,
             ", ".join(word for key, word in flags.items() if getattr(s.claims, key)),
         ]
         for name, s in CATALOGUE.items()
@@ -57,7 +58,8 @@ def list_names(json: options.Json = False) -> int:
     ]
     console = terminal_console()
     print_table(
-        console, Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Claims"], "rows": claimed})
+        console,
+        Table.of({"title": "Schemes", "columns": ["Name", "Time", "Space", "Joint", "Claims"], "rows": claimed}),
     )
     print_table(
         console, Table.of({"title": "Problems", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices})

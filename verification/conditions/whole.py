@@ -5,39 +5,41 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from problems.errors import NotApplicable
 from problems.model import Model
-from problems.probes import Folded
 from problems.program import Array
 from schemes.faults import SchemeCrash, Stalled
+from schemes.folded import Folded
 from schemes.stepping import BlackBox, history_depth
 from schemes.system import System, points_of, space_of
 from verification.conditions.weights import MARGIN, still_system
 from verification.measure.rates import fastest_rate
 
-CELLS = 8
+CELLS = {1: 8, 2: 4}  # by the number of dimensions
 AGREEMENT = 1e-10
 
 
 def uses_whole_right_hand_side(scheme: BlackBox, model: Model) -> bool:
     """Whether its steps on the model are those that it takes when diffusion is handed to it as part of the reaction."""
-    system = System.of(model, CELLS)
+    system = System.of(model, CELLS[model.dimensions])
     dt = min(0.7 / fastest_rate(model, system), model.t_end / 4)
-    units = np.eye(len(model.species) * len(points_of(system))).reshape(-1, len(model.species), len(points_of(system)))
-    three_points = space_of(system).matrix().toarray()
+    ours = space_of(system).matrix().toarray()
     try:
-        return _agrees(scheme, model, system, three_points, dt) or _agrees(
-            scheme, model, system, _own_stencil(scheme, model, units), dt
+        return _agrees(scheme, model, system, ours, dt) or _agrees(
+            scheme, model, system, _own_stencil(scheme, model), dt
         )
     except Stalled:
         raise
-    except SchemeCrash:
+    except (SchemeCrash, NotApplicable):
         return False
 
 
-def _own_stencil(scheme: BlackBox, model: Model, units: Array) -> Array:
+def _own_stencil(scheme: BlackBox, model: Model) -> Array:
     """The logarithm of a short step of diffusion alone. From order 3 on, that is the scheme's matrix to ten digits."""
     model = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
-    system = System.of(model, CELLS)
+    system = System.of(model, CELLS[model.dimensions])
+    shape = space_of(system).moves.shape
+    units = np.eye(shape[0] * shape[1]).reshape(-1, *shape)
     dt = 1e-3 / fastest_rate(model, system)
     changes = [scheme.advance(system, unit[None], 0, dt, 1).states.sum(axis=0) - unit for unit in units]
     change = np.array(changes).reshape(len(units), -1).T
@@ -48,9 +50,7 @@ def _agrees(scheme: BlackBox, model: Model, system: System, diffusion: Array, dt
     if not np.abs(diffusion).max() * dt < 10:
         return False
     nodes, slots = 2 * MARGIN + 1, history_depth(scheme)
-    folded = still_system(
-        Folded(model.kinetics, points_of(system), space_of(system).moves, diffusion), len(diffusion), nodes
-    )
+    folded = still_system(Folded(System.of(model, CELLS[model.dimensions]), diffusion), len(diffusion), nodes)
     start = model.initial_state(points_of(system))
     rough = start * np.random.default_rng(4).uniform(0.7, 1.3, (slots, *start.shape))
     for count in range(1, slots + 1):  # the first steps of a multistep scheme as well

@@ -221,9 +221,9 @@ class _AnswerMarker:
         model = self.model.unforced()
         probe = Probe(InProcess(CATALOGUE[name]), model, uniform_state(model, None)[1])
         dts = np.array([0.3, 1.7, 40]) / fastest_rate(model, System.of(model))
-        modes = np.unique(np.linspace(0, probe.cells, 11).astype(int))
+        modes = np.unique(np.linspace(0, len(probe.wavenumbers) - 1, 11).astype(int))
         angles = probe.wavenumbers[modes] * model.h
-        probed = np.array([probe.at(dt).matrices[modes, 0, 0] for dt in dts])
+        probed = np.array([probe.at(dt).matrices[modes, 0, 0].real for dt in dts])
         given = np.array([[self.answer(1, dt=float(dt), theta=float(angle))[0] for angle in angles] for dt in dts])
         right = np.isclose(given, probed, rtol=1e-6, atol=1e-6)
         curves = [

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.fft import dct
 
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.grid import Grid
 from schemes.stepping import BlackBox, history_depth
-from schemes.system import System, batch_of, takes_batches
+from schemes.system import System, batch_of, mesh_of, takes_batches
 from verification.analysis.equilibria import jacobian_at
 from verification.analysis.spectrum import mode_rates
 from verification.measure.manner import states_used
+from verification.measure.modes import Cosines, Modes, Waves
 
-MOST_MODES = 512
+NONLINEAR = 1e-5  # a probe defect above this is worth a remark
 PROBE_SIZES = np.array([1e-3, 5e-4, 2.5e-4])
 TO_ZERO_SIZE = np.array([1 / 3, -2, 8 / 3])  # Richardson's weights for those sizes
 TOLERANCE = 1e-9
@@ -28,14 +27,26 @@ class NeedsWholeRuns(NotApplicable):
 
 @dataclass(frozen=True)
 class Amplification:
-    """G at each of the grid's wavenumbers, beside the model's own growth rates, the eigenvalues of J - k^2 D."""
+    """G at each wavenumber, beside the model's own growth rates, the eigenvalues of J - k^2 D - i k a."""
 
     dt: float
-    wavenumbers: Array
+    wavevectors: Array  # (modes, directions)
     matrices: Array  # (modes, n, n); for a multistep scheme the companion matrix
     rates: Array
     growing_modes: Array  # how many of the model's modes grow at each wavenumber
     defect: float  # how badly G predicts a second, different probe; large where the step is not linear
+
+    @property
+    def wavenumbers(self) -> Array:
+        return np.linalg.norm(self.wavevectors, axis=1)
+
+    @property
+    def principal(self) -> Array:
+        """At each wavenumber, the factor that stands for the model's fastest-growing mode."""
+        leading = np.take_along_axis(self.rates, self.rates.real.argmax(axis=1)[:, None], axis=1)
+        with np.errstate(all="ignore"):
+            nearest = np.abs(self.factors - np.exp(self.dt * leading)).argmin(axis=1)
+        return np.take_along_axis(self.factors, nearest[:, None], axis=1)[:, 0] + 0j
 
     @cached_property
     def factors(self) -> Array:
@@ -82,58 +93,63 @@ def step_each(scheme: BlackBox, system: System, histories: Array, dt: float) -> 
 class Probe:
     """Linearises a scheme about a uniform `state`.
 
-    An impulse is the sum of all cosine modes, so the cosine transform of the response to it gives G at
-    every wavenumber at once. It sits in the middle of a doubled domain: that is exact with mirrored
-    ends, and keeps other end treatments, which von Neumann's analysis ignores, far away.
+    An impulse is the sum of all waves, so the transform of the response to it gives G at every wavenumber at once.
     """
 
-    def __init__(self, scheme: BlackBox, model: Model, state: Array) -> None:
+    def __init__(self, scheme: BlackBox, model: Model, state: Array, modes: Modes | None = None) -> None:
         if scheme.manner.own_history:
             raise NeedsWholeRuns("the step depends on earlier calls, so a single one would show only its starter")
-        grid = Grid.with_spacing(model.domain, model.h)
-        self.cells = min(grid.cells, MOST_MODES)
-        doubled = Grid((0, 2 * self.cells * grid.h), 2 * self.cells)
         self.scheme, self.state = scheme, state
-        self.system = System.on(doubled, model)
+        self.modes = modes = modes or (Waves(model) if model.extras else Cosines(model))
+        self.system, self.nodes = modes.system, mesh_of(modes.system).size
         self.scales = np.where(state != 0, np.abs(state), model.scales)
         self.slots = history_depth(scheme)
         self.depth = 1 if self.slots == 1 else self._depth_in_use(model)
+        # Weights that depend on the smoothness, as WENO's do, become the linear ones for faint waves only.
+        self._sizes = [PROBE_SIZES, PROBE_SIZES / 1000] if model.velocity else [PROBE_SIZES]
 
-        angles = np.linspace(0, np.pi, self.cells + 1)
-        self.wavenumbers = angles / grid.h
-        jacobian, diffusivity = jacobian_at(model, state), np.array(model.diffusivity)
-        self.rates = mode_rates(jacobian, diffusivity, self.wavenumbers)
-        on_the_grid = mode_rates(jacobian, diffusivity, 2 * np.sin(angles / 2) / grid.h)
-        neutral = 1e-12 * np.abs(self.rates[0]).max()
+        jacobian, h = jacobian_at(model, state), np.array([axis.h for axis in mesh_of(self.system).axes])
+        self.wavevectors = modes.angles / h
+        self.wavenumbers = np.linalg.norm(self.wavevectors, axis=1)
+        self.rates, on_the_grid = (
+            mode_rates(jacobian, np.array(model.diffusivity), np.linalg.norm(second, axis=1), first @ modes.velocity)
+            for first, second in ((self.wavevectors,) * 2, (np.sin(modes.angles) / h, 2 * np.sin(modes.angles / 2) / h))
+        )
+        neutral = 1e-12 * (np.abs(self.rates[0]).max() + np.abs(self.rates.imag).max() * bool(model.velocity))
         self.growing_modes = np.maximum(*((rates.real > neutral).sum(axis=1) for rates in (self.rates, on_the_grid)))
 
     def at(self, dt: float) -> Amplification:
-        species, size = len(self.state), len(self.state) * self.depth
-        impulse = np.arange(self.cells + 1) == 0
-        second = np.random.default_rng(2).uniform(-1, 1, (size, self.cells + 1))
-        second[:, max(2, self.cells // 4) :] = 0
-        with np.errstate(all="ignore"):
-            spectra = dct(self._responses(np.array([*np.eye(size)[:, :, None] * impulse, second]), dt), 1)
-            top = spectra[:-1].transpose(2, 1, 0)
-            misfit = np.abs(np.einsum("kij,jk->ik", top, dct(second, 1)) - spectra[-1]).max()
-            defect = float(np.nan_to_num(misfit / max(1, np.abs(spectra[-1]).max())))
-            matrices = np.tile(np.eye(size, k=-species), (len(top), 1, 1))
-            matrices[:, :species] = top * self.scales[:, None] / np.tile(self.scales, self.depth)
-        return Amplification(dt, self.wavenumbers, matrices, self.rates, self.growing_modes, defect)
+        found = self._with(self._sizes[0], dt)
+        if found.defect > 1e-9 and len(self._sizes) > 1:
+            found = min(found, self._with(self._sizes[1], dt), key=lambda each: each.defect)
+        return found
 
-    def _responses(self, patterns: Array, dt: float) -> Array:
-        """Scaled derivatives of the step along `patterns`, given on the right half of the domain."""
+    def _with(self, sizes: Array, dt: float) -> Amplification:
+        species, size, modes = len(self.state), len(self.state) * self.depth, self.modes
+        second = np.random.default_rng(2).uniform(-1, 1, (size, len(modes.near))) * modes.near
+        patterns = modes.spread(np.array([*np.eye(size)[:, :, None] * modes.impulse, second]))
+        with np.errstate(all="ignore"):
+            spectra = modes.spectrum(self._responses(patterns, sizes, dt))
+            top = spectra[:-1].transpose(2, 1, 0)
+            misfit = np.abs(np.einsum("kij,jk->ik", top, modes.spectrum(patterns[-1])) - spectra[-1]).max()
+            defect = float(np.nan_to_num(misfit / max(1, np.abs(spectra[-1]).max())))
+            matrices = np.tile(np.eye(size, k=-species, dtype=top.dtype), (len(top), 1, 1))
+            matrices[:, :species] = top * self.scales[:, None] / np.tile(self.scales, self.depth)
+        return Amplification(dt, self.wavevectors, matrices, self.rates, self.growing_modes, defect)
+
+    def _responses(self, patterns: Array, sizes: Array, dt: float) -> Array:
+        """Scaled derivatives of the step along `patterns`."""
         count, species = len(patterns), len(self.state)
-        directions: Array = np.zeros((count, self.slots * species, 2 * self.cells + 1))
-        directions[:, : patterns.shape[1]] = np.concatenate([patterns[..., :0:-1], patterns], axis=-1)
+        directions: Array = np.zeros((count, self.slots * species, self.nodes))
+        directions[:, : patterns.shape[1]] = patterns
         directions = directions.reshape(count, self.slots, species, -1)
         # An absent species is lifted by the probe's size, so that no probe is negative.
         lifted = (self.state == 0)[:, None] + np.multiply.outer([0.5, -0.5], directions)
-        histories = self.state[:, None] + np.multiply.outer(PROBE_SIZES, lifted) * self.scales[:, None]
+        histories = self.state[:, None] + np.multiply.outer(sizes, lifted) * self.scales[:, None]
         results = step_each(self.scheme, self.system, histories.reshape(-1, *directions.shape[1:]), dt)
-        results = results.reshape(len(PROBE_SIZES), 2, count, species, -1)[..., self.cells :]
-        return np.tensordot(TO_ZERO_SIZE / PROBE_SIZES, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
+        results = results.reshape(len(sizes), 2, count, species, -1)
+        return np.tensordot(TO_ZERO_SIZE / sizes, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
 
     def _depth_in_use(self, model: Model) -> int:
-        present = (self.state + 0.1 * self.scales)[:, None] * np.ones(len(self.system.x))
+        present = (self.state + 0.1 * self.scales)[:, None] * np.ones(self.nodes)
         return states_used(self.scheme, self.system, present, 1e-4 * model.t_end)

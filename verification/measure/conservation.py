@@ -80,7 +80,9 @@ def _long_run(ledger: _Ledger, model: Model) -> Drift:
 
 def _leaks(ledger: _Ledger, model: Model) -> Iterator[Drift]:
     dts = (ATTACK_RANGE / fastest_rate(model, ledger.system)).tolist()
-    for name, data in rough_data(model.initial_state(points_of(ledger.system)), model.scales[:, None]):
+    for name, data in rough_data(
+        model.initial_state(points_of(ledger.system)), model.scales[:, None], mesh_of(ledger.system)
+    ):
         for dt, drifts in zip(dts, ledger.drifts(data, dts, attack_steps(ledger.scheme, 3))):
             for step in np.flatnonzero(np.abs(drifts) > LEAK)[:1]:
                 if ledger.is_repeatable(data, dt, step + 1, drifts[step]):

@@ -9,10 +9,12 @@ import numpy as np
 
 from problems.model import Model
 from problems.program import Array
+from problems.transport import SIDES
 from schemes.faults import Breakdown, SchemeCrash
 from schemes.loop import run
+from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
-from schemes.system import System, points_of
+from schemes.system import System, mesh_of, space_of
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.reference import true_state
 from verification.measure.slopes import Order, slopes
@@ -22,7 +24,8 @@ MOST_STEPS = 8192
 WILD = 1e3  # a state this many times its proper size has blown up
 UNSTABLE = 20  # a run that magnifies a disturbance by more than this; the models' own growth is under e^2
 FALLING = 0.7  # a slope along a path that shows convergence
-REGIONS = {"left end": (0, 1), "interior": (3, 5), "right end": (7, 8)}  # in eighths of the domain
+MOST_NODES = 13_000
+COURANT = 0.41  # dt times the fastest rate, on a joint path. At simple fractions, schemes gain an order or turn exact.
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,16 @@ class Path:
     power: int
     outcome: str
     refinement: Refinement
+
+
+@dataclass(frozen=True)
+class Joint:
+    """dt and h refined together, from `fewest` steps on the coarsest grid. `worst` is where the finest error peaks."""
+
+    refinement: Refinement
+    fewest: int
+    is_stable: bool
+    worst: str
 
 
 class Convergence:
@@ -47,33 +60,48 @@ class Convergence:
         self._systems: dict[int, System] = {}
         self._runs: dict[tuple[int, int, bool, float], Array] = {}
         self._last: dict[int, tuple[Array, float, Breakdown | None]] = {}  # the latest run on each grid
+        self._joint: dict[int, Joint] = {}
         self._regions: dict[int | None, dict[str, Order]] = {}
 
     # Single runs
 
-    def start(self, places: Array, rippled: bool) -> Array:
-        """The initial values. A ripple that decays within the horizon makes faults in diffusion loom large."""
-        state = self.model.initial_state(places)
-        angle = 4 * np.pi * (places - places[0]) / self.model.length
-        return state * (1 + 0.2 * rippled * (np.sin(angle) if self.model.boundary == "fixed" else np.cos(angle)))
+    def system(self, cells: int) -> System:
+        if cells not in self._systems:
+            self._systems[cells] = System.of(self.model, cells)
+        return self._systems[cells]
+
+    def mesh(self, cells: int) -> Mesh:
+        return mesh_of(self.system(cells))
+
+    def _grids(self, levels: int) -> list[int]:
+        """The cells of each of so many ever finer grids, as far as they can be afforded."""
+        wanted = (self.coarsest * 2**level for level in range(levels))
+        return [cells for cells in wanted if 0.75 * cells**self.model.dimensions < MOST_NODES]
+
+    def _common(self, cells: int, coarsest: int | None = None) -> Array:
+        return self.mesh(cells).shared_with(self.mesh(coarsest or self.coarsest))
+
+    def start(self, cells: int, rippled: bool) -> Array:
+        """The initial values. A ripple that decays within the horizon makes faults in the transport loom large."""
+        mesh = self.mesh(cells)
+        angles = 4 * np.pi * mesh.indices / [[axis.cells] for axis in mesh.axes]
+        ripple = (np.cos(angles) if self.model.boundary == "zero-flux" else np.sin(angles)).prod(axis=0)
+        return self.model.initial_state(mesh.points) * (1 + 0.2 * rippled * ripple)
 
     def solution(self, cells: int, steps: int, rippled: bool = False, disturbance: float = 0.0) -> Array:
         """The scaled state at the four quarters of the horizon, shape (species, 4, nodes)."""
-        if cells not in self._systems:
-            self._systems[cells] = System.of(self.model, cells)
         if (key := (cells, steps, rippled, disturbance)) not in self._runs:
-            system = self._systems[cells]
-            start = self.start(points_of(system), rippled)
-            start[:, 1:-1] *= 1 + disturbance * np.random.default_rng(6).uniform(-1, 1, start[:, 1:-1].shape)
+            system, start, inner = self.system(cells), self.start(cells, rippled), self.mesh(cells).is_inner
+            start[:, inner] *= 1 + disturbance * np.random.default_rng(6).uniform(-1, 1, start[:, inner].shape)
             quarters = [steps * quarter // 4 for quarter in (1, 2, 3, 4)]
             result = run(self.scheme, system, start, self.model.t_end / steps, quarters)
             self._runs[key] = result.states.transpose(1, 0, 2) / self.model.scales[:, None, None]
             self._last[cells] = (start, self.model.t_end / steps, result.breakdown)
         return self._runs[key]
 
-    def error(self, final: Array) -> Array:
+    def error(self, final: Array, cells: int) -> Array:
         """How far a scaled final state lies from the true one."""
-        return final - true_state(self.model, final.shape[-1] - 1).state / self.model.scales[:, None]
+        return final - true_state(self.model, cells).state / self.model.scales[:, None]
 
     def _response(self, cells: int, steps: int, disturbance: float, rippled: bool = False) -> float:
         """How much a run changes when its initial values are disturbed by this share."""
@@ -128,15 +156,16 @@ class Convergence:
     def space(self) -> Refinement:
         """The limit dt -> 0 on each grid, against the true solution."""
         ladder = Ladder(self.model.length, self.resolution)
-        for level in range(6):
-            cells = self.coarsest * 2**level
+        for level, cells in enumerate(self._grids(6)):
             limit, doubt = self.time_limit(cells, patient=level < 3)
-            error, doubt = self.error(limit), doubt + true_state(self.model, cells).error
+            error, doubt = self.error(limit, cells), doubt + true_state(self.model, cells).error
             size = float(np.abs(error).max())
             if not doubt <= max(0.1 * size, RESOLUTION):
                 break  # no run was stable here, or the time error could not be removed
-            ladder.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * size + NOISE / 10))
-            if ladder.is_decided or (level == 4 and ladder.refinement().order.settled):  # the next grid is costly
+            ladder.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * size + NOISE / 10), self._common(cells))
+            if ladder.is_decided or (
+                cells in self._grids(6)[-2:-1] and ladder.refinement().order.settled
+            ):  # the next grid is costly
                 break
         if not ladder.steps:
             unknown = Order(None, note="the runs have no clear limit as dt shrinks, even on the coarsest grid")
@@ -150,7 +179,7 @@ class Convergence:
         """
         counts: list[int] = []
         row: list[Array] = []
-        best, doubt, stalled = np.full((len(self.model.species), cells + 1), np.nan), math.inf, 0
+        best, doubt, stalled = np.full((len(self.model.species), self.mesh(cells).size), np.nan), math.inf, 0
         most = max(1024, min(2 * cells**2, MOST_STEPS))
         for steps in _bulirsch(max(COARSEST, cells // 2), 4 * MOST_STEPS if patient else most):
             if steps > most and doubt < NOISE:
@@ -167,7 +196,7 @@ class Convergence:
             for new, old in zip(row, previous):
                 if (change := float(np.abs(new - old).max())) < doubt:
                     best, doubt, stalled = new, change, 0
-            size = float(np.abs(self.error(best)).max())
+            size = float(np.abs(self.error(best, cells)).max())
             enough = doubt < min(self.resolution / 15, max(2e-3 * size, ROUND_OFF))
             if enough or (stalled >= 3 and doubt < max(0.01 * size, NOISE)):
                 break
@@ -195,19 +224,20 @@ class Convergence:
         ladder = Ladder(self.model.length)
         least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
         stable = None
-        for level in range(least + (2 if power == 1 else 1)):
-            cells, steps = self.coarsest * 2**level, fewest * 2 ** (power * level)
-            error = self.error(self.solution(cells, steps)[:, -1])
+        grids = self._grids(least + (2 if power == 1 else 1))
+        for level, cells in enumerate(grids):
+            steps = fewest * 2 ** (power * level)
+            error = self.error(self.solution(cells, steps)[:, -1], cells)
             size = np.abs(error).max()
             grew = level > 0 and size > np.abs(ladder.errors[-1]).max() + NOISE
             if not size < 10 or (grew and self.is_unstable(cells, steps)):
                 stalled = stable is not None and _stalls(ladder.refinement()) and not self.is_unstable(*stable)
                 if not ladder.steps:
-                    ladder.add(1 / cells, error)
+                    ladder.add(1 / cells, error, common=self._common(cells))
                 return Path(power, "inconsistent" if stalled else "unstable", ladder.refinement())
-            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error)
+            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, self._common(cells))
             refinement, stable = ladder.refinement(), (cells, steps)
-            if level + 1 >= least:
+            if level + 1 >= min(least, len(grids) - 1):
                 if _stalls(refinement):
                     return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
                 if refinement.order.exact or refinement.order.low > FALLING:
@@ -215,6 +245,41 @@ class Convergence:
         # In one species the errors of time and space may cancel at some level, and hide a steady fall.
         falling = (slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > FALLING).all()
         return Path(power, "convergent" if refinement.order.converges or falling else "undecided", refinement)
+
+    # Both together
+
+    def joint(self, power: int) -> Joint:
+        """Along dt ~ h^power. Shorter steps are tried once, if the grids get fine enough to show a late blow-up."""
+        if power not in self._joint:
+            rate = space_of(self.system(self.coarsest)).fastest_rate
+            fewest = 4 * max(2, math.ceil(self.model.t_end * rate / COURANT / 4))
+            found = self._joint_from(power, fewest)
+            retry = not found.is_stable and (power > 1 or self.model.dimensions == 1)
+            self._joint[power] = self._joint_from(power, 4 * fewest) if retry else found
+        return self._joint[power]
+
+    def _joint_from(self, power: int, fewest: int) -> Joint:
+        ladder, grids = Ladder(self.model.length, self.resolution), self._grids({1: 8, 2: 5, 3: 4}[power])
+        for level, cells in enumerate(grids):
+            steps = fewest * 2 ** (power * level)
+            error = self.error(self.solution(cells, steps)[:, -1], cells)
+            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, self._common(cells))
+            far_enough = power > 1 or level >= min(5, len(grids) - 2)  # for a slow instability to show
+            if not np.abs(error).max() < WILD or (ladder.is_decided and far_enough):
+                break
+        self._insist(cells)
+        is_stable = bool(np.abs(error).max() < WILD) and not self.is_unstable(cells, steps)
+        return Joint(ladder.refinement(), fewest, is_stable, self._place_of(error, cells) if is_stable else "")
+
+    def _place_of(self, error: Array, cells: int) -> str:
+        """A side, "extremum" if the solution is level there, or nothing."""
+        mesh, truth = self.mesh(cells), true_state(self.model, cells).state
+        row, node = np.unravel_index(np.abs(error).argmax(), error.shape)
+        for side, on_it in enumerate(mesh.on_side):
+            if on_it.any() and abs(mesh.indices[side // 2, node] - mesh.indices[side // 2, on_it.argmax()]) <= 4:
+                return SIDES[side]
+        rises = np.abs(truth[row, mesh.neighbours[1::2]] - truth[row])
+        return "extremum" if (rises[:, node] < 0.25 * rises.max(axis=1)).any() else ""
 
     # Where the error lies
 
@@ -231,17 +296,22 @@ class Convergence:
         return self._regions[power]
 
     def _by_region(self, power: int | None) -> dict[str, Order]:
-        ladders = {name: Ladder(1, self.resolution) for name in REGIONS}
-        for level in {None: range(1, 6), 1: range(3, 7), 2: range(2, 6), 3: range(1, 5)}[power]:
-            cells = self.coarsest * 2**level
+        grids = self._grids({None: 6, 1: 7, 2: 6, 3: 5}[power])[1:][-5 if power is None else -4 :]
+        fewest = self._joint[power].fewest if power in self._joint else COARSEST
+        ladders = {name: Ladder(1, self.resolution) for name in self.mesh(grids[0]).regions()}
+        for cells in grids:
             if power is None:
                 final, doubt = self.brief.time_limit(cells)
             else:
-                final, doubt = self.brief.solution(cells, COARSEST * 2 ** (power * level) // 16)[:, -1], 0.0
-            error, eighth = self.brief.error(final), cells // 8
+                final, doubt = (
+                    self.brief.solution(cells, max(fewest * (cells // self.coarsest) ** power // 16, 1))[:, -1],
+                    0.0,
+                )
+            error = 16 * self.brief.error(final, cells)  # as if for the whole horizon
             floor = 1e-12 + 16 * (min(doubt, 1e-8) + true_state(self.brief.model, cells).error)
-            for name, (left, right) in REGIONS.items():  # times 16, as if for the whole horizon
-                ladders[name].add(1 / cells, 16 * error[:, left * eighth : right * eighth + 1], floor)
+            for name, nodes in self.mesh(cells).regions().items():
+                common = np.isin(np.flatnonzero(nodes), self._common(cells, grids[0]))
+                ladders[name].add(1 / cells, error[:, nodes], floor, common)
         return {name: ladder.refinement().order for name, ladder in ladders.items()}
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
 from schemes.faults import SchemeCrash, Stalled
@@ -49,7 +50,7 @@ def expand(scheme: BlackBox, model: Model) -> Expansion:
         found = [_from(scheme, model, system, data) for data in (rough, level)]
     except Stalled:
         raise
-    except SchemeCrash:
+    except (SchemeCrash, NotApplicable):
         return Expansion()
     at_most = min(each.at_most for each in found)
     return Expansion(int(min(found[0].at_least, at_most)), at_most, int(min(found[0].roughly, at_most)))

@@ -44,7 +44,7 @@ class Experiments:
     def _reaction_order(self, model: Model) -> Order:
         study = self._reaction_study(model)
         limit, doubt = study.time_limit(8)
-        inside = np.abs(study.error(limit))[:, 2:-2]  # some schemes overwrite their ends even without diffusion
+        inside = np.abs(study.error(limit, 8))[:, 2:-2]  # some schemes overwrite their ends even without diffusion
         return study.time.order if inside.max() < self._resolution + 10 * doubt else WRONG_LIMIT
 
     @cached_property
@@ -158,7 +158,7 @@ class Experiments:
         model = replace(self.model, exact=tuple(u.subs(t, slowed) for u in self.model.exact)).without_diffusion()
         study, ladder = self._study(model, 8), Ladder(model.t_end, self._resolution)
         for steps in (32, 64, 128, 256, 512, 1024):
-            ladder.add(1 / steps, study.error(study.solution(8, steps)[:, -1]))
+            ladder.add(1 / steps, study.error(study.solution(8, steps)[:, -1], 8))
         return ladder.refinement().order
 
     def _from_an_accurate_history(self) -> Order:
@@ -168,7 +168,7 @@ class Experiments:
         states = run(
             self.scheme,
             system,
-            self.study.start(points_of(system), rippled=True),
+            self.study.start(self.study.cells, rippled=True),
             model.t_end / fine,
             range(fine // 8 + 1),
         ).states

@@ -10,6 +10,7 @@ from problems.model import Model
 from problems.program import Array
 from schemes.faults import Cause, SchemeCrash, Stalled, Unwritten
 from schemes.loop import Run, run
+from schemes.mesh import Mesh
 from schemes.stepping import BlackBox, history_depth
 from schemes.system import System
 from verification.measure.rates import fastest_rate
@@ -38,7 +39,9 @@ class _Steps:
 
     @property
     def data(self) -> Array:
-        waves = np.cos(np.add.outer(np.arange(len(self.model.species)), np.linspace(0, 2, CELLS + 1)))
+        waves = np.cos(
+            np.add.outer(np.arange(len(self.model.species)), np.linspace(0, 2, Mesh.of(self.model, CELLS).size))
+        )
         return self.model.scales[:, None] * (0.7 + 0.2 * waves)
 
     def feel(self, other: Model) -> Array:
@@ -53,8 +56,10 @@ def reaction_of(scheme: BlackBox, model: Model) -> Reaction:
     try:
         if steps.feel(replace(model, reactions=with_more)).any():
             return Reaction.TAKEN
-        uniform = np.repeat(steps.data[:, :1], CELLS + 1, axis=1)
-        moved = (steps.on(model, uniform).states[0] / uniform - 1)[:, CELLS // 2]
+        uniform = np.repeat(steps.data[:, :1], steps.data.shape[1], axis=1)
+        moved = (steps.on(model.without_transport() if model.extras else model, uniform).states[0] / uniform - 1)[
+            :, Mesh.of(model, CELLS).regions()["interior"]
+        ]
     except Stalled:
         raise
     except SchemeCrash:  # the checks will meet it too, and report it
@@ -67,7 +72,7 @@ def takes_source(scheme: BlackBox, forced: Model) -> bool:
 
 
 def takes_spacing(scheme: BlackBox, model: Model) -> bool:
-    longer = replace(model.unforced(), domain=(model.domain[0] - model.length, model.domain[1] + model.length))
+    longer = model.unforced().on([(left, 2 * right - left) for left, right in model.extents])
     return bool(_Steps(scheme, model.unforced()).feel(longer).any())
 
 

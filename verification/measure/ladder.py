@@ -5,8 +5,8 @@ Richardson's elimination removes the leading terms and shows what lies beneath t
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ RESOLUTION = 3e-7  # the smallest relative error term that counts as a defect
 ROUND_OFF = 1e-13  # where it has not been measured
 ABOVE_FLOOR = 10  # an error this many times the round-off has a digit that can be trusted
 NOISE = 1e-6  # below this, an inner solver's tolerance may show
+SPREAD = 0.25
+_EVERY = slice(None)
 MISFITS = (0.4, 0.15)  # how far the last but one, and the last, halving may stray from a pure power
 
 
@@ -28,6 +30,10 @@ class Refinement:
     max_errors: Array
     l2_errors: Array
     by_species: tuple[Order, ...]
+    other_norms: Mapping[str, "Refinement"] = field(default_factory=dict)  # in these, `max_errors` is that norm
+
+    def in_norm(self, norm: str) -> "Refinement":
+        return self.other_norms.get(norm, self)
 
     @property
     def order(self) -> Order:
@@ -45,21 +51,22 @@ class Ladder:
         self.unit, self.resolution = unit, resolution
         self.steps: list[float] = []
         self.errors: list[Array] = []  # (species, ..., nodes)
+        self._shared: list[Array] = []
         self.floors: list[float] = []
         self.orders: list[Order] = []
         self.sure: list[bool] = []
 
-    def add(self, step: float, error: Array, floor: float = ROUND_OFF) -> None:
+    def add(self, step: float, error: Array, floor: float = ROUND_OFF, common: Array | slice = _EVERY) -> None:
+        """`common` picks the nodes that all the levels have."""
+        self._shared.append(error[..., common].reshape(len(error), -1))
         self.steps.append(step)
         self.errors.append(error)
         self.floors.append(floor)
         self.orders, self.sure = self.orders or [Order(None)] * len(error), self.sure or [False] * len(error)
-        cells = self.errors[0].shape[-1] - 1
-        shared = np.array([e[..., :: (e.shape[-1] - 1) // cells].reshape(len(e), -1) for e in self.errors])
         for row, sizes in enumerate(self._norms(np.inf).T):
             if not self.orders[row].hidden:
                 order = observed_order(self.steps, sizes, ABOVE_FLOOR * np.array(self.floors), NOISE)
-                terms = _Terms(np.nan_to_num(shared[:, row], nan=1e100), step, floor, self.resolution)
+                terms = self._terms(row)
                 self.orders[row] = order = terms.lowest(order)
                 spent = sizes[-1] < ABOVE_FLOOR * (max(floor, ROUND_OFF) if order.settled else floor)
                 self.sure[row] = spent or order.hidden or terms.none_below(order)
@@ -69,14 +76,31 @@ class Ladder:
         stuck = any(sure and order.converges is False for sure, order in zip(self.sure, self.orders))
         return len(self.steps) >= 4 and (all(self.sure) or stuck)
 
+    def _terms(self, row: int, spread: float = 0.0) -> "_Terms":
+        vectors = np.nan_to_num([level[row] for level in self._shared], nan=1e100)
+        return _Terms(vectors, self.steps[-1], self.floors[-1], self.resolution, spread)
+
     def _norms(self, power: float) -> Array:
         with np.errstate(all="ignore"):
             rows = [np.abs(error).reshape(len(error), -1) for error in self.errors]
-            return np.array([row.max(1) if power == np.inf else np.sqrt((row**2).mean(1)) for row in rows])
+            return np.array([row.max(1) if power == np.inf else (row**power).mean(1) ** (1 / power) for row in rows])
 
     def refinement(self) -> Refinement:
         steps = tuple(self.unit * step for step in self.steps)
-        return Refinement(steps, self._norms(np.inf), self._norms(2), tuple(self.orders))
+        means = {"l2": self._norms(2), "l1": self._norms(1)}
+        others = {
+            name: Refinement(steps, sizes, means["l2"], self._in_the_mean(sizes)) for name, sizes in means.items()
+        }
+        return Refinement(steps, self._norms(np.inf), means["l2"], tuple(self.orders), others)
+
+    def _in_the_mean(self, norms: Array) -> tuple[Order, ...]:
+        """A term that lies at a few nodes only counts for less here, so only the slopes can judge it."""
+        floors, orders = ABOVE_FLOOR * np.array(self.floors), []
+        for row, (sizes, largest) in enumerate(zip(norms.T, self.orders)):
+            order = observed_order(self.steps, sizes, floors, NOISE)
+            order = self._terms(row, SPREAD).lowest(order) if largest.hidden else order
+            orders.append(largest if largest.low > order.low and not largest.hidden else order)
+        return tuple(orders)
 
 
 @dataclass(frozen=True)
@@ -87,6 +111,7 @@ class _Terms:
     step: float
     floor: float
     resolution: float
+    spread: float  # the least mean size of a term that counts, as a share of its largest
 
     def lowest(self, order: Order) -> Order:
         """`order`, or that of the lowest power which the errors can be shown to hold."""
@@ -132,7 +157,7 @@ class _Terms:
         if len(rest) < 3 or np.abs(rest[-1]).max() < ABOVE_FLOOR * self.floor:
             return False
         misfits = np.abs(rest[-3:-1] - 2.0**power * rest[-2:]).max(axis=1) / np.abs(rest[-3:-1]).max(axis=1)
-        return bool((misfits < MISFITS).all())
+        return bool((misfits < MISFITS).all() and np.abs(rest[-1]).mean() >= self.spread * np.abs(rest[-1]).max())
 
     def _coefficient(self, rest: Array, removed: list[int], power: int) -> float:
         """The c for which c * step^power would leave `rest`. A term that does not shrink is taken as it stands."""

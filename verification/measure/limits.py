@@ -6,22 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from problems.errors import unknown
+from problems.errors import NotApplicable, unknown
 from problems.model import Model
 from schemes.faults import SchemeCrash
 from schemes.loop import steps_to
 from schemes.stepping import BlackBox
-from schemes.system import System, points_of
+from schemes.system import System, mesh_of, points_of, space_of
 from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
 from verification.measure.amplification import Probe
-from verification.measure.positivity import require_non_negative
+from verification.measure.cost import affordable
+from verification.measure.positivity import WINDOW, attack_steps, require_non_negative, rough_data
 from verification.measure.rates import fastest_rate
 from verification.measure.reference import largest_magnitude
 from verification.measure.search import ladder, narrow
 from verification.measure.watching import Watch, Watcher, Witness
 
 CRITERIA = ("positive", "bounded", "monotone", "von-neumann")
+FROM_ROUGH_DATA = ("tvd", "positive-rough")  # criteria for any data, not just the model's own
 BOUND = 10  # times the largest magnitude of the true solution
 Failure = tuple[int, Witness] | None
 
@@ -48,7 +50,7 @@ class Limit:
     witness: Witness | None
     smallest_tried: float
     h: float
-    horizon: float | None  # None for von-neumann, which has none
+    horizon: float | None  # None for a criterion that has none
     about: str = ""
     defect: float = 0.0
 
@@ -63,13 +65,15 @@ def largest_step(
     effort: Effort = THOROUGH,
 ) -> Limit:
     """Scan upward, since the good steps need not form an interval, then refine the first failure."""
-    if criterion not in CRITERIA:
-        raise unknown("criterion", criterion, CRITERIA)
+    if criterion not in CRITERIA + FROM_ROUGH_DATA:
+        raise unknown("criterion", criterion, CRITERIA + FROM_ROUGH_DATA)
     watched = [model.index(name) for name in watch] or list(range(len(model.species)))
     system = System.of(model)
     smallest = min(0.1 / fastest_rate(model, system), model.t_end / 50)
     if criterion == "von-neumann":
         limit = _von_neumann(scheme, model.unforced(), about, smallest, effort)
+    elif criterion in FROM_ROUGH_DATA:
+        limit = _from_rough_data(scheme, model.unforced(), criterion, watched, smallest, effort)
     else:
         limit = _by_running(scheme, model, system, criterion, watched, smallest, effort)
     witness = limit.witness
@@ -130,6 +134,59 @@ def _by_running(
     return Limit(criterion, good, bad, witness, lowest, system.h, min(model.t_end, effort.most_steps * good))
 
 
+def _from_rough_data(
+    scheme: BlackBox, model: Model, criterion: str, watched: list[int], smallest: float, effort: Effort
+) -> Limit:
+    """A few steps from each of some rough states, none larger than the model's own."""
+    system, scales = System.of(model), model.scales[:, None]
+    start, mesh = model.initial_state(points_of(system)), mesh_of(system)
+    if criterion != "tvd":
+        require_non_negative(model, start)
+    elif any(model.reactions) or "velocity" in model.varying or not model.sides_are_steady:
+        raise NotApplicable(f"the total variation of {model.name} may grow, through its reaction, velocity or sides")
+    random = np.random.default_rng(10)
+    states = [np.minimum(data, scales) for _, data in rough_data(start, scales, mesh)][1:]
+    states += [scales * 10 ** -random.uniform(0, decades, start.shape) for decades in (1, 3, 6)]
+    what = "a growing total variation" if criterion == "tvd" else "a negative value"
+    held = space_of(system).moves == 0
+    watches = [
+        Watch(scheme, system, np.where(held, start, data), model.species, watched, what) for data in (start, *states)
+    ]
+
+    def first_failure(dts: Sequence[float]) -> Failure:
+        failure = None
+        for watch in watches:
+            left = dts[: failure[0]] if failure else dts
+            watcher = watching.growing_variation(watch.start, mesh) if criterion == "tvd" else watching.negative
+            failure = (
+                len(left) and watch.first_failure(watcher, left, [attack_steps(scheme, 3)] * len(left))
+            ) or failure
+        return failure
+
+    dts = ladder(smallest, max(model.t_end, 1e5 * smallest), min(effort.ratio, WINDOW))
+    dts = dts[: affordable(scheme, ((system, start, dt) for dt in dts))]
+    return _searched(
+        first_failure, Limit(criterion, dts[-1], None, None, dts[0], system.h, None), dts, effort.precision
+    )
+
+
+def _searched(
+    first_failure: Callable[[Sequence[float]], Failure], limit: Limit, dts: list[float], precision: float
+) -> Limit:
+    """`limit`, which holds if none of the `dts` fails; or else the first failure, narrowed down."""
+    failure = first_failure(dts)
+    if failure and failure[0] == 0:
+        dts = ladder(dts[0] / 1000, dts[0], 2)
+        failure = first_failure(dts)
+    if not failure:
+        return limit
+    index, witness = failure
+    good, bad, witness = (
+        narrow(first_failure, (dts[index - 1], dts[index]), witness, precision) if index else (0, dts[0], witness)
+    )
+    return replace(limit, good=good, bad=bad, witness=witness, smallest_tried=dts[0])
+
+
 def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: float, effort: Effort) -> Limit:
     name, state = uniform_state(model, about)
     probe = Probe(scheme, model, state)
@@ -149,15 +206,5 @@ def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: fl
 
     dts = ladder(smallest, max(100 * model.t_end, 1e4 * smallest), effort.ratio)
     limit = Limit("von-neumann", dts[-1], None, None, dts[0], probe.system.h, None, name)
-    failure = first_failure(dts)
-    if failure and failure[0] == 0:
-        dts = ladder(dts[0] / 1000, dts[0], 2)
-        failure = first_failure(dts)
-    if failure:
-        index, witness = failure
-        bracket = (dts[index - 1], dts[index])
-        good, bad, witness = (
-            narrow(first_failure, bracket, witness, effort.precision**1.5) if index else (0, dts[0], witness)
-        )
-        limit = replace(limit, good=good, bad=bad, witness=witness, smallest_tried=dts[0])
+    limit = _searched(first_failure, limit, dts, effort.precision**1.5)
     return replace(limit, defect=max(defects))

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
 from schemes.faults import SchemeCrash, Stalled
+from schemes.loop import run
 from schemes.stepping import PAST_DEPTH, BlackBox, Manner, history_depth
-from schemes.system import System, points_of
+from schemes.system import System, points_of, space_of
 from verification.measure.rates import fastest_rate
 
 LONGEST_PAST = 16
@@ -22,11 +24,15 @@ def learn_manner(scheme: BlackBox, model: Model) -> Manner:
     scheme.manner = Manner()
     if not scheme.batched:  # only our own schemes take batches, and they keep nothing
         model = model.unforced()
-        past = _past_needed(scheme, model)
-        scheme.manner = Manner(past, afresh=True)
+        scheme.manner = Manner(_past_needed(scheme, model), afresh=True)
+        if model.sides:
+            system, start, dt = _setting(model)
+            asked = run(scheme, system, start, dt, [history_depth(scheme)]).work["gradients"]
+            scheme.manner = replace(scheme.manner, puts_in_gradients=bool(asked))
+        fresh = scheme.manner
         own_history = _has_own_history(scheme, model)
         afresh = own_history or _goes_stale(scheme, model)
-        scheme.manner = Manner(past, afresh, own_history)
+        scheme.manner = replace(fresh, afresh=afresh, own_history=own_history)
     return scheme.manner
 
 
@@ -46,7 +52,7 @@ def _outcome(scheme: BlackBox, system: System, history: Array, first: int, dt: f
             states += list(scheme.advance(system, np.array(recent[: history_depth(scheme)]), number, dt, 1).states)
         except Stalled:
             raise
-        except SchemeCrash:
+        except (SchemeCrash, NotApplicable):
             break
         if len(states) <= number - first:
             break
@@ -63,7 +69,7 @@ def _differ(one: Array, other: Array, tolerance: float) -> bool:
 def _setting(model: Model, cells: int = 8) -> tuple[System, Array, float]:
     """A system, rough positive data, and a step at which different formulas give visibly different results."""
     system = System.of(model, cells)
-    start = model.scales[:, None] * np.random.default_rng(5).uniform(0.4, 1, (len(model.species), cells + 1))
+    start = model.scales[:, None] * np.random.default_rng(5).uniform(0.4, 1, space_of(system).moves.shape)
     return system, start, 0.3 / max(fastest_rate(model, system), model.reaction_rate(points_of(system), start))
 
 
@@ -80,10 +86,10 @@ def _past_needed(scheme: BlackBox, model: Model) -> int:
 def _has_own_history(scheme: BlackBox, model: Model) -> bool:
     """Whether some step of a run differs from the same step taken by code that has just been loaded."""
     system, start, dt = _setting(model)
-    run = np.array([start, *_outcome(scheme, system, start[None], 0, dt, STEPS)])
+    states = np.array([start, *_outcome(scheme, system, start[None], 0, dt, STEPS)])
     return any(
-        _differ(_outcome(scheme, system, run[number::-1], number, dt, 1), run[number + 1 : number + 2], 1e-10)
-        for number in reversed(range(1, len(run) - 1))  # backwards, so that they do not pass for a run
+        _differ(_outcome(scheme, system, states[number::-1], number, dt, 1), states[number + 1 : number + 2], 1e-10)
+        for number in reversed(range(1, len(states) - 1))  # backwards, so that they do not pass for a run
     )
 
 
@@ -106,11 +112,12 @@ def _other_runs(model: Model) -> Iterator[tuple[System, Array, float]]:
     yield system, start[:, ::-1], dt
     yield system, start, dt / 2
     yield *_setting(model, 10)[:2], dt
-    yield *_setting(replace(model, domain=(model.domain[0], model.domain[1] + model.length)), 16)[:2], dt
+    yield *_setting(model.on([(left, 2 * right - left) for left, right in model.extents]), 16)[:2], dt
     changes = {
         "diffusivity": tuple(0.5 * d + 0.1 * system.h**2 / dt * (d == 0) for d in model.diffusivity),
         "domain": (model.domain[0], model.domain[1] + model.length / 4),
-        "boundary": "zero-flux" if model.boundary == "fixed" else "fixed",
+        "boundary": {"zero-flux": "fixed", "fixed": "zero-flux"}.get(model.boundary, model.boundary),
+        "velocity": tuple(tuple(-part / 2 for part in along) for along in model.velocity),
         "reactions": (sp.S.Zero,) * len(model.species),
     }
     for name, value in changes.items():

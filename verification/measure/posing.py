@@ -11,6 +11,7 @@ from problems.expressions import x
 from problems.manufactured import manufacture, shortened, with_smooth_solution
 from problems.model import Model
 from problems.program import Array
+from problems.transport import Kind
 from schemes.stepping import BlackBox
 from verification.measure.convergence import COARSEST, Convergence
 from verification.measure.habits import knows_fixed_ends, takes_source, takes_spacing
@@ -61,26 +62,30 @@ def as_it_takes_it(scheme: BlackBox, model: Model, cells: int) -> Posed:
         return with_source(scheme, model, cells)
     coarsest = COARSEST
     if model.exact is not None:
-        while coarsest < min(model.length / model.h / 4, 128):  # the file's grid shows how fine its solution is
+        while coarsest < min(
+            model.length / model.h / 4, 128 if model.dimensions == 1 else 8
+        ):  # the file's grid shows how fine its solution is
             coarsest *= 2
         model = shortened(model)
     else:
         # A step with the model written in may have the domain written in too.
-        elsewhere = not any(f.has(x) for f in model.reactions) and takes_spacing(scheme, model)
-        model = _from_smooth_data(model, may_shrink=elsewhere)
+        model = without_source(model, may_shrink=not model.reaction_varies and takes_spacing(scheme, model))
     study = Convergence(scheme, model, max(cells, coarsest), coarsest=coarsest)
     return Posed((study,), has_source=False, limits=_other_models(model))
 
 
 def _other_models(model: Model) -> tuple[str, ...]:
-    return (f"models other than {model.name}, and ends that are not {model.boundary}",)
+    return (f"models other than {model.name}, and sides other than its {model.boundary} ones",)
 
 
-def _from_smooth_data(model: Model, may_shrink: bool) -> Model:
+def without_source(model: Model, may_shrink: bool) -> Model:
     """Smooth and varied initial values, which keep what a scheme for this model may take for granted."""
+    kinds = {side.kind for own in model.side_table for side in own}
+    if any(kind.has_data for kind in kinds) or (Kind.FIXED in kinds and model.extras):
+        return shortened(model)  # only its own initial values go with the values on its sides
     smooth = with_smooth_solution(model, may_shrink).unforced()
     initial, (left, right) = smooth.initial, smooth.domain
-    places = np.linspace(*model.domain, 21)
+    places = model.lattice(21)
     own = model.initial_state(places)
     if model.boundary == "fixed":  # the values at the ends
         place, gaps = (x - left) / (right - left), own[:, [0, -1]] - smooth.initial_state(np.array([left, right]))

@@ -10,8 +10,9 @@ from problems.model import Model
 from problems.program import Array
 from schemes.faults import Cause
 from schemes.loop import run, steps_to
+from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
-from schemes.system import System, points_of, space_of
+from schemes.system import System, mesh_of, points_of, space_of
 from verification.measure.cost import affordable
 from verification.measure.rates import fastest_rate
 from verification.measure.search import ladder
@@ -86,7 +87,7 @@ def attack(scheme: BlackBox, model: Model) -> Positivity:
     close = ladder(0.1 * shortest, min(max(2 * model.t_end, 100 * shortest), wide[-1]), WINDOW)
     runs, unfinished = 0, Positivity((wide[0], wide[-1]), 0, points_of(system))
     for dts, steps in ((wide, attack_steps(scheme, 6)), (close, attack_steps(scheme, 2))):
-        for name, data in rough_data(start, model.scales[:, None]):
+        for name, data in rough_data(start, model.scales[:, None], mesh_of(system)):
             # Beside an end that is held at zero, a solver's round-off would pass for a negative value.
             data = (
                 data if data is start else np.maximum(data, 1e-3 * model.scales[:, None] * (1 - space_of(system).moves))
@@ -114,13 +115,14 @@ def _overflowed(watch: Watch, witness: Witness) -> bool:
     return not np.abs(before).max() < 1e6 * np.abs(watch.start).max()  # it may count as blown up already
 
 
-def rough_data(start: Array, scales: Array) -> Iterator[tuple[str, Array]]:
+def rough_data(start: Array, scales: Array, mesh: Mesh) -> Iterator[tuple[str, Array]]:
     species, nodes = start.shape
-    node, random = np.arange(nodes), np.random.default_rng(1)
+    random, shape = np.random.default_rng(1), np.array(mesh.shape)[:, None]
+    at_an_end, is_low = (mesh.indices == 0) | (mesh.indices == shape - 1), (mesh.indices < shape // 2).all(axis=0)
     yield "the model's initial values", start
-    yield "a spike in the middle", scales * (node == nodes // 2)
-    yield "a spike at each end", scales * ((node == 0) | (node == nodes - 1))
-    yield ("jumps between full and empty", scales * ((node < nodes // 2) == (np.arange(species)[:, None] % 2 == 0)))
+    yield "a spike in the middle", scales * (mesh.indices == shape // 2).all(axis=0)
+    yield "a spike at each end", scales * at_an_end.all(axis=0)
+    yield ("jumps between full and empty", scales * (is_low == (np.arange(species)[:, None] % 2 == 0)))
     yield "a uniform, crowded state", 10 * scales * np.ones(nodes)
     yield (
         "random values with zeros",

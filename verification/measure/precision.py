@@ -11,7 +11,7 @@ from schemes.faults import Cause
 from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
-from verification.measure.reference import solve
+from verification.measure.reference import best_method, solve
 from verification.measure.watching import negative
 
 CHECKPOINTS = 8
@@ -27,6 +27,7 @@ class Reference:
     sizes: Array
     accuracy: float  # its distance from a second solver's answer
     spatial_error: float  # estimated from a grid twice as fine
+    solvers: tuple[str, str] = ("LSODA", "Radau")
 
     def error_of(self, states: Array) -> float:
         return float((np.abs(states - self.states) / self.sizes).max())
@@ -39,14 +40,18 @@ class Reference:
 def reference_solution(model: Model) -> Reference:
     system = System.of(model)
     times = np.linspace(0, model.t_end, CHECKPOINTS + 1)[1:]
-    states = solve(model, system, times, "LSODA", 1e-12).states
+    states = solve(model, system, times, method := best_method(model, system), 1e-12).states
     sizes = np.maximum(np.abs(states).max(axis=(0, 2)), np.abs(model.initial_state(points_of(system))).max(axis=1))
     sizes = np.where(sizes > 0, sizes, 1)[:, None]
-    second = solve(model, system, times, "Radau", 1e-10).states
+    second = solve(model, system, times, second_method := "RK45" if method == "DOP853" else "Radau", 1e-10).states
     halved = System.of(model.refined(2))
-    finer = solve(model, halved, times, "LSODA", 1e-9).states[..., mesh_of(halved).shared_with(mesh_of(system))]
+    finer = solve(model, halved, times, best_method(model, halved), 1e-9).states[
+        ..., mesh_of(halved).shared_with(mesh_of(system))
+    ]
     accuracy, change = (float((np.abs(other - states) / sizes).max()) for other in (second, finer))
-    return Reference(times, states, sizes, accuracy, 4 / 3 * change if any(model.diffusivity) else 0.0)
+    return Reference(
+        times, states, sizes, accuracy, 4 / 3 * change if model.has_transport else 0.0, (method, second_method)
+    )
 
 
 @dataclass(frozen=True)

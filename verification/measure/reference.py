@@ -4,6 +4,7 @@ import time
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.grid import Grid
-from schemes.system import System, points_of, space_of
+from schemes.mesh import Mesh
+from schemes.system import System, mesh_of, points_of, shape_of, space_of
+from verification.measure.rates import fastest_rate
 
-REFERENCE_CELLS = 256
+REFERENCE_CELLS = {1: 512, 2: 64}  # by the number of dimensions
 
 
 @dataclass(frozen=True)
@@ -40,25 +42,31 @@ def solve(
 
     start = model.initial_state(points_of(system))
     species, nodes = start.shape
-    calls = 0
+    shape, band, calls = shape_of(system), space_of(system).band, 0
 
     def rhs(t: float, y: Array) -> Array:
         nonlocal calls
         calls += 1
-        rates = system.rhs(t, y.reshape(nodes, species).T).T.ravel()
+        rates = system.rhs(t, y.reshape(nodes, species).T.reshape(shape)).reshape(species, nodes).T.ravel()
         if calls > most_evaluations or not np.isfinite(rates.sum()):
             raise _GaveUp(f"it gave up at t = {t:.4g} after {calls:,} evaluations")
         return rates
 
     options: dict[str, Any] = {}
     if method == "LSODA":
-        options = {"lband": species, "uband": species}
+        if band is None:
+            raise NotApplicable(f"SciPy's LSODA needs a banded matrix, and that of {model.name} is not")
+        options = {"lband": band, "uband": band}
     elif method in ("BDF", "Radau"):
         by_node = np.arange(start.size).reshape(start.shape).T.ravel()
         diffusion = space_of(system).matrix()[by_node][:, by_node].tocsc()
 
         def jacobian(t: float, y: Array) -> Any:
-            blocks = system.jacobian(t, y.reshape(nodes, species).T).transpose(2, 0, 1)
+            blocks = (
+                system.jacobian(t, y.reshape(nodes, species).T.reshape(shape))
+                .reshape(species, species, nodes)
+                .transpose(2, 0, 1)
+            )
             return diffusion + sparse.bsr_matrix((blocks, np.arange(nodes), np.arange(nodes + 1))).tocsc()
 
         options = {"jac": jacobian}
@@ -76,10 +84,16 @@ def solve(
     return Solved(states, time.perf_counter() - started, calls, int(result.nlu))
 
 
+def best_method(model: Model, system: System) -> str:
+    if space_of(system).band:
+        return "LSODA"
+    return "DOP853" if fastest_rate(model, system) * model.t_end < 1e4 else "BDF"
+
+
 @lru_cache(maxsize=32)
 def largest_magnitude(model: Model) -> float:
-    times = np.linspace(0, model.t_end, 101)
-    return float(np.abs(solve(model, System.of(model), times, "LSODA", 1e-5, 300_000).states).max())
+    system, times = System.of(model), np.linspace(0, model.t_end, 101)
+    return float(np.abs(solve(model, system, times, best_method(model, system), 1e-5, 300_000).states).max())
 
 
 class Truth(NamedTuple):
@@ -93,12 +107,12 @@ class Truth(NamedTuple):
 def true_state(model: Model, cells: int) -> Truth:
     """The model's exact solution at the nodes of a grid; or if it has none, a reference."""
     if model.exact is not None:
-        return Truth(model.exact_state(model.t_end, Grid(model.domain, cells).x), 0.0)
-    if not any(model.diffusivity):
+        return Truth(model.exact_state(model.t_end, Mesh.of(model, cells).points), 0.0)
+    if not model.has_transport:
         return _without_diffusion(model, cells)
-    grid = max(cells, REFERENCE_CELLS)
+    grid = max(cells, REFERENCE_CELLS[model.dimensions])
     state, error = _extrapolated(model, grid)
-    return Truth(state[:, :: grid // cells], error)
+    return Truth(state[:, Mesh.of(model, grid).shared_with(Mesh.of(model, cells))], error)
 
 
 def _without_diffusion(model: Model, cells: int) -> Truth:
@@ -110,9 +124,8 @@ def _without_diffusion(model: Model, cells: int) -> Truth:
 @lru_cache(maxsize=32)
 def _extrapolated(model: Model, cells: int) -> Truth:
     """Three ever finer grids, with h^2 eliminated. The coarser pair shows how far the finer pair can be off."""
-    end = np.array([model.t_end])
-    coarse, middle, fine = (
-        solve(model, System.of(model, n * cells), end, "LSODA", 1e-12).states[0][:, ::n] for n in (1, 2, 4)
-    )
-    rough, state = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
-    return Truth(state, float(np.abs((rough - state) / model.scales[:, None]).max()))
+    systems, end = [System.of(model, n * cells // 2) for n in (1, 2, 4)], np.array([model.t_end])
+    coarse, middle, fine = (solve(model, each, end, best_method(model, each), 1e-12).states[0] for each in systems)
+    halved, halved_again = (mesh_of(finer).shared_with(mesh_of(other)) for other, finer in pairwise(systems))
+    rough, state = (4 * middle[:, halved] - coarse) / 3, (4 * fine[:, halved_again] - middle) / 3
+    return Truth(state, float(np.abs((rough - state[:, halved]) / model.scales[:, None]).max()))

@@ -27,7 +27,7 @@ class Kept:
 
 
 def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
-    model = replace(model.unforced(), h=model.length / 4).without_diffusion()
+    model = replace(model.unforced(), h=model.length / 4).without_transport()
     rows = []
     for equilibrium in equilibria(model):
         probe = Probe(scheme, model, equilibrium.state)

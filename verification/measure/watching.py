@@ -8,8 +8,9 @@ import numpy as np
 from problems.program import Array
 from schemes.faults import Cause
 from schemes.loop import March, Piece
+from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
-from schemes.system import System, points_of
+from schemes.system import System, mesh_of
 
 NEGATIVE = 1e-12  # of that species' largest magnitude at that step
 UNDERFLOW = 1e-290  # a species that has died away this far has no digits left
@@ -30,12 +31,14 @@ class Witness:
     x: float | None = None
     value: float | None = None
     cause: Cause | None = None  # if the run broke down
+    y: float | None = None
 
     def __str__(self) -> str:
         when = f"with dt = {self.dt:.6g}" if self.t is None else f"at t = {self.t:.6g} with dt = {self.dt:.6g}"
         if self.species is None:
             return f"{self.what} {when}"
-        return f"{self.what}: {self.species} = {self.value:.3g} at x = {self.x:.6g}, {when.removeprefix('at ')}"
+        place = f"x = {self.x:.6g}" + ("" if self.y is None else f", y = {self.y:.6g}")
+        return f"{self.what}: {self.species} = {self.value:.3g} at {place}, {when.removeprefix('at ')}"
 
 
 def negative(piece: Piece) -> Array:
@@ -48,6 +51,22 @@ def negative(piece: Piece) -> Array:
 
 def beyond(bound: float) -> Watcher:
     return lambda piece: np.abs(piece.states) > bound
+
+
+def growing_variation(start: Array, mesh: Mesh) -> Watcher:
+    """A step that adds to a species' total variation. The node that changed most is marked."""
+    latest: dict[int, Array] = {}
+    across = mesh.widths[::2].prod(axis=0) / mesh.widths[::2]  # the length of each face
+
+    def watch(piece: Piece) -> Array:
+        states = np.concatenate([[[latest.get(run, start) for run in piece.runs]], piece.states])
+        latest.update(zip(piece.runs, states[-1].copy()))
+        variation = (np.abs(states[..., mesh.neighbours[1::2]] - states[..., None, :]) * across).sum(axis=(-2, -1))
+        grew = variation[1:] > variation[:-1] + NEGATIVE * across.sum() * np.abs(states[:-1]).max(axis=-1)
+        change = np.abs(np.diff(states, axis=0))
+        return grew[..., None] & (change == change.max(axis=-1, keepdims=True))
+
+    return watch
 
 
 def zigzag(start: Array, scales: Array) -> Watcher:
@@ -96,9 +115,9 @@ class Watch:
                 values = piece.states[step, column, rows]
                 worst = np.where(faults[step, column], np.abs(values), -1).argmax()
                 row, node = np.unravel_index(worst, values.shape)
-                time, place = (piece.first + step) * dts[run], float(points_of(self.system)[node])
+                time, (x, *y) = (piece.first + step) * dts[run], mesh_of(self.system).coordinates[:, node].tolist()
                 found[run] = Witness(
-                    self.what, dts[run], time, self.species[rows[row]], place, float(values[row, node])
+                    self.what, dts[run], time, self.species[rows[row]], x, float(values[row, node]), None, *y
                 )
                 march.wanted[run:] = False
         for run, breakdown in march.breakdowns.items():

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.errors import InputError, require_positive
+from problems.errors import InputError, NotApplicable, require_positive
 from problems.program import Array, Time
 from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_users
 from schemes.stepping import Manner, Stretch
@@ -155,7 +155,7 @@ class Worker:
         self._deadline = math.inf
         self._spent += time.monotonic() - started
         if "input" in header:
-            raise InputError(str(header["input"]))
+            raise (NotApplicable if header.get("declined") else InputError)(str(header["input"]))
         if "crash" in header:
             raise CRASHES.get(header.get("label"), SchemeCrash)(str(header["crash"]))
         return header, values

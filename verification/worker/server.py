@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.errors import InputError
+from problems.errors import InputError, NotApplicable
 from problems.program import Array, Time
 from schemes.faults import SchemeCrash, crash_from, describe
 from schemes.scheme import Scheme, declare
@@ -113,7 +113,7 @@ def main() -> None:
         try:
             header, values = getattr(server, action)(*arguments)
         except InputError as error:
-            header, values = {"input": str(error)}, None
+            header, values = {"input": str(error), "declined": isinstance(error, NotApplicable)}, None
         except BaseException as error:
             crash = error if isinstance(error, SchemeCrash) else crash_from(error)
             header, values = {"crash": str(crash), "label": crash.label}, None

@@ -1,0 +1,66 @@
+"""The smooth functions from which manufactured solutions are made."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import sympy as sp
+
+
+class End(Enum):
+    """What a function has to do at one end of a direction. The value is the phase of a cosine that does it."""
+
+    FLAT = 0.0  # no slope
+    STILL = math.pi / 2  # no change in time
+    FREE = 0.7
+    PERIODIC = -1.0
+
+
+@dataclass(frozen=True)
+class Direction:
+    """`place` runs from 0 to 1. `skews` are the derivatives in which the ends are to be unsymmetric, if any."""
+
+    place: sp.Expr
+    ends: tuple[End, End]
+    skews: tuple[int | None, int | None]
+    twist: float = 0.0  # makes the directions differ
+
+    def mode(self, number: int) -> sp.Expr:
+        """The longest wave that obeys the ends is number 1."""
+        left, right = self.ends
+        if left == End.PERIODIC:
+            return sp.sin(2 * math.pi * number * self.place + 0.5 * number + self.twist) / number**0.5
+        last = right.value + math.pi * (number - (right.value > left.value + 1)) + 0.4 * (right == End.FREE)
+        return sp.cos((last - left.value) * self.place + left.value) * (-1 if left == End.STILL else 1)
+
+    @property
+    def level(self) -> sp.Expr:
+        """As near to a constant as the ends allow."""
+        return self.mode(1) if End.STILL in self.ends else sp.S.One
+
+    @property
+    def skewed(self) -> sp.Expr:
+        """Each term breaks the symmetry about one end, in the given derivative, and keeps that about the other."""
+        halves = (sp.sin(math.pi * self.place / 2), sp.cos(math.pi * self.place / 2))
+        terms = zip((0.6, 0.4), self.skews, halves, halves[::-1], self.ends[::-1])
+        return sp.Add(
+            *(w * own**skew * (other if far == End.STILL else 1) for w, skew, own, other, far in terms if skew)
+        )
+
+    def shape(self, sign: int) -> sp.Expr:
+        return (0.6 - self.twist / 4) * sign * self.mode(1) + (0.4 + self.twist / 4) * self.mode(2) + self.skewed
+
+
+def wave(index: int, directions: Sequence[Direction], time: sp.Expr) -> sp.Expr:
+    """A function between about 0.15 and 1, different for every species, with no symmetry that the ends do not force."""
+    sign = (-1) ** index
+    level = 0.11 * sp.sin(3.1 * time + 0.6 + 2.1 * index) * sp.Mul(*(each.level for each in directions))
+    swell = 0.18 + 0.1 * sp.cos(2.3 * time + 0.9 + 1.7 * index)
+    slope = sp.Add(*(0.04 * each.place for each in directions if each.ends == (End.STILL, End.STILL)))
+    if len(directions) != 2:
+        return 0.6 + slope + level + swell * sp.Add(*(each.shape(sign) for each in directions))
+    x, y = directions
+    other_swell = 0.16 + 0.1 * sp.cos(2.9 * time + 2.6 + 1.3 * index)
+    along_each = swell * x.shape(sign) * y.level + other_swell * x.level * y.shape(-sign)
+    return 0.6 + slope + level + 0.45 * along_each + 0.3 * swell * x.mode(1) * y.mode(1)

@@ -1,0 +1,156 @@
+"""Explicit schemes for advection, with c = |a| dt/h.
+
+Each gives the value that the flow carries out of a node, through a face that lies downstream of it. `ahead` is the
+difference to the node beyond that face, and `behind` that from the node upstream. The other terms ride along.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.program import Array, Field, Time
+from schemes.catalogue.entry import catalogued
+from schemes.catalogue.explicit import HEUN, SHU_OSHER
+from schemes.system import System
+
+PERIODIC = ("advection",)
+COURANT = "h/abs(a)"  # the step at which c = 1, on that problem
+
+
+def carrying(system: System, face_value: Callable[[Array], Array]) -> Field:
+    """The right-hand side in which the flow carries `face_value(u)`."""
+
+    def rhs(t: Time, u: Array) -> Array:
+        advection = system.faces.net(system.faces.upwind * face_value(u), u)
+        return advection + system.diffusion(u) + system.reaction(t, u)
+
+    return rhs
+
+
+def differences(system: System, u: Array) -> tuple[Array, Array]:
+    return system.faces.beyond(u, 1) - u, u - system.faces.beyond(u, -1)
+
+
+@catalogued(
+    "upwind",
+    order=1,
+    order_space=None,
+    conservative=True,
+    stable_up_to=COURANT,
+    positive_up_to=COURANT,
+    tvd_up_to=COURANT,
+    problems=PERIODIC,
+)
+def upwind(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """v = u - c behind: forward Euler, with the flow carrying the upstream node's own value."""
+    return u + dt * carrying(system, lambda y: y)(t, u)
+
+
+@catalogued(
+    "lax-friedrichs",
+    order=1,
+    order_space=None,
+    conservative=True,
+    stable_up_to=COURANT,
+    positive_up_to=COURANT,
+    tvd_up_to=COURANT,
+    problems=PERIODIC,
+)
+def lax_friedrichs(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """v = (the mean of the neighbours) + dt F(t, u). It smears more as dt shrinks, and has no limit on a fixed grid."""
+    faces = system.faces
+    towards_the_mean = faces.net(faces.spacing * u / (2 * system.dimensions), 0 * u)
+    return u + towards_the_mean + dt * system.rhs(t, u)
+
+
+def at_the_half_step(system: System, t: Time, u: Array, dt: Time, slope: Callable[[Array, Array], Array]) -> Array:
+    """The flow carries u + (1 - c) slope/2, the value on the face at t + dt/2.
+
+    It is reached from `half`, so that a source, diffusion or a varying velocity keep the order 2.
+    `half` has moved with the central slope, which the last term exchanges for the scheme's own.
+    """
+    faces, half = system.faces, u + dt / 2 * system.rhs(t, u)
+    ahead, behind = differences(system, u)
+    own, c = slope(ahead, behind), faces.upwind * dt / faces.spacing
+    value = half + own / 2 + c / 2 * ((ahead + behind) / 2 - own)
+    return u + dt * carrying(system, lambda y: value)(t + dt / 2, half)
+
+
+@catalogued("lax-wendroff", order=2, order_space=None, conservative=True, stable_up_to=COURANT, problems=PERIODIC)
+def lax_wendroff(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """v = u - c (ahead + behind)/2 + c^2 (ahead - behind)/2: the slope is taken downstream."""
+    return at_the_half_step(system, t, u, dt, lambda ahead, behind: ahead)
+
+
+@catalogued(
+    "beam-warming", order=2, order_space=None, conservative=True, stable_up_to=f"2*{COURANT}", problems=PERIODIC
+)
+def beam_warming(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """As Lax-Wendroff, but with the slope taken upstream, which doubles the stable step."""
+    return at_the_half_step(system, t, u, dt, lambda ahead, behind: behind)
+
+
+@catalogued("leapfrog", order=2, order_space=None, conservative=True, stable_up_to=COURANT, problems=PERIODIC)
+def leapfrog(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) -> Array:
+    """v = w + 2 dt F(t, u), with w the state before u. It starts with Lax-Wendroff, and damps nothing."""
+    if past:
+        return past[0] + 2 * dt * system.rhs(t, u)
+    if system.outflow_rate.any():
+        raise NotApplicable("leapfrog is unstable for diffusion at every step")
+    return lax_wendroff(system, t, u, dt)
+
+
+@catalogued(
+    "muscl",
+    order=2,
+    order_space=None,
+    norm="l1",
+    conservative=True,
+    tvd_up_to=f"{COURANT}/2",
+    problems=PERIODIC,
+    source="Van Leer's limiter",
+)
+def muscl(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """Heun's method, with the flow carrying u + slope/2.
+
+    The slope is the harmonic mean of `ahead` and `behind`, and zero at an extremum. So no new extremum
+    is made, but the existing ones are flattened, and the order is 2 in the L1 norm only.
+    """
+
+    def limited(y: Array) -> Array:
+        ahead, behind = differences(system, y)
+        agree = ahead * behind > 0
+        return y + np.where(agree, ahead * behind, 0) / np.where(agree, ahead + behind, 1)
+
+    return HEUN.explicit_step(carrying(system, limited), t, u, dt)
+
+
+@catalogued(
+    "weno5",
+    order_time=3,
+    order_space=5,
+    conservative=True,
+    stable_up_to=f"1.43*{COURANT}",
+    problems=PERIODIC,
+    source="Jiang and Shu's stencils, with the weights of WENO-Z",
+)
+def weno5(system: System, t: Time, u: Array, dt: Time) -> Array:
+    """SSPRK3, with the flow carrying a mix of three parabolas, in which the rough ones count for little.
+
+    The order in space is 5 for a constant velocity in a periodic domain, and otherwise 2.
+    """
+
+    def reconstructed(y: Array) -> Array:
+        a, b, c, d, e = (system.faces.beyond(y, count) for count in range(-2, 3))
+        parabolas = ((2 * a - 7 * b + 11 * c) / 6, (-b + 5 * c + 2 * d) / 6, (2 * c + 5 * d - e) / 6)
+        roughness = (
+            13 / 12 * (a - 2 * b + c) ** 2 + (a - 4 * b + 3 * c) ** 2 / 4,
+            13 / 12 * (b - 2 * c + d) ** 2 + (b - d) ** 2 / 4,
+            13 / 12 * (c - 2 * d + e) ** 2 + (3 * c - 4 * d + e) ** 2 / 4,
+        )
+        contrast, smooth = roughness[0] - roughness[2], 1e-6 * (a * a + c * c + e * e) + 1e-100
+        weights = [ideal * (1 + (contrast / (smooth + own)) ** 2) for ideal, own in zip((0.1, 0.6, 0.3), roughness)]
+        return np.average(parabolas, axis=0, weights=weights)
+
+    return SHU_OSHER.explicit_step(carrying(system, reconstructed), t, u, dt)

@@ -1,0 +1,80 @@
+"""Sparse solves with a pattern that stays and values that change. A matrix that repeats is factored once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from problems.program import Array
+
+KEPT = 4  # factorisations
+WORTH_REFINING = 1500  # unknowns, from which an old factorisation is cheaper than a new one
+MOST_REFINEMENTS = 12
+
+
+class Pattern:
+    """The places of a matrix's entries. A place may be listed several times, and then its values add up."""
+
+    def __init__(self, rows: Array, columns: Array, size: int) -> None:
+        places, self._slot = np.unique(columns.astype(np.int64) * size + rows, return_inverse=True)
+        self.size, self._rows = size, (places % size).astype(np.int32)
+        self._starts = np.searchsorted(places, size * np.arange(size + 1)).astype(np.int32)
+
+    def matrix(self, values: Array) -> Any:
+        from scipy.sparse import csc_matrix
+
+        data: Array = np.bincount(self._slot, values.real, len(self._rows))
+        if values.dtype.kind == "c":
+            data = data + 1j * np.bincount(self._slot, values.imag, len(self._rows))
+        return csc_matrix((data, self._rows, self._starts), (self.size, self.size))
+
+
+class Solver:
+    def __init__(self) -> None:
+        self._factors: dict[Any, Any] = {}
+
+    def repeated(self, key: Any, make: Callable[[], Any], b: Array) -> Array:
+        """With the matrix that `key` stands for, which is made only the first time."""
+        if key not in self._factors:
+            self._keep(key, make())
+        return self._solve(key, b)
+
+    def changing(self, key: Any, matrix: Any, b: Array) -> Array:
+        """With a matrix that is probably near the last one under this key."""
+        if self._factors.get(key) and len(b) > WORTH_REFINING:
+            v, sizes, before = self._solve(key, b), abs(matrix), np.inf
+            for _ in range(MOST_REFINEMENTS):
+                residual = b - matrix @ v
+                # Entry by entry, so that small values keep their sign as they would in a direct solve.
+                error = np.max(np.abs(residual) / (sizes @ np.abs(v) + np.abs(b) + 1e-300))
+                if error < 1e-15:
+                    return v
+                if not error < before / 8:
+                    break
+                v, before = v + self._solve(key, residual), error
+        self._keep(key, matrix)
+        return self._solve(key, b)
+
+    def _keep(self, key: Any, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._factors.pop(key, None)
+        if len(self._factors) == KEPT:
+            del self._factors[next(iter(self._factors))]
+        # Without pivoting, the solve with an M-matrix adds positive numbers only, and so stays positive.
+        is_m_matrix = (
+            matrix.dtype.kind == "f" and (matrix.data > 0).sum() == (matrix.diagonal() > 0).sum() == matrix.shape[0]
+        )
+        options = {"diag_pivot_thresh": 0.0 if is_m_matrix else 0.01, "options": {"SymmetricMode": True}}
+        try:
+            self._factors[key] = splu(matrix, "MMD_AT_PLUS_A", **options) if np.isfinite(matrix.data).all() else None
+        except RuntimeError:  # it is singular
+            self._factors[key] = None
+
+    def _solve(self, key: Any, b: Array) -> Array:
+        if (factors := self._factors[key]) is None:
+            return np.full(b.shape, np.nan)
+        try:
+            return factors.solve(b)
+        except TypeError:  # real factors, and a complex right-hand side
+            return factors.solve(b.real) + 1j * factors.solve(b.imag)
