@@ -1,4 +1,4 @@
-"""Continuous models u_t = D u_xx + f(t, u). No grid and no scheme."""
+"""Continuous models u_t + div(a u) = div(D grad u) + f(t, u). No grid and no scheme."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

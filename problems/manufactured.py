@@ -46,16 +46,9 @@ def with_smooth_solution(model: Model, may_shrink: bool, flat_along: int | None 
     sizes, horizon = _balance(model)
     skews = [_lowest_skew(model, side) for side in range(2 * model.dimensions)]
     model = replace(_shrunk(model, horizon) if may_shrink else model, t_end=horizon)
-    exact = []
+    axes, exact = [axis for axis in range(model.dimensions) if axis != flat_along], []
     for row, size in enumerate(sizes):
-        ends = [_end(model, row, side) for side in range(len(skews))]
-        directions = []
-        for axis, (symbol, (left, right)) in enumerate(zip(model.coordinates, model.extents)):
-            pair = (ends[2 * axis], ends[2 * axis + 1])
-            own = [_skew_at(end, skew) for end, skew in zip(pair, skews[2 * axis :])]
-            directions += [Direction((symbol - left) / (right - left), pair, (own[0], own[1]), 0.9 * axis)] * (
-                axis != flat_along
-            )
+        directions = [_direction(model, row, axis, skews) for axis in axes]
         exact.append(float(size) * wave(row, directions, t / horizon) * _against_walls(model, row))
     solved = model.solved_by(tuple(exact))
     if side := solved.broken_side():
@@ -86,6 +79,16 @@ def _shrunk(model: Model, horizon: float) -> Model:
     ratio = max(by_diffusion, *(model.speeds * horizon / TRAVEL / model.lengths))
     extents = [((a + b - ratio * (b - a)) / 2, (a + b + ratio * (b - a)) / 2) for a, b in model.extents]
     return model.on(extents).refined(1 / ratio)
+
+
+def _direction(model: Model, row: int, axis: int, skews: list[int | None]) -> Direction:
+    """Where the ends allow it, the solution travels with the flow. Extrema that stood still would flatter a limiter."""
+    first, last = (_end(model, row, side) for side in (2 * axis, 2 * axis + 1))
+    travels = model.velocity and {first, last} <= {End.PERIODIC, End.FREE}
+    speed = float(evaluate([model.velocity[axis][row]], model.lattice(21)).mean()) if travels else 0
+    place = (model.coordinates[axis] - model.extents[axis][0] - speed * t) / float(model.lengths[axis])
+    own = (_skew_at(first, skews[2 * axis]), _skew_at(last, skews[2 * axis + 1]))
+    return Direction(place, (first, last), own, twist=0.9 * axis)
 
 
 def _end(model: Model, row: int, side: int) -> End:

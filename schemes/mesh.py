@@ -101,6 +101,12 @@ class Mesh:
         ratio = self.axes[0].cells // coarser.axes[0].cells
         return np.flatnonzero((self.indices % ratio == 0).all(axis=0))
 
+    def shared_and_beside_sides(self, coarser: "Mesh") -> Array:
+        """With the two nodes beside each side as well, where a layer a few cells thick lies on every mesh."""
+        ratio = self.axes[0].cells // coarser.axes[0].cells
+        lines = [[*range(0, axis.nodes, ratio), *[1, 2, -3, -2] * (not axis.periodic)] for axis in self.axes]
+        return np.arange(self.size).reshape(self.shape)[np.ix_(*lines)].ravel()
+
     def regions(self) -> dict[str, Array]:
         """The nodes in the middle, and those in the eighth of the domain beside the middle of each side."""
         eighths = 8 * self.indices / [[axis.cells] for axis in self.axes]

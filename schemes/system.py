@@ -155,6 +155,12 @@ class System:
         """The manufactured source alone, for a scheme that has the model's own terms written in."""
         return self._shaped(self._held(np.zeros(self._space.moves.shape) + self._local.source(t)))
 
+    def side_fluxes(self, t: Time) -> Array:
+        """The part of `reaction` that is the flux through sides with a given gradient."""
+        if not (self._data and self._gives_gradients):
+            return np.zeros(self._shape)
+        return self._shaped(self._data.rates(t, True) - self._data.rates(t, False))
+
     def production(self, t: Time, u: Array) -> Array:
         """The non-negative P in f = P - L u."""
         self._work["evaluations"] += 1

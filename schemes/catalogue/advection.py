@@ -96,8 +96,8 @@ def leapfrog(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...
     """v = w + 2 dt F(t, u), with w the state before u. It starts with Lax-Wendroff, and damps nothing."""
     if past:
         return past[0] + 2 * dt * system.rhs(t, u)
-    if system.outflow_rate.any():
-        raise NotApplicable("leapfrog is unstable for diffusion at every step")
+    if system.outflow_rate.any() or (system.faces.on_side * system.faces.velocity).any():
+        raise NotApplicable("leapfrog is unstable at every step where anything damps, as diffusion or an outflow does")
     return lax_wendroff(system, t, u, dt)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from problems.program import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.catalogue.explicit import HEUN
+from schemes.catalogue.exponential import phi1
 from schemes.catalogue.published import cn_explicit_reaction, imex_euler
 from schemes.system import System
 from schemes.tableau import Row, combine
@@ -62,7 +63,16 @@ def cnab2(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) 
 
 @catalogued("strang", order_time=2, conservative=True, interval=2, source="Strang splitting")
 def strang(system: System, t: Time, u: Array, dt: Time) -> Array:
-    """Exact diffusion for dt/2, Heun's method on the reaction for dt, exact diffusion for dt/2."""
-    u = system.diffusion_function(np.exp, dt / 2, u)
-    u = HEUN.explicit_step(system.advection_and_reaction, t, u, dt)
-    return system.diffusion_function(np.exp, dt / 2, u)
+    """Exact diffusion for dt/2, Heun's method on the reaction for dt, exact diffusion for dt/2.
+
+    A flux through a side goes with the diffusion. Apart from it, it would pile up in the nodes on that side.
+    """
+
+    def diffused(y: Array, middle: Time) -> Array:
+        y, inflow = system.diffusion_function(np.exp, dt / 2, y), system.side_fluxes(middle)
+        return y + dt / 2 * system.diffusion_function(phi1, dt / 2, inflow) if inflow.any() else y
+
+    def rest(time: Time, y: Array) -> Array:
+        return system.advection_and_reaction(time, y) - system.side_fluxes(time)
+
+    return diffused(HEUN.explicit_step(rest, t, diffused(u, t + dt / 4), dt), t + 3 * dt / 4)

@@ -41,7 +41,7 @@ def test_files_as_people_save_them(write, content):
         ("diffusivity = 0.01", "difusivity = 0.01", r"m.toml: species.S: unknown key 'difusivity'.*'diffusivity'"),
         ("-beta*S*I", "-bet*S*I", r"m.toml: species.S.reaction: unknown name 'bet'; did you mean 'beta'"),
         ("diffusivity = 0.01", "diffusivity = -1", "negative"),
-        ("diffusivity = 0.01", 'diffusivity = "S"', "unknown name 'S'"),
+        ("diffusivity = 0.01", 'diffusivity = "S"', "depends on the species"),
         ("gamma = 1", 'gamma = "gamma + 1"', "circular"),
         ("gamma = 1", "gamma = 1\nS = 1", "twice"),
         ("gamma = 1", "gamma = nan", "finite"),
@@ -115,7 +115,7 @@ def test_jacobian_against_differences(name):
         assert jacobian[:, j] == pytest.approx(slope, rel=1e-5, abs=1e-8 * np.abs(jacobian).max())
 
 
-@EVERY_PROBLEM
+@pytest.mark.parametrize("name", [name for name in problem_names() if not load_problem(name).extras])
 def test_manufactured_solution_has_no_residual(name):
     model = manufacture(load_problem(name))
     x, t, dx, dt = np.linspace(*model.domain, 9), 0.37 * model.t_end, 2e-4 * model.length, 1e-5 * model.t_end

@@ -27,7 +27,24 @@ BY_ORDER = {
 ORDERS = {name: order for order, names in BY_ORDER.items() for name in names.split()}
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+OF_TRANSPORT = {
+    "upwind": {"order": 1},
+    "lax-friedrichs": {"order": 1},
+    **{name: {"order": 2} for name in ("lax-wendroff", "beam-warming", "leapfrog", "muscl")},
+    "weno5": {"order-time": 3, "order-space": 5},
+    "scharfetter-gummel": {"order-time": 1, "order-space": 2},
+    **{name: {"order-time": 2, "order-space": 2} for name in ("peaceman-rachford", "douglas", "hundsdorfer-verwer")},
+}
+
+
+@pytest.mark.parametrize("name", OF_TRANSPORT)
+def test_declarations_about_transport_are_true(name):
+    results = assert_claims(name)
+    assert {kind: results[kind].measured for kind in OF_TRANSPORT[name]} == pytest.approx(OF_TRANSPORT[name], abs=0.1)
+    assert set(results.schemes[name]["outcomes"].values()) == {"pass"}
+
+
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if name not in OF_TRANSPORT])
 def test_declarations_are_true(name):
     results = assert_claims(name)
     assert results["order-time"].measured == pytest.approx(ORDERS[name], abs=0.1)

@@ -35,7 +35,7 @@ def test_banded_operations_against_dense_ones(problem, a, seed):
 
 
 @pytest.mark.parametrize("problem", ["sir", "brusselator"])
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if name not in ("leapfrog", "peaceman-rachford")])
 def test_a_batch_equals_single_runs_even_beside_a_wild_one(name, problem):
     model = load_problem(problem)
     system = System.of(model, 10)

@@ -41,7 +41,7 @@ def test_order_reduction_is_not_a_wrong_order():
 
 
 def test_a_faint_fault_in_diffusion_alone():
-    found = check(extrapolated_imex_euler(5, slip=1e-5), order_time=5, only="order-time", problem="sir")["order-time"]
+    found = check(extrapolated_imex_euler(5, slip=1e-5), order_time=5, only="order-time", problem="heat")["order-time"]
     assert (found.verdict, found.diagnosis.cause) == ("fail", "diffusion weights")
 
 

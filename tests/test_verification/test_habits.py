@@ -14,8 +14,8 @@ from verification import check
 from verification.measure.manner import learn_manner
 
 
-def manner_of(step):
-    return learn_manner(InProcess(declare()(step)), load_problem("manufactured"))
+def manner_of(step, problem="manufactured"):
+    return learn_manner(InProcess(declare()(step)), load_problem(problem))
 
 
 class TwoStep:
@@ -32,7 +32,7 @@ class TwoStep:
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_the_catalogue_keeps_nothing(name):
-    assert manner_of(CATALOGUE[name].step) == Manner()
+    assert manner_of(CATALOGUE[name].step, *CATALOGUE[name].problems) == Manner()
 
 
 @pytest.mark.parametrize("key", ["dt", "shape", "h", "diffusivity"])

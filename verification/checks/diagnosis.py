@@ -36,7 +36,7 @@ def shown(order: Order) -> str:
 def faulty_ends(regions: dict[str, Order], target: float = 0.6) -> str:
     """Such as "at the left end", if the interior has the order and an end falls short of it."""
     wrong = [name for name, order in regions.items() if order.meets(target) is False]
-    if not wrong or not reaches(regions["interior"], target):
+    if not wrong or not reaches(regions["interior"], min(target, max(regions[name].high for name in wrong) + 1)):
         return ""
     return "at both ends" if len(regions) == len(wrong) + 1 == 3 else f"at the {' and the '.join(wrong)}"
 

@@ -176,10 +176,13 @@ class _Judge:
         claims = self.trial.claims
         if reason := self._known_reason():
             return reason
+        is_stable = self.study.joint(claims.along).is_stable
+        if not is_stable and claims.along == 1 and any(self.study.model.diffusivity) and self.study.joint(2).is_stable:
+            text = "Diagnosis: stable along dt ~ h^2, as explicit diffusion is. For that path, give --along 2."
+            return Diagnosis("unstable path", text, (("along dt ~ h^2", "stable"),))
         target = (claims.order or 1) if self._joint_order(self.study).converges else 0.6
-        return TransportInquiry(
-            self.study, self.inquest.has_source, self._joint_order, target, claims.along
-        ).diagnosis()
+        inquiry = TransportInquiry(self.study, self.inquest.has_source, self._joint_order, target, claims.along)
+        return replace(inquiry, is_stable=is_stable).diagnosis()
 
     def _joint_order(self, study: Convergence, norm: str = "") -> Order:
         joint = study.joint(self.trial.claims.along)
@@ -195,7 +198,7 @@ class _Judge:
         better = [
             norm
             for norm, order in weaker.items()
-            if order.low > (self._joint_order(self.study).value or math.inf) + 0.3
+            if (order.value or 0) > (self._joint_order(self.study).value or math.inf) + 0.3
         ]
         if not place or not (holds or (better and place != "extremum" and self._joint_order(self.study).converges)):
             return None

@@ -35,16 +35,27 @@ class TransportInquiry:
     target: float
     power: int | None = None
     in_time_only: bool = False
+    is_stable: bool = True
     evidence: list[tuple[str, str]] = field(default_factory=list)
 
     def diagnosis(self) -> Diagnosis:
         try:
-            found = None if self.in_time_only else self._weights() or self._sides()
-            cause, text = found or self._first_that_mends(self._variations()) or UNEXPLAINED
+            found = None if self.in_time_only else self._weights() or (self.is_stable and self._sides())
+            cause, text = found or self._first_that_mends(self._variations()) or self._what_is_left()
         except (SchemeCrash, NotApplicable) as error:
             self.evidence.append(("the next experiment could not be run", str(error)))
             cause, text = cut_short(error)
         return Diagnosis(cause, text, tuple(self.evidence))
+
+    def _what_is_left(self) -> Finding:
+        """With one kind of transport only, a fault far from the sides can lie nowhere else."""
+        model = self.study.model
+        if self.in_time_only or self.power or any(model.diffusivity) == bool(model.velocity):
+            return UNEXPLAINED
+        if (interior := self.study.regions()["interior"]).meets(self.target) is not False:
+            return UNEXPLAINED
+        term = "advection" if model.velocity else "diffusion"
+        return "stencil", f"Diagnosis: {shown(interior)} far from the sides: that is the order of the {term} stencil."
 
     def _weights(self) -> Finding | None:
         model, wrong = self.study.model, wrong_weights(self.study.scheme, self.study.model)
@@ -103,8 +114,8 @@ class TransportInquiry:
         model = self.study.model
         sides = [side for own in model.side_table for side in own]
         if any(side.robin for side in sides):
-            plain = model.with_sides([[replace(side, robin=0.0) for side in own] for own in model.side_table])
-            yield "boundary", "without the Robin term", "look at its sign and weight", lambda: self._posed(plain)
+            turned = model.with_sides([[replace(side, robin=-side.robin) for side in own] for own in model.side_table])
+            yield "boundary", "for the opposite Robin coefficient", "its sign is wrong", lambda: self._posed(turned)
         if self.has_source and model.exact and any(side.kind.has_data for side in sides):
             steady = model.solved_by(tuple(u.subs(t, 0.3 * model.t_end) for u in model.exact))
             if self.in_time_only:  # runs are then compared with each other, and the source can stay as it is

@@ -263,7 +263,8 @@ class Convergence:
         for level, cells in enumerate(grids):
             steps = fewest * 2 ** (power * level)
             error = self.error(self.solution(cells, steps)[:, -1], cells)
-            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, self._common(cells))
+            common = self.mesh(cells).shared_and_beside_sides(self.mesh(self.coarsest))
+            ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, common)
             far_enough = power > 1 or level >= min(5, len(grids) - 2)  # for a slow instability to show
             if not np.abs(error).max() < WILD or (ladder.is_decided and far_enough):
                 break

@@ -147,6 +147,10 @@ def _from_rough_data(
     random = np.random.default_rng(10)
     states = [np.minimum(data, scales) for _, data in rough_data(start, scales, mesh)][1:]
     states += [scales * 10 ** -random.uniform(0, decades, start.shape) for decades in (1, 3, 6)]
+    # A plateau with one node partway up each flank shows a limiter every ratio of slopes.
+    inside = np.abs(mesh.indices / np.array(mesh.shape)[:, None] - 0.5).max(axis=0) < 0.25
+    flank = inside[mesh.neighbours].any(axis=0) & ~inside
+    states += [scales * (inside + height * flank) for height in (1e-3, 0.25, 0.5, 0.75, 0.999)]
     what = "a growing total variation" if criterion == "tvd" else "a negative value"
     held = space_of(system).moves == 0
     watches = [

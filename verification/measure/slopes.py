@@ -17,6 +17,7 @@ from problems.program import Array
 SLACK = 0.15  # how far below the claimed order a pass may lie; slopes that move by less have settled
 STEADY = 0.06  # slopes that move by less than this need no further refinement
 CONVERGENT = 0.3  # the least order that counts as convergence
+BRISK = 1.5
 TOO_SMALL = "the errors are too near round-off or noise to show one"
 Levels = Sequence[float] | Array
 
@@ -58,7 +59,10 @@ def observed_order(steps: Levels, errors: Levels, floor: float | Array, noise: f
         return Order(None, exact=True, note="the errors are at round-off at every level")
     start, end = _usable(sizes, floor)
     quiet = next((level for level in range(end, start, -1) if sizes[level - 1] > noise), start)
-    for last in range(end, max(quiet, start + 3) - 1, -1):
+    # Errors that go on falling briskly, by a power that is not faint, are no noise.
+    brisk = end - start > 2 and (slopes(steps[start:end], sizes[start:end])[-2:] > BRISK).all()
+    fewest = end if brisk and not _is_faint(sizes[start:end], noise) else quiet
+    for last in range(end, max(fewest, start + 3) - 1, -1):
         order = from_slopes(slopes(steps[start:last], sizes[start:last]))
         if order.settled and order.converges and (last == start + 3 or not _is_faint(sizes[start:last], noise)):
             # Noise never makes errors fall faster. If they go on to do so, the trend was no upper bound.
