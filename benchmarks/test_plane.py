@@ -38,6 +38,7 @@ def theirs():
     return state, advance
 
 
+@pytest.mark.benchmark(group="check in a plane")
 def test_check_in_a_plane(benchmark):
     assert benchmark.pedantic(check, ["douglas"], {"problem": "gray-scott"}, rounds=1).passed
 

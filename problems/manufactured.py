@@ -9,6 +9,7 @@ import sympy as sp
 
 from problems.codegen import evaluate
 from problems.errors import NotApplicable
+from problems.exact import broken_side, solved_by
 from problems.expressions import t
 from problems.model import Model
 from problems.program import Array
@@ -50,8 +51,8 @@ def with_smooth_solution(model: Model, may_shrink: bool, flat_along: int | None 
     for row, size in enumerate(sizes):
         directions = [_direction(model, row, axis, skews) for axis in axes]
         exact.append(float(size) * wave(row, directions, t / horizon) * _against_walls(model, row))
-    solved = model.solved_by(tuple(exact))
-    if side := solved.broken_side():
+    solved = solved_by(model, tuple(exact))
+    if side := broken_side(solved):
         raise NotApplicable(f"no manufactured solution could be made to obey the {side} side of {model.name}")
     return solved
 

@@ -16,7 +16,7 @@ from problems.kinetics import CompiledKinetics
 from problems.names import resolve
 from problems.program import Array, Program, Time
 from problems.splitting import Split
-from problems.transport import SIDES, Kind, Side, Transport
+from problems.transport import Kind, Side, Transport
 
 Expressions = tuple[sp.Expr, ...]
 
@@ -206,6 +206,9 @@ class Model:
         still = (0.0,) * len(self.species)
         return replace(self, diffusivity=still, exact=self.exact if self.forced else None)
 
+    def without_reaction(self) -> "Model":
+        return replace(self.unforced(), reactions=(sp.S.Zero,) * len(self.species), exact=None)
+
     def without_transport(self) -> "Model":
         """The reactions alone, at every place for itself."""
         closed = [
@@ -246,62 +249,16 @@ class Model:
         """u_t + div(a u - D grad u) - f(t, u) for the exact solution: the source that it needs."""
         assert self.exact is not None
         values = dict(zip(unknowns(len(self.species)), self.exact))
-        return tuple(
-            u.diff(t)
-            + sum(self._flux(row, axis).diff(s) for axis, s in enumerate(self.coordinates))
-            - f.xreplace(values)
-            for row, (u, f) in enumerate(zip(self.exact, self.reactions))
+        spreading = (
+            sum(self.flux(row, axis).diff(s) for axis, s in enumerate(self.coordinates)) for row in range(len(values))
         )
+        return tuple(u.diff(t) + out - f.xreplace(values) for u, out, f in zip(self.exact, spreading, self.reactions))
 
-    def _flux(self, row: int, axis: int) -> sp.Expr:
+    def flux(self, row: int, axis: int) -> sp.Expr:
+        """Of one species of the exact solution, in one direction."""
         assert self.exact is not None
         u, a = self.exact[row], self.velocity[axis][row] if self.velocity else 0
         return a * u - self.diffusivities[row] * u.diff(self.coordinates[axis])
-
-    def _met_on(self, row: int, side: int) -> sp.Expr:
-        """The left-hand side of a side's condition for the exact solution, in the units of u. The right is its data."""
-        assert self.exact is not None
-        u, condition, axis = self.exact[row], self.side_table[row][side], side // 2
-        symbol, length = self.coordinates[axis], float(self.lengths[axis])
-        if condition.kind == Kind.PERIODIC:  # of the value on one side, and of the slope on the other
-            matched = u.diff(symbol) * length if side % 2 else u
-            return matched - matched.subs(symbol, symbol + length * (1 - 2 * (side % 2)))
-        slope, diffuses = (2 * (side % 2) - 1) * u.diff(symbol), self.diffusivity[row] > 0
-        carries = self.diffusivity[row] / length + float(self.speeds[axis])
-        return {
-            Kind.FIXED: u.diff(t) * self.t_end,
-            Kind.ZERO_FLUX: self._flux(row, axis) / carries if carries else slope * length,
-            Kind.OUTFLOW: slope * length * int(diffuses),
-            Kind.VALUE: u,
-            Kind.GRADIENT: slope + condition.robin * u,
-        }[condition.kind]
-
-    def broken_side(self) -> str | None:
-        """The first side whose condition the exact solution does not obey."""
-        times = np.linspace(0, self.t_end, 21)
-        size = np.abs(self.exact_state(times, self.samples(21)[0])).max() + self.scales.max()
-        for row, own in enumerate(self.side_table):
-            for side, condition in enumerate(own):
-                misfit = evaluate([self._met_on(row, side) - condition.data], self.on_side(side), times)
-                if (
-                    not np.abs(misfit).max() * (self.lengths[side // 2] if condition.kind == Kind.GRADIENT else 1)
-                    <= 1e-6 * size
-                ):
-                    return SIDES[side]
-        return None
-
-    def solved_by(self, exact: Expressions) -> "Model":
-        """With the source, the initial values and the data on the sides that make `exact` its solution."""
-        model = replace(self, exact=exact, forced=True, initial=tuple(u.subs(t, 0) for u in exact))
-        return model.with_sides(
-            [
-                [
-                    replace(each, data=model._met_on(row, side)) if each.kind.has_data else each
-                    for side, each in enumerate(own)
-                ]
-                for row, own in enumerate(self.side_table)
-            ]
-        )
 
     @cached_property
     def scales(self) -> Array:

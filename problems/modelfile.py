@@ -10,6 +10,7 @@ import sympy as sp
 
 from problems.codegen import evaluate, unknowns
 from problems.errors import InputError, require_positive, unknown
+from problems.exact import broken_side, solved_by
 from problems.expressions import number, parse, t, x, y
 from problems.files import located, read_toml, table, words
 from problems.model import Expressions, Model
@@ -323,7 +324,7 @@ def _validated(model: Model) -> Model:
             if not np.isfinite(evaluate([sp.S.Zero + condition.data], model.on_side(side))).all():
                 raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
     if model.forced and model.exact is not None:
-        model = replace(model.solved_by(model.exact), initial=model.initial)
+        model = replace(solved_by(model, model.exact), initial=model.initial)
     places = model.lattice(21)
     start = model.initial_state(places)
     if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
@@ -335,7 +336,7 @@ def _validated(model: Model) -> Model:
     # A wrong exact solution would be blamed on the scheme. It is dropped when a changed value unsettles it.
     times = np.linspace(0, model.t_end, len(places))
     sizes = np.abs(model.exact_state(times, places)).max() + model.scales.max()
-    broken = model.broken_side() if model.has_space else None
+    broken = broken_side(model) if model.has_space else None
     misfits: dict[str, Any] = {
         "start from the initial values": start - model.exact_state(0.0, places),
         f"obey the {broken} side" if model.extras else f"have {model.boundary} ends": np.inf if broken else 0.0,

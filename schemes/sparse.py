@@ -10,6 +10,8 @@ from problems.program import Array
 KEPT = 4  # factorisations
 WORTH_REFINING = 1500  # unknowns, from which an old factorisation is cheaper than a new one
 MOST_REFINEMENTS = 12
+PIECE = 10_000  # values in one sum; on more, BLAS starts threads that cost more than they save
+WORTH_SHIFTING = 2500  # nodes
 
 
 class Pattern:
@@ -27,6 +29,41 @@ class Pattern:
         if values.dtype.kind == "c":
             data = data + 1j * np.bincount(self._slot, values.imag, len(self._rows))
         return csc_matrix((data, self._rows, self._starts), (self.size, self.size))
+
+
+class Product:
+    """A matrix times a flat state. Where most rows hold one stencil, shifted sums are faster than a sparse product."""
+
+    def __init__(self, matrix: Any, species: int, typical: int) -> None:
+        """`typical` is a node far from the sides."""
+        from scipy import sparse
+
+        self.matrix = matrix
+        self._stencils: list[dict[int, float]] = []
+        if (nodes := matrix.shape[0] // species) < WORTH_SHIFTING:
+            return
+        rows = [matrix[row * nodes + typical] for row in range(species)]
+        stencils = [{0: 0.0} | dict(zip((row.indices % nodes - typical).tolist(), row.data.tolist())) for row in rows]
+        blocks = [sparse.diags(list(own.values()), list(own), (nodes, nodes)) for own in stencils]
+        self._odd = np.unique((matrix - sparse.block_diag(blocks)).nonzero()[0])
+        if len(self._odd) < matrix.shape[0] / 8:
+            self._stencils, self._odd_rows = stencils, matrix[self._odd]
+
+    def __call__(self, u: Array) -> Array:
+        if not self._stencils or u.dtype != float:
+            return (self.matrix @ u.ravel()).reshape(u.shape)
+        from scipy.linalg.blas import daxpy
+
+        u, result = np.ascontiguousarray(u), np.empty(u.shape)
+        for stencil, row, into in zip(self._stencils, u, result):
+            np.multiply(row, stencil[0], out=into)
+            for shift in filter(None, stencil):
+                count = len(row) - abs(shift)
+                for start in range(0, count, PIECE):
+                    offsets = {"offx": start + max(shift, 0), "offy": start + max(-shift, 0)}
+                    daxpy(row, into, min(PIECE, count - start), stencil[shift], **offsets)
+        result.ravel()[self._odd] = self._odd_rows @ u.ravel()
+        return result
 
 
 class Solver:

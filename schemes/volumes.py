@@ -14,7 +14,7 @@ from schemes.mesh import Mesh
 from schemes.modes import Modes
 from schemes.sides import SideData
 from schemes.space import Space
-from schemes.sparse import Pattern, Solver
+from schemes.sparse import Pattern, Product, Solver
 
 
 class Volumes(Space):
@@ -117,51 +117,58 @@ class Volumes(Space):
         matrix.eliminate_zeros()
         return matrix
 
-    @cached_property
-    def _diffusion(self) -> Any:
-        return self._operator(self._diffusive)
+    def _product(self, matrix: Any) -> Product:
+        return Product(
+            matrix, self.species, int(np.ravel_multi_index([n // 2 for n in self.mesh.shape], self.mesh.shape))
+        )
 
     @cached_property
-    def _advection(self) -> Any:
-        return self._operator(self._central)
+    def _diffusion(self) -> Product:
+        return self._product(self._operator(self._diffusive))
 
     @cached_property
-    def _whole(self) -> Any:
-        return self._operator(self._diffusive + self._central)
+    def _advection(self) -> Product:
+        return self._product(self._operator(self._central))
 
     @cached_property
-    def _directions(self) -> list[Any]:
-        return [self._operator(self._diffusive + self._central, axis) for axis in range(len(self.mesh.axes))]
+    def _whole(self) -> Product:
+        return self._product(self._operator(self._diffusive + self._central))
+
+    @cached_property
+    def _directions(self) -> list[Product]:
+        whole = self._diffusive + self._central
+        return [self._product(self._operator(whole, axis)) for axis in range(len(self.mesh.axes))]
 
     def matrix(self) -> Any:
-        return self._whole
+        return self._whole.matrix
 
     # Operators
 
     def diffusion(self, u: Array) -> Array:
-        return _times(self._diffusion, u)
+        return self._diffusion(u)
 
     def advection(self, u: Array) -> Array:
-        return _times(self._advection, u)
+        return self._advection(u)
 
     def transport_of(self, u: Array) -> Array:
-        return _times(self._whole, u)
+        return self._whole(u)
 
     def along(self, axis: int, u: Array) -> Array:
-        return _times(self._directions[axis], u)
+        return self._directions[axis](u)
 
     @cached_property
-    def _inflow(self) -> Any:
+    def _inflow(self) -> Product:
         from scipy import sparse
 
-        return sparse.triu(self._diffusion, 1, "csr") + sparse.tril(self._diffusion, -1, "csr")
+        matrix = self._diffusion.matrix
+        return self._product(sparse.triu(matrix, 1, "csr") + sparse.tril(matrix, -1, "csr"))
 
     def inflow(self, u: Array) -> Array:
-        return _times(self._inflow, u)
+        return self._inflow(u)
 
     @cached_property
     def outflow_rate(self) -> Array:  # type: ignore[override]
-        return -self._diffusion.diagonal().reshape(self.moves.shape)
+        return -self._diffusion.matrix.diagonal().reshape(self.moves.shape)
 
     def fourth_difference(self, u: Array) -> Array:
         raise NotApplicable("the five-point stencil is for constant diffusion on a line with zero-flux or fixed ends")
@@ -180,10 +187,10 @@ class Volumes(Space):
 
     # Solves
 
-    def _one_less(self, a: Time, operator: Any) -> Any:
+    def _one_less(self, a: Time, operator: Product) -> Any:
         from scipy import sparse
 
-        return (sparse.identity(self.moves.size) - a * operator).tocsc()
+        return (sparse.identity(self.moves.size) - a * operator.matrix).tocsc()
 
     def solve_along(self, axis: int, b: Array, a: Time) -> Array:
         return self._solver.repeated((axis, a), lambda: self._one_less(a, self._directions[axis]), b.ravel()).reshape(
@@ -214,7 +221,3 @@ class Volumes(Space):
 def _values(program: Program, places: Array) -> Array:
     with np.errstate(all="ignore"):
         return program.on(places)(0.0, np.empty(0))
-
-
-def _times(matrix: Any, u: Array) -> Array:
-    return (matrix @ u.ravel()).reshape(u.shape)

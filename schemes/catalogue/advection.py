@@ -5,6 +5,7 @@ difference to the node beyond that face, and `behind` that from the node upstrea
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from schemes.catalogue.entry import catalogued
 from schemes.catalogue.explicit import HEUN, SHU_OSHER
 from schemes.system import System
 
-PERIODIC = ("advection",)
+PERIODIC: dict[str, Any] = {"problems": ("advection",), "conservative": True, "order_space": None}
 COURANT = "h/abs(a)"  # the step at which c = 1, on that problem
+MONOTONE: dict[str, Any] = PERIODIC | dict.fromkeys(("stable_up_to", "positive_up_to", "tvd_up_to"), COURANT)
 
 
 def carrying(system: System, face_value: Callable[[Array], Array]) -> Field:
@@ -32,31 +34,13 @@ def differences(system: System, u: Array) -> tuple[Array, Array]:
     return system.faces.beyond(u, 1) - u, u - system.faces.beyond(u, -1)
 
 
-@catalogued(
-    "upwind",
-    order=1,
-    order_space=None,
-    conservative=True,
-    stable_up_to=COURANT,
-    positive_up_to=COURANT,
-    tvd_up_to=COURANT,
-    problems=PERIODIC,
-)
+@catalogued("upwind", order=1, **MONOTONE)
 def upwind(system: System, t: Time, u: Array, dt: Time) -> Array:
     """v = u - c behind: forward Euler, with the flow carrying the upstream node's own value."""
     return u + dt * carrying(system, lambda y: y)(t, u)
 
 
-@catalogued(
-    "lax-friedrichs",
-    order=1,
-    order_space=None,
-    conservative=True,
-    stable_up_to=COURANT,
-    positive_up_to=COURANT,
-    tvd_up_to=COURANT,
-    problems=PERIODIC,
-)
+@catalogued("lax-friedrichs", order=1, **MONOTONE)
 def lax_friedrichs(system: System, t: Time, u: Array, dt: Time) -> Array:
     """v = (the mean of the neighbours) + dt F(t, u). It smears more as dt shrinks, and has no limit on a fixed grid."""
     faces = system.faces
@@ -77,21 +61,19 @@ def at_the_half_step(system: System, t: Time, u: Array, dt: Time, slope: Callabl
     return u + dt * carrying(system, lambda y: value)(t + dt / 2, half)
 
 
-@catalogued("lax-wendroff", order=2, order_space=None, conservative=True, stable_up_to=COURANT, problems=PERIODIC)
+@catalogued("lax-wendroff", order=2, stable_up_to=COURANT, **PERIODIC)
 def lax_wendroff(system: System, t: Time, u: Array, dt: Time) -> Array:
     """v = u - c (ahead + behind)/2 + c^2 (ahead - behind)/2: the slope is taken downstream."""
     return at_the_half_step(system, t, u, dt, lambda ahead, behind: ahead)
 
 
-@catalogued(
-    "beam-warming", order=2, order_space=None, conservative=True, stable_up_to=f"2*{COURANT}", problems=PERIODIC
-)
+@catalogued("beam-warming", order=2, stable_up_to=f"2*{COURANT}", **PERIODIC)
 def beam_warming(system: System, t: Time, u: Array, dt: Time) -> Array:
     """As Lax-Wendroff, but with the slope taken upstream, which doubles the stable step."""
     return at_the_half_step(system, t, u, dt, lambda ahead, behind: behind)
 
 
-@catalogued("leapfrog", order=2, order_space=None, conservative=True, stable_up_to=COURANT, problems=PERIODIC)
+@catalogued("leapfrog", order=2, stable_up_to=COURANT, **PERIODIC)
 def leapfrog(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...]) -> Array:
     """v = w + 2 dt F(t, u), with w the state before u. It starts with Lax-Wendroff, and damps nothing."""
     if past:
@@ -104,11 +86,9 @@ def leapfrog(system: System, t: Time, u: Array, dt: Time, past: tuple[Array, ...
 @catalogued(
     "muscl",
     order=2,
-    order_space=None,
     norm="l1",
-    conservative=True,
     tvd_up_to=f"{COURANT}/2",
-    problems=PERIODIC,
+    **PERIODIC,
     source="Van Leer's limiter",
 )
 def muscl(system: System, t: Time, u: Array, dt: Time) -> Array:
@@ -129,10 +109,10 @@ def muscl(system: System, t: Time, u: Array, dt: Time) -> Array:
 @catalogued(
     "weno5",
     order_time=3,
+    stable_up_to=f"1.43*{COURANT}",
     order_space=5,
     conservative=True,
-    stable_up_to=f"1.43*{COURANT}",
-    problems=PERIODIC,
+    problems=("advection",),
     source="Jiang and Shu's stencils, with the weights of WENO-Z",
 )
 def weno5(system: System, t: Time, u: Array, dt: Time) -> Array:

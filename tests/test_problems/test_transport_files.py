@@ -108,3 +108,10 @@ def test_a_manufactured_solution_has_no_residual_by_differences(name):
     assert u_t + divergence == pytest.approx(
         model.kinetics.at(places).reaction(t, model.exact_state(t, places)), abs=1e-3
     )
+
+
+def test_the_shifted_sums_of_a_large_grid_equal_the_stencil():
+    system = System.of(load_problem("gray-scott", h=2.5 / 80))
+    u = np.random.default_rng(0).random((2, 80, 80))
+    second = sum(np.roll(u, shift, axis) - u for shift in (1, -1) for axis in (1, 2)) / system.h**2
+    assert system.diffusion(u) == pytest.approx(np.array([8e-5, 4e-5])[:, None, None] * second, abs=1e-14)

@@ -1,10 +1,8 @@
 """After a failure: run the experiments that tell the causes apart, and name only what they show."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
@@ -334,7 +332,7 @@ class Inquiry:
 
 
 def _parts(model: Model) -> dict[str, Model]:
-    bare = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
+    bare = model.without_reaction()
     return {"the reaction": model.without_transport(), "the transport" if model.velocity else "diffusion": bare}
 
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from problems.errors import NotApplicable, unknown
+from problems.errors import unknown
 from problems.model import Model
 from problems.modelfile import load_problem
 from schemes.scheme import STEP_LIMITS, claims_from
 from verification.checks.amplification import check_amplification
-from verification.checks.claims import CLAIMS, accounted, is_at_stake
-from verification.checks.order import JOINT, KINDS, check_orders
+from verification.checks.claims import CLAIMS, accounted, is_at_stake, made
+from verification.checks.joint import JOINT
+from verification.checks.order import KINDS, check_orders
 from verification.checks.positivity import check_positivity
 from verification.checks.stability import check_limit, check_region, claimed_limit
 from verification.checks.structure import check_conservation, check_equilibria, check_start_from_zero
@@ -52,6 +53,16 @@ def suited_models(subject: Subject) -> list[Model]:
     return [_test_problem(name) for name in subject.problems]
 
 
+def _closed_models(subject: Subject, model: Model | None) -> list[Model]:
+    """The user's model if it is closed; or else the nearest closed ones that the step can be expected to run on."""
+    if model and (model.is_closed or subject.reaction != Reaction.TAKEN):
+        return [model]
+    if model and model.extras:
+        bare = replace(model.without_reaction(), name=f"{model.name}'s transport")
+        return [bare if bare.is_closed else model]
+    return [_test_problem("sir"), _test_problem("sirs")]
+
+
 def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> list[Task]:
     """Everything that a claim can be about, on the user's model or on the built-in test problems.
 
@@ -59,8 +70,7 @@ def claim_tasks(subject: Subject, model: Model | None, kinds: Sequence[str]) -> 
     """
     sir, smooth = _test_problem("sir"), model or _test_problem("manufactured")
     rough = [model] if model else [sir, _test_problem("measles-seir"), smooth]
-    any_model = subject.reaction == Reaction.TAKEN
-    closed = [model] if model and (model.is_closed or model.extras or not any_model) else [sir, _test_problem("sirs")]
+    closed = _closed_models(subject, model)
     orders = _order_kinds(subject, kinds)
     study = {"kinds": orders, "pose": as_it_takes_it if model else with_both_ends}
     others = [
@@ -144,18 +154,12 @@ def study_orders(subjects: Sequence[Subject], model: Model, is_stand_in: bool, c
 
 def _on_stand_ins(tasks: Sequence[Task]) -> list[Task]:
     """Our test problems say nothing about a step that has its own model written in."""
-    declined = {
-        (task.subject.name, kind, task.variant): Task(
-            kind, _needs_its_model, task.subject, task.model, {}, True, task.variant, at_stake=True
-        )
-        for task in tasks
-        for kind in task.options.get("kinds", [task.kind])
-        if task.subject.reaction == Reaction.WRITTEN_IN
-        and (task is tasks[0] or is_at_stake(task.subject.claims, kind, task.variant))
-        and kind != "order-conditions"
-    }
-    return [task for task in tasks if task.subject.reaction != Reaction.WRITTEN_IN] + list(declined.values())
+    kept = [task for task in tasks if task.subject.reaction != Reaction.WRITTEN_IN]
+    subjects = {task.subject.name: task for task in tasks if task.subject.reaction == Reaction.WRITTEN_IN}
+    return kept + [Task("consistency", _needs_its_model, task.subject, task.model) for task in subjects.values()]
 
 
 def _needs_its_model(trial: Trial) -> list[Check]:
-    raise NotApplicable("the step has a model's terms written in, so it needs that model: give it with --problem")
+    summary = "Not measured: the step has a model's terms written in, so it needs that model: give it with --problem."
+    judges = dict.fromkeys((CLAIMS[name].kind, CLAIMS[name].variant) for name in made(trial.claims))
+    return [trial.check(kind, "inconclusive", summary, variant=variant, unmeasured=True) for kind, variant in judges]

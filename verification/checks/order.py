@@ -4,32 +4,26 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
-
-import numpy as np
 
 from problems.model import Model
-from schemes.scheme import NORMS
 from schemes.stepping import BlackBox
 from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.conditions import Inquest
-from verification.checks.diagnosis import Inquiry, faulty_ends, shown
+from verification.checks.diagnosis import Inquiry, faulty_ends
+from verification.checks.joint import JOINT, JointJudge
+from verification.checks.refinement import ALONG, exhibits_of, order_check
 from verification.checks.transport import TransportInquiry
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path
 from verification.measure.expansion import Expansion, expand
 from verification.measure.habits import Reaction
-from verification.measure.ladder import Refinement
 from verification.measure.posing import Posed, as_it_takes_it
-from verification.measure.slopes import SLACK, Order, slopes
+from verification.measure.slopes import SLACK, Order
 from verification.results import Check, Diagnosis, verdict_of
 
 KINDS = ("order-time", "order-space", "consistency")
-JOINT = "order"
-ALONG = {1: "dt ~ h", 2: "dt ~ h^2", 3: "dt ~ h^3"}
 KINK = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
-TRUE_ROUND_OFF = 1e-11  # what is left of it after the extrapolation to dt = 0
 OVERRULING = 2.5  # only slopes under this overrule exact evidence; stiffness and round-off bend steeper ones
 _GRAVITY = ("info", "pass", "inconclusive", "fail")
 
@@ -85,20 +79,6 @@ def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
     return check.adding(Scope(scope, posed.limits), ends=by_ends)
 
 
-def describe_order(order: Order, claimed: float | None, of: str) -> str:
-    """One sentence, the same for a measured scheme and for a table of errors."""
-    if order.value is None:
-        return f"No order {of} can be given: {order.note}."
-    text = f"Order {round(order.value, 2) + 0:.2f} {of}"
-    if claimed is not None:
-        text += f", {claimed:g} claimed"
-        if order.meets(claimed) and order.value > claimed + SLACK:
-            text += " (more than claimed)"
-        if order.meets(claimed) is None:
-            text += ", but it has not settled"
-    return text + (f": {order.note}." if order.note else ".")
-
-
 @dataclass(frozen=True)
 class _Judge:
     """The checks that one study supports."""
@@ -116,7 +96,7 @@ class _Judge:
             "order-time": self._time,
             "order-space": self._space,
             "consistency": self._consistency,
-            JOINT: self._joint,
+            JOINT: self._jointly.check,
         }[kind]()
         if check.verdict == "fail" and not self.study.model.is_smooth and not self._is_refuted(kind):
             return replace(check, verdict="inconclusive", summary=check.summary + KINK)
@@ -131,7 +111,7 @@ class _Judge:
             kind
         ) or 0.6
         if kind == JOINT or (kind == "consistency" and claims.order):
-            return self._of_the_joint_order
+            return self._jointly.diagnosis
         if right_with:
             return self._inquiry.about_ends(right_with, target)
         found = self.inquest.found
@@ -161,6 +141,10 @@ class _Judge:
         return self.inquest.diagnosis(target, owner)
 
     @cached_property
+    def _jointly(self) -> JointJudge:
+        return JointJudge(self.trial, self.study, self.inquest.has_source)
+
+    @cached_property
     def _inquiry(self) -> Inquiry:
         return Inquiry(self.study, self.trial.reaction, self.inquest.has_source)
 
@@ -170,70 +154,6 @@ class _Judge:
         if self.study.model.extras:
             return TransportInquiry(self.study, self.inquest.has_source, _limit, 0.6).diagnosis()
         return self._inquiry.about_time(0.6)
-
-    @cached_property
-    def _of_the_joint_order(self) -> Diagnosis:
-        claims = self.trial.claims
-        if reason := self._known_reason():
-            return reason
-        is_stable = self.study.joint(claims.along).is_stable
-        if not is_stable and claims.along == 1 and any(self.study.model.diffusivity) and self.study.joint(2).is_stable:
-            text = "Diagnosis: stable along dt ~ h^2, as explicit diffusion is. For that path, give --along 2."
-            return Diagnosis("unstable path", text, (("along dt ~ h^2", "stable"),))
-        target = (claims.order or 1) if self._joint_order(self.study).converges else 0.6
-        inquiry = TransportInquiry(self.study, self.inquest.has_source, self._joint_order, target, claims.along)
-        return replace(inquiry, is_stable=is_stable).diagnosis()
-
-    def _joint_order(self, study: Convergence, norm: str = "") -> Order:
-        joint = study.joint(self.trial.claims.along)
-        if not joint.is_stable:
-            return Order(None, high=0, note="the runs are unstable on this path")
-        return joint.refinement.in_norm(norm or self.trial.claims.norm).order
-
-    def _known_reason(self) -> Diagnosis | None:
-        """Right code can lose an order at a few nodes, and keep it in the mean."""
-        claims, place = self.trial.claims, self.study.joint(self.trial.claims.along).worst
-        weaker = {norm: self._joint_order(self.study, norm) for norm in NORMS[NORMS.index(claims.norm) + 1 :]}
-        holds = [norm for norm, order in weaker.items() if order.meets(claims.order or 0)]
-        better = [
-            norm
-            for norm, order in weaker.items()
-            if (order.value or 0) > (self._joint_order(self.study).value or math.inf) + 0.3
-        ]
-        if not place or not (holds or (better and place != "extremum" and self._joint_order(self.study).converges)):
-            return None
-        evidence = tuple((f"the {norm} norm", shown(order)) for norm, order in weaker.items())
-        advice = f"The claim holds in the {holds[0]} norm (--norm {holds[0]})." if holds else "It holds in no norm."
-        if place == "extremum":
-            text = "the error peaks at an extremum of the solution, as it does where a limiter flattens one"
-            return Diagnosis("limiter", f"Diagnosis: {text}. {advice}", evidence)
-        text = (
-            f"the error lies in a thin layer at the {place} side. That is order reduction, which right code shows "
-            "where its stages meet data on a side; a side of too low an order looks the same"
-        )
-        return Diagnosis("order reduction", f"Diagnosis: {text}. {advice}", evidence)
-
-    def _joint(self) -> Check:
-        claims, study = self.trial.claims, self.study
-        of, axis = f"along {ALONG[claims.along]}", exhibits.space_axis(study.model, "h")
-        refinement = study.joint(claims.along).refinement
-        exhibited = _exhibits(study.model, refinement, of, axis, "error", claims.norm)
-        check = self._order_check(JOINT, self._joint_order(study), claims.order, of, exhibited)
-        return (
-            check.diagnosed(reason) if check.verdict == "inconclusive" and (reason := self._known_reason()) else check
-        )
-
-    def _consistent_on_its_path(self) -> Check:
-        order, along = self._joint_order(self.study), ALONG[self.trial.claims.along]
-        outcome = {True: "convergent", False: "not convergent", None: "undecided"}[order.converges]
-        summary = (
-            f"It is {outcome} along {along}, the path of the claimed order."
-            + f" {order.note.capitalize()}." * bool(order.note and not order.converges)
-        )
-        label = {True: f"along {along}", False: "no", None: "unclear"}[order.converges]
-        return self.trial.check(
-            "consistency", verdict_of(True, order.converges), summary, label=label, paths={along: outcome}
-        )
 
     def _time(self) -> Check:
         study, order = self.study, self.study.time.in_norm(self.trial.claims.norm).order
@@ -247,8 +167,10 @@ class _Judge:
                 note = "it is not clear that the runs approach the right solution"
                 order = Order(order.value, high=order.high, note=note)
         axis = exhibits.time_axis(study.model, "dt")
-        exhibited = _exhibits(study.model, study.time, "in time", axis, "change on halving dt", self.trial.claims.norm)
-        return self._order_check("order-time", order, self.trial.claims.order_time, "in time", exhibited)
+        exhibited = exhibits_of(
+            study.model, study.time, "in time", axis, "change on halving dt", self.trial.claims.norm
+        )
+        return order_check(self.trial, "order-time", order, self.trial.claims.order_time, "in time", exhibited)
 
     @cached_property
     def _expansion(self) -> Expansion:
@@ -284,24 +206,16 @@ class _Judge:
             return self.trial.check("order-space", "info", summary, expected=claimed)
         if study.time.order.converges is False:
             order = Order(None, high=0, note="dt -> 0 has no limit")
-            return self._order_check("order-space", order, claimed, "in space", {})
+            return order_check(self.trial, "order-space", order, claimed, "in space", {})
         axis = exhibits.space_axis(study.model, "h")
-        exhibited = _exhibits(study.model, study.space, "in space", axis, "error as dt -> 0", self.trial.claims.norm)
-        return self._order_check(
-            "order-space", study.space.in_norm(self.trial.claims.norm).order, claimed, "in space", exhibited
+        exhibited = exhibits_of(study.model, study.space, "in space", axis, "error as dt -> 0", self.trial.claims.norm)
+        return order_check(
+            self.trial, "order-space", study.space.in_norm(self.trial.claims.norm).order, claimed, "in space", exhibited
         )
-
-    def _order_check(self, kind: str, order: Order, claimed: float | None, of: str, exhibited: dict[str, Any]) -> Check:
-        of += f", in the {self.trial.claims.norm} norm" * (self.trial.claims.norm != "max")
-        holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
-        if order.exact and order.high == math.inf and (largest := exhibited["errors"].max()) < TRUE_ROUND_OFF:
-            holds = True  # as a spectral method is, in space
-            summary = f"Beyond any order {of}: the error is round-off, at most {largest:.0e}, at the largest steps too."
-        return self.trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **exhibited)
 
     def _consistency(self) -> Check:
         if self.trial.claims.order:
-            return self._consistent_on_its_path()
+            return self._jointly.consistency()
         trial, study, found = self.trial, self.study, self.inquest.found
         if study.time.order.converges is False or (found and found.spurious_root is not None):
             summary = "The runs do not settle as dt shrinks on a fixed grid."
@@ -338,31 +252,6 @@ class _Judge:
 
 def _limit(study: Convergence) -> Order:
     return study.time.order if study.time.order.converges is False else study.space.order
-
-
-def _exhibits(model: Model, refinement: Refinement, of: str, axis: str, quantity: str, norm: str) -> dict[str, Any]:
-    by_norm = {name: refinement.in_norm(name).order.value for name in NORMS}
-    refinement = refinement.in_norm(norm)
-    steps = np.array(refinement.steps)
-    errors = np.where(refinement.max_errors < 1e3, refinement.max_errors, np.nan)
-    worst, l2 = errors.max(axis=1), refinement.l2_errors.max(axis=1)
-    curves = [exhibits.series(name, steps, column, "marked") for name, column in zip(model.species, errors.T)]
-    curves += exhibits.slope_guide(steps, worst, refinement.order.value)
-    rows = zip(steps, worst, [None, *slopes(steps, worst)], l2, [None, *slopes(steps, l2)])
-    title = f"{of}, {model.boundary} ends"
-    return {
-        "steps": steps,
-        "errors": refinement.max_errors,
-        "l2_errors": refinement.l2_errors,
-        "by_norm": by_norm,
-        "by_species": {name: order.value for name, order in zip(model.species, refinement.by_species)},
-        "plots": [exhibits.lines(f"Order {title}", axis, f"{quantity} (relative)", curves, "xy")] * bool(len(steps)),
-        "tables": [
-            exhibits.table(
-                f"Refinement {title}", [axis, f"{norm.capitalize()} norm", "Slope", "L2 norm", "Slope"], rows
-            )
-        ],
-    }
 
 
 def _paths_plot(model: Model, paths: tuple[Path, ...]) -> exhibits.Exhibit:

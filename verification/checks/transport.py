@@ -9,6 +9,7 @@ import sympy as sp
 
 from problems.codegen import evaluate
 from problems.errors import NotApplicable
+from problems.exact import solved_by
 from problems.expressions import t
 from problems.manufactured import with_smooth_solution
 from problems.model import Model
@@ -117,7 +118,7 @@ class TransportInquiry:
             turned = model.with_sides([[replace(side, robin=-side.robin) for side in own] for own in model.side_table])
             yield "boundary", "for the opposite Robin coefficient", "its sign is wrong", lambda: self._posed(turned)
         if self.has_source and model.exact and any(side.kind.has_data for side in sides):
-            steady = model.solved_by(tuple(u.subs(t, 0.3 * model.t_end) for u in model.exact))
+            steady = solved_by(model, tuple(u.subs(t, 0.3 * model.t_end) for u in model.exact))
             if self.in_time_only:  # runs are then compared with each other, and the source can stay as it is
                 steady = model.with_sides(steady.side_table)
             yield "boundary time", "with steady data on the sides", "they are taken at the wrong time", lambda: steady
@@ -158,7 +159,7 @@ class TransportInquiry:
         if self.has_source:
             yield from self._by_direction()
             meaning = "the source or the reaction is taken at the wrong time or place, or lacks its correction"
-            bare = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
+            bare = model.without_reaction()
             yield "source", "without source and reaction", meaning, lambda: without_source(bare, False)
 
     def _by_direction(self) -> Iterator[Variation]:

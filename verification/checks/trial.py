@@ -50,8 +50,8 @@ class Trial:
 class Task:
     """A check function with its arguments. `kind` and `variant` label the result if there is no other.
 
-    An `incidental` task is one of many that nobody asked for by name. If it does not apply, hangs at some
-    wild step or cannot be probed, that is listed and is no error, unless a claim is `at_stake`.
+    An `incidental` task is one of many that nobody asked for by name. If it does not apply, that is listed.
+    Nor is it an error if it hangs at some wild step or cannot be probed, unless a claim is `at_stake`.
     """
 
     kind: str
@@ -69,11 +69,13 @@ class Task:
             with subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
                 trial = Trial(scheme, subject.name, subject.claims, self.model, subject.reaction)
                 return self.function(trial, **self.options)
-        except NotApplicable as error:
-            if not (self.incidental or isinstance(error, NeedsWholeRuns)):
-                raise
+        except NeedsWholeRuns as error:
             wanted = self.at_stake or not self.incidental
             return [self._unmeasured("inconclusive" if wanted else "info", f"Not measured: {error}.")]
+        except NotApplicable as error:
+            if not self.incidental:
+                raise
+            return [self._unmeasured("info", f"Not measured: {error}.")]
         except SchemeCrash as error:
             probed = self.kind in PROBES or self.variant == "von-neumann"
             if self.incidental and not self.at_stake and (probed or isinstance(error, Stalled)):

@@ -1,9 +1,6 @@
 """Does a scheme treat diffusion and reaction as one right-hand side? Only then can the conditions confirm its order."""
 
-from dataclasses import replace
-
 import numpy as np
-import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
@@ -36,7 +33,7 @@ def uses_whole_right_hand_side(scheme: BlackBox, model: Model) -> bool:
 
 def _own_stencil(scheme: BlackBox, model: Model) -> Array:
     """The logarithm of a short step of diffusion alone. From order 3 on, that is the scheme's matrix to ten digits."""
-    model = replace(model.unforced(), reactions=(sp.S.Zero,) * len(model.species))
+    model = model.without_reaction()
     system = System.of(model, CELLS[model.dimensions])
     shape = space_of(system).moves.shape
     units = np.eye(shape[0] * shape[1]).reshape(-1, *shape)

@@ -70,7 +70,7 @@ def observed_order(steps: Levels, errors: Levels, floor: float | Array, noise: f
             return replace(order, high=math.inf, settled=False) if faster else order
     order = from_slopes(slopes(steps[start:end], sizes[start:end]))
     if sizes[-1] <= noise and (quiet < end or end < len(sizes)):
-        value, note = (order.value, order.note) if order.converges else (None, TOO_SMALL)
+        value, note = (order.value, order.note) if order.converges or brisk else (None, TOO_SMALL)
         return Order(value, max(order.low, CONVERGENT), note=note)
     return order
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from verification import exhibits
-from verification.checks.order import describe_order
+from verification.checks.refinement import describe_order
 from verification.measure.slopes import Order, from_slopes, observed_order, slopes
 from verification.results import Check, Verdict, verdict_of
 from verification.tables.reading import Study
