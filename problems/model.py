@@ -188,7 +188,14 @@ class Model:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether the reactions are free of kinks and jumps, in the species and in time."""
+        """Whether the reactions are free of kinks and jumps in the species and in time, and D and a in space."""
+        fields = (*self.diffusivities, *sum(self.velocity, ())) if self.varying else ()
+        if any(field.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise) for field in fields):
+            return False
+        for side in range(0, 2 * self.dimensions * bool(fields), 2):
+            here, opposite = (evaluate(fields, self.on_side(each)) for each in (side, side + 1))
+            if self.side_table[0][side].kind == Kind.PERIODIC and not np.allclose(here, opposite, 1e-8, 1e-12):
+                return False  # they jump where the domain wraps round
         corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
         return all(switch.free_symbols <= {x, y} for group in switches for switch in group)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,12 +88,12 @@ class System:
             raise AttributeError("this model has one dimension; for a step in two, give a model in two with --problem")
         return self._space.mesh.axes[1]
 
-    @property
+    @cached_property
     def diffusivity(self) -> Array:
         """One value a species."""
         return self._constant("diffusivity", self.diffusivity_at)
 
-    @property
+    @cached_property
     def velocity(self) -> Array:
         """One value a species; in two dimensions, shape (species, 2)."""
         return self._constant("velocity", self.velocity_at)
@@ -102,7 +103,9 @@ class System:
             raise NotApplicable(
                 f"system.{name} is one value a species, but here the {name} varies; use system.{name}_at"
             )
-        return field(*[0.0] * self.dimensions)
+        values = field(*[0.0] * self.dimensions)
+        values.flags.writeable = False
+        return values
 
     def diffusivity_at(self, x: Array | float, y: Array | float | None = None) -> Array:
         """Shape (species, *points)."""

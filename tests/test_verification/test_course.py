@@ -249,3 +249,10 @@ def test_format_1_still_opens():
     assert (
         sum(exercise.points for exercise in read_assignment(ROOT / "tests/formats/assignment-1.toml").exercises) == 10
     )
+
+
+@pytest.mark.parametrize("update", ["s.along(0, u) + s.reaction(t, u)", "(s.solve_along(0, u, dt) - u) / dt"])
+def test_a_withheld_helper_is_not_to_be_had_by_direction(write, update):
+    text = f"def explicit_step(s, t, u, dt): return u + dt * ({update})"
+    (task,) = marked(write, "theta-method", text, tasks=["explicit_step"])["tasks"]
+    assert "may not be used" in task["checks"][0]["feedback"]

@@ -209,3 +209,46 @@ def test_order_reduction_at_an_inlet_is_explained():
     found = check(transport.inflow_at_the_stages, order=4, problem=problem("inlet"), only="conservation")["order"]
     assert found.verdict != "pass" and "thin layer at the left side" in found.summary, found.summary
     assert found.data["by_norm"]["max"] == pytest.approx(2, abs=0.1)
+
+
+def own_limit(system):
+    """Forward Euler's, from the eigenvalues of the dense matrix."""
+    rates = np.linalg.eigvals(np.array([system.diffusion(unit[None])[0] for unit in np.eye(len(system.x))]).T)
+    return 2 / np.abs(rates).max()
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "diffusivity = 0.1\nboundary = { gradient = 0, robin = 10 }",
+        'diffusivity = "0.1*(1 + 4*x^2)"\nboundary = "fixed"',
+    ],
+    ids=["robin", "varying"],
+)
+@pytest.mark.parametrize(("factor", "verdict"), [(0.99, "pass"), (1.02, "fail")])
+def test_a_stability_limit_is_about_the_models_own_sides_and_coefficients(write, entries, factor, verdict):
+    model = load_problem(write("m.toml", f"domain = [0, 1]\nh = 0.05\nt_end = 1\n[species.u]\ninitial = 1\n{entries}"))
+    claim = factor * own_limit(System.of(model))
+    assert check("forward-euler", stable_up_to=claim, problem=model, only="equilibria")["max-dt"].verdict == verdict
+
+
+def test_an_upwind_side_that_does_not_follow_the_velocity(write):
+    def step(system, t, u, dt):
+        flux = system.velocity_at(system.x) * u
+        return u - dt / system.h * (flux - np.roll(flux, 1, axis=1))
+
+    text = 'domain = [0, 1]\nh = 0.02\nt_end = 1\nboundary = "periodic"\n[species.u]\ninitial = 1\n'
+    text += 'velocity = "0.3 + sin(2*pi*x)"'
+    assert (
+        check(step, stable_up_to="h/1.31", problem=write("m.toml", text), only="equilibria")["max-dt"].verdict == "fail"
+    )
+
+
+def test_a_diffusivity_with_a_jump_is_not_blamed_on_the_scheme(write):
+    text = 'domain = [0, 1]\nh = 0.1\nt_end = 1\n[species.u]\ninitial = 1\ndiffusivity = "where(x < 0.4, 1, 0.2)"'
+    assert check("imex-euler", problem=write("m.toml", text), only="order-space").exit_status == 3
+
+
+def test_compare_credits_a_better_stencil(cli):
+    result = cli("compare --problem advection --scheme weno5 --tolerance 1e-3")
+    assert result["recommendation"]["scheme"] == "weno5"

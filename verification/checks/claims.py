@@ -44,7 +44,7 @@ CLAIMS = {
     "interval": Judged("a stability interval of {}", "stability"),
     "a_stable": Judged("A-stability", "stability"),
     "l_stable": Judged("L-stability", "stability"),
-    "stable_up_to": Judged("stability up to dt = {}", "max-dt", "von-neumann"),
+    "stable_up_to": Judged("stability up to dt = {}", "max-dt", "stable"),
     "positive_up_to": Judged("positivity up to dt = {}", "max-dt", "positive-rough", "max-dt", "positive"),
     "tvd_up_to": Judged("TVD up to dt = {}", "max-dt", "tvd"),
 }
@@ -100,7 +100,9 @@ def _in_words(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: 
     def words(name: str) -> str:
         value = getattr(claims, name)
         power = claims.along if claims.order else claims.consistent_along
-        along = f" along dt ~ h^{power}" * (name in ("order", "consistent_along") and (power > 1 or name == "order"))
+        along = f" along dt ~ h{f'^{power}' * (power > 1)}" * (
+            name in ("order", "consistent_along") and (power > 1 or name == "order")
+        )
         along += f" in the {claims.norm} norm" * (name.startswith("order") and claims.norm != "max")
         return CLAIMS[name].words.format(f"{value:.10g}" if isinstance(value, float) else value) + along
 

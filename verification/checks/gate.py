@@ -18,7 +18,7 @@ from verification.checks.stability import check_limit, check_region, claimed_lim
 from verification.checks.structure import check_conservation, check_equilibria, check_start_from_zero
 from verification.checks.trial import Task, Trial, perform, try_out
 from verification.measure.habits import Reaction
-from verification.measure.limits import CRITERIA, FROM_ROUGH_DATA, SURVEY
+from verification.measure.limits import CRITERIA, OF_CLAIMS, SURVEY
 from verification.measure.posing import as_it_takes_it, with_both_ends
 from verification.parallel import Pool
 from verification.results import Check, Results
@@ -89,7 +89,7 @@ def model_tasks(subject: Subject, model: Model, kinds: Collection[str]) -> list[
         Task("amplification", check_amplification, subject, model),
         *(
             Task("max-dt", check_limit, subject, model, {"criterion": criterion, "effort": SURVEY}, variant=criterion)
-            for criterion in CRITERIA + FROM_ROUGH_DATA
+            for criterion in CRITERIA + OF_CLAIMS
             if criterion in CRITERIA or criterion in kinds or is_at_stake(subject.claims, "max-dt", criterion)
         ),
         Task("equilibria", check_equilibria, subject, model),

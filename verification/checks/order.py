@@ -23,7 +23,7 @@ from verification.measure.slopes import SLACK, Order
 from verification.results import Check, Diagnosis, verdict_of
 
 KINDS = ("order-time", "order-space", "consistency")
-KINK = " The model's reactions have a kink or jump, which lowers the order of a right scheme too."
+KINK = " The model's reactions or coefficients have a kink or jump, which lowers the order of a right scheme too."
 OVERRULING = 2.5  # only slopes under this overrule exact evidence; stiffness and round-off bend steeper ones
 _GRAVITY = ("info", "pass", "inconclusive", "fail")
 
@@ -72,7 +72,7 @@ def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
         check = replace(check, summary=f"{check.summary} The step takes no source, so it is held to {posed.truth}.")
     if check.verdict == "fail":
         check = check.diagnosed(judges[worst].diagnosis(kind, right_with=ends[0] if worst else ""))
-        if judges[0].trial.reaction == Reaction.ABSENT and posed.has_source:
+        if judges[0].trial.reaction == Reaction.ABSENT and posed.is_stand_in:
             check = replace(check, summary=f"{check.summary} A step for one model, such as advection, needs --problem.")
     by_ends = {end: {"verdict": each.verdict, "measured": each.measured} for end, each in zip(ends, checks)}
     scope = f"{judges[0].trial.model.name}, against {posed.truth}, with {' and '.join(ends)} ends"

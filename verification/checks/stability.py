@@ -31,6 +31,7 @@ def describe_limit(limit: Limit, digits: int = 5) -> str:
         if limit.about
         else "from rough data"
     )
+    setting = "on the model's own grid" if limit.on_own_grid else setting
     setting += f", h = {limit.h:.6g}"
     if limit.bad is None:
         text = f"No failure of '{limit.criterion}' up to dt = {limit.good:.6g} ({setting})."
@@ -81,7 +82,7 @@ def check_limit(
     claims = {
         "positive": positive,
         "positive-rough": positive,
-        "von-neumann": trial.claims.stable_up_to,
+        "stable": trial.claims.stable_up_to,
         "tvd": trial.claims.tvd_up_to,
     }
     claimed = (claim := claims.get(criterion)) and claimed_limit(claim, trial.model)

@@ -69,7 +69,7 @@ class TransportInquiry:
         ]
         spacings = [axis.h for axis in Mesh.of(model, self.study.coarsest).axes]
         ratios = [(spacings[0] / spacings[-1]) ** power for power in (-2, -1, 1, 2)]
-        mixed_up = model.dimensions > 1 and all(np.isclose(ratios, weight, 0.05).any() for weight in wrong.values())
+        mixed_up = model.dimensions > 1 and all(np.isclose(ratios, weight, 0.12).any() for weight in wrong.values())
         hint = " That is what using one direction's spacing for the other gives." * mixed_up
         return (
             "grid spacing" if mixed_up else "term weight",
@@ -139,7 +139,7 @@ class TransportInquiry:
             mean = tuple(
                 tuple(map(sp.Float, evaluate(along, model.lattice(21)).mean(axis=1))) for along in model.velocity
             )
-            meaning = "the term is div(a u), with the velocity inside the derivative"
+            meaning = "see that it is inside the derivative, as in div(a u), and that the upwind side follows its sign"
             yield (
                 "varying velocity",
                 "with a constant velocity",

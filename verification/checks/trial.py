@@ -77,7 +77,7 @@ class Task:
                 raise
             return [self._unmeasured("info", f"Not measured: {error}.")]
         except SchemeCrash as error:
-            probed = self.kind in PROBES or self.variant == "von-neumann"
+            probed = self.kind in PROBES or self.variant in ("von-neumann", "stable")
             if self.incidental and not self.at_stake and (probed or isinstance(error, Stalled)):
                 return [self._unmeasured("info", f"Not measured: {error}.")]
             return [self._unmeasured("error", str(error))]

@@ -159,7 +159,7 @@ def max_dt(
     problem: options.Problem,
     criterion: Annotated[
         list[str],
-        Option(metavar="C", help="positive, positive-rough, bounded, monotone, von-neumann or tvd; repeatable."),
+        Option(metavar="C", help="positive, positive-rough, bounded, monotone, von-neumann, stable or tvd."),
     ],
     choice: ModelChoice,
     output: Output,
@@ -172,12 +172,12 @@ def max_dt(
     """The largest step that meets a criterion, for any schemes and swept parameter."""
     from problems.files import words
     from verification.checks.stability import check_limit
-    from verification.measure.limits import CRITERIA, FROM_ROUGH_DATA
+    from verification.measure.limits import CRITERIA, OF_CLAIMS
 
     criteria = list(dict.fromkeys(name.strip() for text in criterion for name in text.split(",")))
     for name in criteria:
-        if name not in CRITERIA + FROM_ROUGH_DATA:
-            raise unknown("criterion", name, CRITERIA + FROM_ROUGH_DATA)
+        if name not in CRITERIA + OF_CLAIMS:
+            raise unknown("criterion", name, CRITERIA + OF_CLAIMS)
     if watch is not None and not words(watch):
         raise InputError("--watch is empty; name at least one species")
     models = {"": choice.load(problem)}

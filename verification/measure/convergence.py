@@ -251,8 +251,10 @@ class Convergence:
     def joint(self, power: int) -> Joint:
         """Along dt ~ h^power. Shorter steps are tried once, if the grids get fine enough to show a late blow-up."""
         if power not in self._joint:
-            rate = space_of(self.system(self.coarsest)).fastest_rate
-            fewest = 4 * max(2, math.ceil(self.model.t_end * rate / COURANT / 4))
+            # Along dt ~ h, diffusion has to be implicit, and only long steps show what that does at a side.
+            limiting = self.model.without_diffusion() if power == 1 else self.model
+            rate = space_of(System.of(limiting, self.coarsest)).fastest_rate
+            fewest = 4 * max(1, math.ceil(self.model.t_end * rate / COURANT / 4))
             found = self._joint_from(power, fewest)
             retry = not found.is_stable and (power > 1 or self.model.dimensions == 1)
             self._joint[power] = self._joint_from(power, 4 * fewest) if retry else found

@@ -16,6 +16,7 @@ from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
 from verification.measure.amplification import Probe
 from verification.measure.cost import affordable
+from verification.measure.disturbance import Disturbed, needs_own_grid
 from verification.measure.positivity import WINDOW, attack_steps, require_non_negative, rough_data
 from verification.measure.rates import fastest_rate
 from verification.measure.reference import largest_magnitude
@@ -24,6 +25,7 @@ from verification.measure.watching import Watch, Watcher, Witness
 
 CRITERIA = ("positive", "bounded", "monotone", "von-neumann")
 FROM_ROUGH_DATA = ("tvd", "positive-rough")  # criteria for any data, not just the model's own
+OF_CLAIMS = (*FROM_ROUGH_DATA, "stable")
 BOUND = 10  # times the largest magnitude of the true solution
 Failure = tuple[int, Witness] | None
 
@@ -53,6 +55,7 @@ class Limit:
     horizon: float | None  # None for a criterion that has none
     about: str = ""
     defect: float = 0.0
+    on_own_grid: bool = False
 
 
 def largest_step(
@@ -65,13 +68,15 @@ def largest_step(
     effort: Effort = THOROUGH,
 ) -> Limit:
     """Scan upward, since the good steps need not form an interval, then refine the first failure."""
-    if criterion not in CRITERIA + FROM_ROUGH_DATA:
-        raise unknown("criterion", criterion, CRITERIA + FROM_ROUGH_DATA)
+    if criterion not in CRITERIA + OF_CLAIMS:
+        raise unknown("criterion", criterion, CRITERIA + OF_CLAIMS)
     watched = [model.index(name) for name in watch] or list(range(len(model.species)))
     system = System.of(model)
     smallest = min(0.1 / fastest_rate(model, system), model.t_end / 50)
     if criterion == "von-neumann":
         limit = _von_neumann(scheme, model.unforced(), about, smallest, effort)
+    elif criterion == "stable":
+        limit = _stable(scheme, model.unforced(), about, smallest, effort)
     elif criterion in FROM_ROUGH_DATA:
         limit = _from_rough_data(scheme, model.unforced(), criterion, watched, smallest, effort)
     else:
@@ -189,6 +194,21 @@ def _searched(
         narrow(first_failure, (dts[index - 1], dts[index]), witness, precision) if index else (0, dts[0], witness)
     )
     return replace(limit, good=good, bad=bad, witness=witness, smallest_tried=dts[0])
+
+
+def _stable(scheme: BlackBox, model: Model, about: str | None, smallest: float, effort: Effort) -> Limit:
+    """Von Neumann's limit, unless the sides or varying coefficients make the model's own grid unstable sooner."""
+    frozen, own = (
+        replace(_von_neumann(scheme, model, about, smallest, effort), criterion="stable"),
+        Disturbed(scheme, model),
+    )
+    if not needs_own_grid(model) or frozen.good == 0 or own.grows_by_itself:
+        return frozen
+    # For diffusion alone, freezing D at its largest errs on the safe side, and the own grid has the last word.
+    decides = bool(model.varying and frozen.bad) and not model.velocity and not any(model.reactions)
+    dts = ladder(min(smallest, frozen.good), frozen.good * (4 if decides else 1), 2 if frozen.bad else 8)
+    limit = _searched(own.first_failure, replace(frozen, good=dts[-1], bad=None, witness=None), dts, effort.precision)
+    return replace(limit, about="", on_own_grid=True) if limit.bad or decides else frozen
 
 
 def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: float, effort: Effort) -> Limit:

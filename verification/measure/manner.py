@@ -121,4 +121,4 @@ def _other_runs(model: Model) -> Iterator[tuple[System, Array, float]]:
         "reactions": (sp.S.Zero,) * len(model.species),
     }
     for name, value in changes.items():
-        yield System.of(replace(model, **{name: value}), 8), start, dt  # type: ignore[arg-type]
+        yield *_setting(replace(model, **{name: value}))[:2], dt  # type: ignore[arg-type]

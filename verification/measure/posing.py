@@ -28,6 +28,7 @@ class Posed:
     studies: tuple[Convergence, ...]
     has_source: bool = True
     limits: tuple[str, ...] = ()
+    is_stand_in: bool = False  # for a model that was not given
 
     @property
     def truth(self) -> str:
@@ -43,8 +44,14 @@ def with_both_ends(scheme: BlackBox, model: Model, cells: int) -> Posed:
     """The test problem as it is, and with fixed ends if the scheme knows them."""
     own, fixed = manufacture(model), _fixed(model)
     if knows_fixed_ends(scheme, fixed):
-        return Posed((Convergence(scheme, own, cells), Convergence(scheme, fixed, cells, SECOND_LOOK)))
-    return Posed((Convergence(scheme, own, cells),), limits=("fixed ends, which this step does not provide for",))
+        return Posed(
+            (Convergence(scheme, own, cells), Convergence(scheme, fixed, cells, SECOND_LOOK)), is_stand_in=True
+        )
+    return Posed(
+        (Convergence(scheme, own, cells),),
+        limits=("fixed ends, which this step does not provide for",),
+        is_stand_in=True,
+    )
 
 
 @lru_cache(maxsize=8)

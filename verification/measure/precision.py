@@ -28,9 +28,11 @@ class Reference:
     accuracy: float  # its distance from a second solver's answer
     spatial_error: float  # estimated from a grid twice as fine
     solvers: tuple[str, str] = ("LSODA", "Radau")
+    truth: Array | None = None  # that of the equation itself, for schemes that bring their own stencil
 
     def error_of(self, states: Array) -> float:
-        return float((np.abs(states - self.states) / self.sizes).max())
+        targets = [self.states] if self.truth is None else [self.states, self.truth]
+        return min(float((np.abs(states - target) / self.sizes).max()) for target in targets)
 
     @property
     def is_positive(self) -> bool:
@@ -48,9 +50,12 @@ def reference_solution(model: Model) -> Reference:
     finer = solve(model, halved, times, best_method(model, halved), 1e-9).states[
         ..., mesh_of(halved).shared_with(mesh_of(system))
     ]
+    truth = (4 * finer - states) / 3 if model.velocity else None
+    if model.velocity and model.exact is not None:
+        truth = np.array([model.exact_state(time, points_of(system)) for time in times.tolist()])
     accuracy, change = (float((np.abs(other - states) / sizes).max()) for other in (second, finer))
     return Reference(
-        times, states, sizes, accuracy, 4 / 3 * change if model.has_transport else 0.0, (method, second_method)
+        times, states, sizes, accuracy, 4 / 3 * change if model.has_transport else 0.0, (method, second_method), truth
     )
 
 

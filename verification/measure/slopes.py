@@ -17,7 +17,7 @@ from problems.program import Array
 SLACK = 0.15  # how far below the claimed order a pass may lie; slopes that move by less have settled
 STEADY = 0.06  # slopes that move by less than this need no further refinement
 CONVERGENT = 0.3  # the least order that counts as convergence
-BRISK = 1.5
+BRISK = 0.7
 TOO_SMALL = "the errors are too near round-off or noise to show one"
 Levels = Sequence[float] | Array
 

@@ -25,6 +25,8 @@ from verification.worker.loading import find, load_module
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
 LIBRARY_MEGABYTES = 160  # address space that SciPy and BLAS reserve when they are first used
+# Withholding a helper also withholds those that would do its work.
+_SAME_WORK = {"diffusion": ("rhs", "along"), "reaction": ("rhs",), "solve_diffusion": ("solve_along",)}
 Reply = tuple[dict[str, Any], Array | None]
 
 
@@ -41,7 +43,7 @@ class Server:
         return {}, None
 
     def scheme(self, name: str, withheld: tuple[str, ...]) -> Reply:
-        self.withheld = withheld
+        self.withheld = (*withheld, *(other for helper in withheld for other in _SAME_WORK.get(helper, ())))
         found = find(self.module, name)
         if not callable(found):
             raise InputError(f"'{name}' must be a step function, but its type is {type(found).__name__}")
