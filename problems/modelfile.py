@@ -315,6 +315,7 @@ def _spacings(value: Any, dimensions: int, constants: Mapping[str, sp.Expr]) -> 
 
 
 def _validated(model: Model) -> Model:
+    model.initial_state(places := model.lattice(21))  # everything else is sampled around these values
     for name, (row, own) in zip(model.species, enumerate(model.side_table)):
         for side, condition in enumerate(own):
             if condition.kind == Kind.OUTFLOW and model.outward_speeds(row, side).min() < 0:
@@ -325,7 +326,6 @@ def _validated(model: Model) -> Model:
                 raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
     if model.forced and model.exact is not None:
         model = replace(solved_by(model, model.exact), initial=model.initial)
-    places = model.lattice(21)
     start = model.initial_state(places)
     if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
         raise InputError("the reactions are not finite at the initial values")

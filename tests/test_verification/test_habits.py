@@ -1,5 +1,7 @@
 """Code as people write it: with caches, histories, models and ends of its own."""
 
+import time
+
 import numpy as np
 import pytest
 from corpus.toolbox import dense_solve, heun, padded_laplacian, rk4, with_diffusion
@@ -198,3 +200,14 @@ def test_solves_stay_positive_beside_an_end_held_at_zero(name):
     spike = np.zeros((1, 2, 17))
     spike[..., 8] = 1
     assert box(name).advance(system, spike, 0, 1e5, 6).states.min() >= 0
+
+
+def test_one_slow_step_does_not_cut_an_attack_short():
+    imported = []
+
+    def step(system, t, u, dt):
+        if dt > 1 and not imported:
+            imported.append(time.sleep(0.4))
+        return CATALOGUE["nsfd-implicit"](system, t, u, dt) - (dt > 100)
+
+    assert check(step, positive=True, only="positivity", problem="heat")["positivity"].verdict == "fail"

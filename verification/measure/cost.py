@@ -1,6 +1,7 @@
 """How large a step a scheme can be asked for, if it splits large steps into many small ones."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -20,7 +21,11 @@ def affordable(scheme: BlackBox, cases: Iterable[tuple[System, Array, float]]) -
             stretch = scheme.advance(system, np.array([state]), 0, dt, 1)
             first = first or stretch
             more_work = stretch.work.total() > max(MOST_WORK, 30 * first.work.total())
-            if not stretch.breakdown and (more_work or stretch.seconds > max(MOST_SECONDS, 100 * first.seconds)):
+            # One slow step may be an import, a compilation or a busy machine, so it must be slow three times.
+            timings = chain([stretch], (scheme.advance(system, np.array([state]), 0, dt, 1) for _ in range(2)))
+            if not stretch.breakdown and (
+                more_work or all(each.seconds > max(MOST_SECONDS, 100 * first.seconds) for each in timings)
+            ):
                 break
         count += 1
     return count

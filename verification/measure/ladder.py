@@ -99,7 +99,8 @@ class Ladder:
         for row, (sizes, largest) in enumerate(zip(norms.T, self.orders)):
             order = observed_order(self.steps, sizes, floors, NOISE)
             order = self._terms(row, SPREAD).lowest(order) if largest.hidden else order
-            orders.append(largest if largest.low > order.low and not largest.hidden else order)
+            # A mean falls at least as fast as the largest error does.
+            orders.append(largest if order.value is None else replace(order, low=max(order.low, largest.low)))
         return tuple(orders)
 
 
