@@ -59,8 +59,7 @@ def _on_a_line(result: Amplification, model: Model) -> dict[str, Any]:
     if model.extras:
         data["factors"] = factors
     if model.velocity:
-        leading = np.take_along_axis(result.rates, result.rates.real.argmax(axis=1)[:, None], axis=1)[:, 0]
-        speeds, exact = -np.unwrap(np.angle(factors))[1:] / (k[1:] * result.dt), -leading.imag[1:] / k[1:]
+        speeds, exact = -np.unwrap(np.angle(factors))[1:] / (k[1:] * result.dt), -result.leading_rates.imag[1:] / k[1:]
         curves = [exhibits.series("scheme", k[1:], speeds), exhibits.series("exact", k[1:], exact, "guide")]
         axes = (f"wavenumber (1/{model.length_unit})", f"phase speed ({model.length_unit}/{model.time_unit})")
         data |= {"phase_speeds": [None, *speeds], "exact_phase_speeds": [None, *exact]}
@@ -79,8 +78,7 @@ def _on_a_plane(result: Amplification, model: Model) -> dict[str, Any]:
 
     plots = [as_map("Spectral radius of G", result.radii), as_map("The exact one", result.exact_radii)]
     if model.velocity:
-        leading = np.take_along_axis(result.rates, result.rates.real.argmax(axis=1)[:, None], axis=1)[:, 0]
-        lag = np.angle(result.principal * np.exp(-1j * result.dt * leading.imag))
+        lag = np.angle(result.principal * np.exp(-1j * result.dt * result.leading_rates.imag))
         plots.append(as_map("Phase error (radians a step)", lag))
     plane = {"wavevectors": result.wavevectors, "radii": result.radii, "exact_radii": result.exact_radii}
     return {"plane": plane | {"factors": result.principal}, "plots": plots if np.isfinite(result.radii).all() else []}

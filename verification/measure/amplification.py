@@ -41,11 +41,15 @@ class Amplification:
         return np.linalg.norm(self.wavevectors, axis=1)
 
     @property
+    def leading_rates(self) -> Array:
+        """At each wavenumber, the rate of the model's fastest-growing mode."""
+        return np.take_along_axis(self.rates, self.rates.real.argmax(axis=1)[:, None], axis=1)[:, 0]
+
+    @property
     def principal(self) -> Array:
         """At each wavenumber, the factor that stands for the model's fastest-growing mode."""
-        leading = np.take_along_axis(self.rates, self.rates.real.argmax(axis=1)[:, None], axis=1)
         with np.errstate(all="ignore"):
-            nearest = np.abs(self.factors - np.exp(self.dt * leading)).argmin(axis=1)
+            nearest = np.abs(self.factors - np.exp(self.dt * self.leading_rates[:, None])).argmin(axis=1)
         return np.take_along_axis(self.factors, nearest[:, None], axis=1)[:, 0] + 0j
 
     @cached_property
