@@ -1,6 +1,7 @@
 """Run with `pytest benchmarks`. Every comparison also asserts that the answers agree."""
 
 import json
+import shlex
 import subprocess
 import sys
 import tracemalloc
@@ -140,3 +141,11 @@ def test_check(benchmark, tmp_path):
 
 def test_help(benchmark):
     assert "Usage" in timed(benchmark, "--help", command("-m", "verification", "--help"), rounds=5)
+
+
+@pytest.mark.parametrize("kind", ["c", "python"])
+def test_a_whole_solver(benchmark, tmp_path, monkeypatch, kind):
+    """The whole command. The runs of the C solver take next to no time, so that is our own share, with two builds."""
+    monkeypatch.chdir(tmp_path)
+    words = shlex.split(command("-m", "verification", "init", kind)().splitlines()[-1])
+    assert "Checks: 3 passed" in timed(benchmark, f"solver in {kind}", command("-m", "verification", *words[1:]))

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from problems.errors import InputError
-from problems.expressions import t, x, y
+from problems.expressions import PLACE, t, x, y, z
 from problems.program import Array, Program, Time
 
 MAX_TERMS = 400  # a product that would expand to more is left whole
@@ -23,7 +23,7 @@ def unknowns(count: int) -> tuple[sp.Symbol, ...]:
 
 
 def holds_species(expression: sp.Expr) -> bool:
-    return bool(expression.free_symbols - {x, y, t})
+    return bool(expression.free_symbols - PLACE - {t})
 
 
 @lru_cache(maxsize=4096)
@@ -54,7 +54,7 @@ def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
 
 
 def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:
-    """The values of `expressions`, shape (expressions, places). A place is x, or a row (x, y)."""
+    """The values of `expressions`, shape (expressions, places). A place is x, or a row of coordinates."""
     with np.errstate(all="ignore"):
         return compile_expressions(tuple(expressions)).on(places)(time, np.empty(0) if u is None else u)
 
@@ -63,7 +63,7 @@ class _Writer:
     """Names every subexpression once. What depends on the place alone is computed before the time loop."""
 
     def __init__(self) -> None:
-        self.names: dict[sp.Basic, str] = {x: "x", y: "y", t: "t"}
+        self.names: dict[sp.Basic, str] = {x: "x", y: "y", z: "z", t: "t"}
         self.once: list[str] = []
         self.each_call: list[str] = []
 
@@ -73,7 +73,7 @@ class _Writer:
                 self.each_call.append(f"np.multiply({', '.join(map(self.name, term.args))}, terms[{row}])")
             else:
                 self.each_call.append(f"terms[{row}] = {self.name(term)}")
-        lines = ["def bind(x, y=None):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
+        lines = ["def bind(x, y=None, z=None):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
         lines += [f"        {line}" for line in self.each_call or ["pass"]]
         return "\n".join([*lines, "    return fill"])
 
@@ -85,7 +85,7 @@ class _Writer:
         if node not in self.names:
             code = self.code(node)
             self.names[node] = f"v{len(self.names)}"
-            lines = self.once if node.free_symbols <= {x, y} else self.each_call
+            lines = self.once if node.free_symbols <= PLACE else self.each_call
             lines.append(f"{self.names[node]} = {code}")
         return self.names[node]
 

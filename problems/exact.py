@@ -7,16 +7,16 @@ import sympy as sp
 
 from problems.codegen import evaluate
 from problems.expressions import t
-from problems.model import Expressions, Model
+from problems.model import AnyModel, Expressions, Model
 from problems.transport import SIDES, Kind
 
 
-def solved_by(model: Model, exact: Expressions) -> Model:
+def solved_by(model: AnyModel, exact: Expressions) -> AnyModel:
     """With the source, the initial values and the data on the sides that make `exact` its solution."""
     model = replace(model, exact=exact, forced=True, initial=tuple(u.subs(t, 0) for u in exact))
     sides = [
         [
-            replace(each, data=_condition(model, row, side)) if each.kind.has_data else each
+            replace(each, data=condition(model, row, side)) if each.kind.has_data else each
             for side, each in enumerate(own)
         ]
         for row, own in enumerate(model.side_table)
@@ -30,14 +30,14 @@ def broken_side(model: Model) -> str | None:
     size = np.abs(model.exact_state(times, model.samples(21)[0])).max() + model.scales.max()
     for row, own in enumerate(model.side_table):
         for side, each in enumerate(own):
-            misfit = evaluate([_condition(model, row, side) - each.data], model.on_side(side), times)
+            misfit = evaluate([condition(model, row, side) - each.data], model.on_side(side), times)
             length = model.lengths[side // 2] if each.kind == Kind.GRADIENT else 1
             if not np.abs(misfit).max() * length <= 1e-6 * size:
                 return SIDES[side]
     return None
 
 
-def _condition(model: Model, row: int, side: int) -> sp.Expr:
+def condition(model: Model, row: int, side: int) -> sp.Expr:
     """The left-hand side of a side's condition. The right is its data, or else zero in the units of u."""
     assert model.exact is not None
     u, each, axis, outward = model.exact[row], model.side_table[row][side], side // 2, 2 * (side % 2) - 1

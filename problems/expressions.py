@@ -17,7 +17,8 @@ MAX_NESTING = 40
 MAX_EXPONENT = 100
 MAX_OPERATIONS = 5000
 
-x, y, t = sp.symbols("x y t", real=True)
+x, y, z, t = sp.symbols("x y z t", real=True)
+PLACE = frozenset({x, y, z})
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")

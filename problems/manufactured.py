@@ -1,6 +1,7 @@
 """Give any model an exact solution, by adding the source that makes it one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,7 +12,7 @@ from problems.codegen import evaluate
 from problems.errors import NotApplicable
 from problems.exact import broken_side, solved_by
 from problems.expressions import t
-from problems.model import Model
+from problems.model import AnyModel, Expressions, Model
 from problems.program import Array
 from problems.transport import SIDES, Kind
 from problems.waves import Direction, End, wave
@@ -32,7 +33,7 @@ def manufacture(model: Model) -> Model:
     return shortened(model) if model.forced else with_smooth_solution(model, may_shrink=True)
 
 
-def shortened(model: Model) -> Model:
+def shortened(model: AnyModel) -> AnyModel:
     """With a horizon over which the transport is not stiff."""
     return replace(model, t_end=min(model.t_end, _transport_time(model)))
 
@@ -44,20 +45,30 @@ def _transport_time(model: Model) -> float:
 
 def with_smooth_solution(model: Model, may_shrink: bool, flat_along: int | None = None) -> Model:
     """`flat_along` is a direction in which the solution is not to vary."""
-    sizes, horizon = _balance(model)
-    skews = [_lowest_skew(model, side) for side in range(2 * model.dimensions)]
+    sizes, horizon = balance(model)
+    skews = [lowest_skew(model, side) for side in range(2 * model.dimensions)]
     model = replace(_shrunk(model, horizon) if may_shrink else model, t_end=horizon)
-    axes, exact = [axis for axis in range(model.dimensions) if axis != flat_along], []
-    for row, size in enumerate(sizes):
-        directions = [_direction(model, row, axis, skews) for axis in axes]
-        exact.append(float(size) * wave(row, directions, t / horizon) * _against_walls(model, row))
-    solved = solved_by(model, tuple(exact))
+    axes = [axis for axis in range(model.dimensions) if axis != flat_along]
+    return obeying_its_sides(solved_by(model, waves(model, sizes, axes, skews)))
+
+
+def waves(model: Model, sizes: Array, axes: Sequence[int], skews: Sequence[int | None]) -> Expressions:
+    """A function for each species, which varies along `axes` and makes about half a swing within the horizon."""
+    return tuple(
+        float(size)
+        * wave(row, [direction(model, row, axis, skews) for axis in axes], t / model.t_end)
+        * _against_walls(model, row)
+        for row, size in enumerate(sizes)
+    )
+
+
+def obeying_its_sides(solved: AnyModel) -> AnyModel:
     if side := broken_side(solved):
-        raise NotApplicable(f"no manufactured solution could be made to obey the {side} side of {model.name}")
+        raise NotApplicable(f"no manufactured solution could be made to obey the {side} side of {solved.name}")
     return solved
 
 
-def _balance(model: Model) -> tuple[Array, float]:
+def balance(model: Model) -> tuple[Array, float]:
     """A size for each species, and a horizon. One that starts as a trace gets the size that it soon has."""
     places, sizes = model.lattice(9), model.scales
     for _ in range(len(sizes) + 1):
@@ -82,14 +93,14 @@ def _shrunk(model: Model, horizon: float) -> Model:
     return model.on(extents).refined(1 / ratio)
 
 
-def _direction(model: Model, row: int, axis: int, skews: list[int | None]) -> Direction:
+def direction(model: Model, row: int, axis: int, skews: Sequence[int | None]) -> Direction:
     """Where the ends allow it, the solution travels with the flow. Extrema that stood still would flatter a limiter."""
     first, last = (_end(model, row, side) for side in (2 * axis, 2 * axis + 1))
     travels = model.velocity and {first, last} <= {End.PERIODIC, End.FREE}
     speed = float(evaluate([model.velocity[axis][row]], model.lattice(21)).mean()) if travels else 0
     place = (model.coordinates[axis] - model.extents[axis][0] - speed * t) / float(model.lengths[axis])
     own = (_skew_at(first, skews[2 * axis]), _skew_at(last, skews[2 * axis + 1]))
-    return Direction(place, (first, last), own, twist=0.9 * axis)
+    return Direction(place, (first, last), own, twist=(0.0, 0.9, -0.5)[axis])
 
 
 def _end(model: Model, row: int, side: int) -> End:
@@ -124,7 +135,7 @@ def _against_walls(model: Model, row: int) -> sp.Expr:
     return sp.exp(exponent)
 
 
-def _lowest_skew(model: Model, side: int) -> int | None:
+def lowest_skew(model: Model, side: int) -> int | None:
     """How many derivatives beyond the first that could, the model's solutions stay mirror images about this end.
 
     They are even about a zero-flux end, and odd about a fixed one, only as far as the equation is. A wide

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, unknowns
 from problems.errors import InputError
-from problems.expressions import t, x, y
+from problems.expressions import PLACE, t, x, y, z
 from problems.kinetics import CompiledKinetics
 from problems.names import resolve
 from problems.program import Array, Program, Time
@@ -19,6 +19,7 @@ from problems.splitting import Split
 from problems.transport import Kind, Side, Transport
 
 Expressions = tuple[sp.Expr, ...]
+AnyModel = TypeVar("AnyModel", bound="Model")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Model:
 
     @property
     def coordinates(self) -> tuple[sp.Symbol, ...]:
-        return (x, y)[: self.dimensions]
+        return (x, y, z)[: self.dimensions]
 
     @property
     def lengths(self) -> Array:
@@ -83,18 +84,18 @@ class Model:
 
     @property
     def spacings(self) -> tuple[float, ...]:
-        return (self.h, self.hy or self.h)[: self.dimensions]
+        return (self.h, self.hy or self.h, self.h)[: self.dimensions]
 
-    def on(self, extents: Sequence[tuple[float, float]]) -> "Model":
+    def on(self, extents: Sequence[tuple[float, float]]) -> Self:
         first, *second = ((float(left), float(right)) for left, right in extents)
         return replace(self, domain=first, domain_y=second[0] if second else None)
 
     def lattice(self, count: int) -> Array:
-        """Evenly spaced places, `count` along a line and at most 65 along each side of a rectangle."""
+        """Evenly spaced places, `count` along a line; along each side, at most 65 of a rectangle and 17 of a box."""
         if self.dimensions == 1:
             return np.linspace(*self.domain, count)
-        lines = (np.linspace(*extent, min(count, 65)) for extent in self.extents)
-        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
+        lines = (np.linspace(*extent, min(count, 65 if self.dimensions == 2 else 17)) for extent in self.extents)
+        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, self.dimensions)
 
     def moved_to(self, places: Array, axis: int, coordinate: float) -> Array:
         moved = places.copy()
@@ -110,11 +111,22 @@ class Model:
     def side_table(self) -> tuple[tuple[Side, ...], ...]:
         return self.sides or ((Side(Kind(self.boundary)),) * 2 * self.dimensions,) * len(self.species)
 
-    def with_sides(self, sides: Sequence[Sequence[Side]]) -> "Model":
+    def with_sides(self, sides: Sequence[Sequence[Side]]) -> Self:
         kinds = {side.kind for own in sides for side in own}
         word = next(iter(kinds)) if len(kinds) == 1 else None
         table = None if word and not word.has_data else tuple(map(tuple, sides))
         return replace(self, boundary=str(word or "mixed"), sides=table)
+
+    def with_coefficients(self, diffusivities: Sequence[sp.Expr], velocities: Sequence[Expressions]) -> Self:
+        """Each is listed by species."""
+        largest = [float(evaluate([each], self.lattice(201)).max()) for each in diffusivities]
+        profile = tuple(sp.S.One if d.is_number else d / (most or 1) for d, most in zip(diffusivities, largest))
+        return replace(
+            self,
+            diffusivity=tuple(largest),
+            profile=None if all(shape == 1 for shape in profile) else profile,
+            velocity=tuple(zip(*velocities)) if any(part != 0 for own in velocities for part in own) else (),
+        )
 
     @property
     def sides_are_steady(self) -> bool:
@@ -140,6 +152,9 @@ class Model:
         speeds = (2 * (side % 2) - 1) * evaluate([self.velocity[side // 2][row]], self.on_side(side))[0]
         return speeds * (np.abs(speeds) > 1e-12 * self.speeds.max())
 
+    def flows_in(self, row: int, side: int) -> bool:
+        return bool(self.outward_speeds(row, side).min() < 0)
+
     @property
     def has_transport(self) -> bool:
         return any(self.diffusivity) or bool(self.velocity)
@@ -148,7 +163,7 @@ class Model:
     def varying(self) -> tuple[str, ...]:
         """The coefficients that depend on the place."""
         fields = {"diffusivity": self.diffusivities, "velocity": sum(self.velocity, ())}
-        return tuple(name for name, parts in fields.items() if any(part.has(x, y) for part in parts))
+        return tuple(name for name, parts in fields.items() if any(part.has(*PLACE) for part in parts))
 
     @property
     def extras(self) -> tuple[str, ...]:
@@ -179,12 +194,12 @@ class Model:
 
     @property
     def reaction_varies(self) -> bool:
-        return any(reaction.has(x, y) for reaction in self.reactions)
+        return any(reaction.has(*PLACE) for reaction in self.reactions)
 
     @property
     def is_autonomous(self) -> bool:
         """Whether the reactions are the same at every place and time."""
-        return not self.forced and not any(reaction.has(x, y, t) for reaction in self.reactions)
+        return not self.forced and not any(reaction.has(*PLACE, t) for reaction in self.reactions)
 
     @property
     def is_smooth(self) -> bool:
@@ -198,18 +213,18 @@ class Model:
                 return False  # they jump where the domain wraps round
         corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
-        return all(switch.free_symbols <= {x, y} for group in switches for switch in group)
+        return all(switch.free_symbols <= PLACE for group in switches for switch in group)
 
     @property
     def degree(self) -> float:
         """0 if the reactions are free of the species, 1 if they are linear with steady coefficients, else infinite."""
         slopes = jacobian_of(self.reactions) if self.is_smooth else (t,)
-        return math.inf if any(slope.free_symbols - {x, y} for slope in slopes) else float(any(slopes))
+        return math.inf if any(slope.free_symbols - PLACE for slope in slopes) else float(any(slopes))
 
     def index(self, species: str) -> int:
         return self.species.index(resolve("species", species, self.species))
 
-    def without_diffusion(self) -> "Model":
+    def without_diffusion(self) -> Self:
         still = (0.0,) * len(self.species)
         return replace(self, diffusivity=still, exact=self.exact if self.forced else None)
 
@@ -224,10 +239,10 @@ class Model:
         ]
         return replace(self.without_diffusion(), velocity=()).with_sides(closed)
 
-    def refined(self, factor: float) -> "Model":
+    def refined(self, factor: float) -> Self:
         return replace(self, h=self.h / factor, hy=self.hy and self.hy / factor)
 
-    def unforced(self) -> "Model":
+    def unforced(self) -> Self:
         return replace(self, forced=False, exact=None) if self.forced else self
 
     def initial_state(self, places: Array, y: Array | None = None) -> Array:
@@ -242,7 +257,7 @@ class Model:
                 here = gap <= 1e-10 * self.lengths[side // 2]
                 state[row, here] = evaluate([own[side].data], places[here])[0]
         if not np.isfinite(state).all():
-            place = ", ".join(f"{s} = {v:g}" for s, v in zip("xy", coordinates[~np.isfinite(state).all(axis=0)][0]))
+            place = ", ".join(f"{s} = {v:g}" for s, v in zip("xyz", coordinates[~np.isfinite(state).all(axis=0)][0]))
             raise InputError(f"{self.name}: the initial values are not finite at {place}")
         return state
 
@@ -278,11 +293,8 @@ class Model:
         random = np.random.default_rng(0)
         states = self.scales[:, None] * 10 ** random.uniform(-3, 2, (len(self.species), count))
         places, times = random.uniform(*self.domain, count), random.uniform(0, self.t_end, count)
-        return (
-            np.column_stack([places, random.uniform(*self.domain_y, count)]) if self.domain_y else places,
-            times,
-            states,
-        )
+        others = [random.uniform(*extent, count) for extent in self.extents[1:]]
+        return np.column_stack([places, *others]) if others else places, times, states
 
     @cached_property
     def kinetics(self) -> CompiledKinetics:

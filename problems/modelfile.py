@@ -5,27 +5,25 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from problems.codegen import evaluate, unknowns
+from problems.codegen import unknowns
+from problems.equation import Equation
 from problems.errors import InputError, require_positive, unknown
-from problems.exact import broken_side, solved_by
-from problems.expressions import number, parse, t, x, y
+from problems.expressions import parse, t, x, y, z
 from problems.files import located, read_toml, table, words
 from problems.model import Expressions, Model
 from problems.names import canonical, resolve
-from problems.sidefile import check_periods, read_sides
-from problems.transport import SIDES, Kind, Side
+from problems.transportfile import positive, read_extents, read_spacings, refuse_extra_terms, with_transport
+from problems.validation import validated
 
 MAX_SPECIES = 50
 MAX_DEFINITIONS = 500
 BUILT_IN = Path(__file__).parent / "models"
 
 _LABELS = ("title", "source", "time_unit", "length_unit")
-_KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", *_LABELS)
-_SPECIES_KEYS = ("reaction", "diffusivity", "velocity", "boundary", "initial", "exact", "infection")
-_UNSUPPORTED = {"geometry": "a radial geometry", "flux": "a nonlinear flux"}
+_KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", "geometry", *_LABELS)
+_SPECIES_KEYS = ("reaction", "diffusivity", "velocity", "flux", "boundary", "initial", "exact", "infection")
 _TABLES = ("parameters", "helpers", "species", "initial", "cases")
 
 
@@ -42,8 +40,12 @@ def load_problem(
     h: float | None = None,
     t_end: float | None = None,
     diffusion: bool = True,
+    for_solver: bool = False,
 ) -> Model:
-    """A built-in model by name, or the model in a TOML file, with any of its values replaced."""
+    """A built-in model by name, or the model in a TOML file, with any of its values replaced.
+
+    A model `for_solver` may have the terms that only a whole solver can be given, and is an `Equation`.
+    """
     path = Path(problem)
     if str(problem) in problem_names():
         path = BUILT_IN / f"{problem}.toml"
@@ -51,7 +53,7 @@ def load_problem(
         raise unknown("problem", str(problem), problem_names())
     content = read_toml(path)
     with located(problem):
-        model = ModelFile(path.stem, content, dict(parameters or {}), initial, case).model()
+        model = ModelFile(path.stem, content, dict(parameters or {}), initial, case, for_solver).model()
     if h is not None:
         model = replace(model.refined(model.h / require_positive("the spacing h", h)), h=h)  # hy keeps its ratio to h
     if t_end is not None:
@@ -77,11 +79,13 @@ class ModelFile:
     overrides: dict[str, Any]
     initial: str | None
     case: str | None
+    for_solver: bool = False
 
     def model(self) -> Model:
-        _refuse_unsupported(self.content)
         content = table(self.content, _KEYS + _TABLES, required=("species", "t_end"))
         species = self._species()
+        if not self.for_solver:
+            refuse_extra_terms(content, species)
         constants = self._parameters()
         start_name, start = self._choice("initial", self.initial, "initial condition")
         with located(f"initial.{start_name}"):
@@ -89,9 +93,9 @@ class ModelFile:
         grid = content | {key: start[key] for key in ("domain", "h") if key in start and key not in species}
         fields = self._helpers(constants | self._place_and_time(), lenient=True)
         exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
-        extents = _extents(grid["domain"], constants) if "domain" in grid else [(0.0, 1.0)]
-        spacings = _spacings(table(grid, required=["h"])["h"], len(extents), constants) if "domain" in grid else [0.5]
-        model = Model(
+        extents = read_extents(grid["domain"], constants, self.for_solver) if "domain" in grid else [(0.0, 1.0)]
+        spacings = read_spacings(grid, extents, constants, self.for_solver) if "domain" in grid else [0.5]
+        model = (Equation if self.for_solver else Model)(
             name=str(content.get("name", self.stem)).strip(),
             species=tuple(species),
             reactions=self._rates("reaction", constants),
@@ -101,20 +105,20 @@ class ModelFile:
             h=spacings[0],
             hy=spacings[1] if len(extents) > 1 else None,
             has_space="domain" in grid,
-            t_end=_positive("t_end", content["t_end"], constants),
+            t_end=positive("t_end", content["t_end"], constants),
             infection=self._rates("infection", constants) if any("infection" in s for s in species.values()) else None,
             exact=exact,
             forced=str(content.get("forced", False)).lower() == "true",
             parameters={name: float(value) for name, value in constants.items()},
             origin=self,
         )
-        model = self._with_transport(model.on(extents), constants, fields)
+        model = with_transport(model.on(extents), content, species, self._every_name(constants), fields)
         with located("infected"):
             infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
         with located("assumed"):
             assumed = words(content.get("assumed", ()))
         labels: dict[str, Any] = {key: str(content[key]) for key in _LABELS if key in content}
-        return _validated(replace(model, infected=infected, assumed=assumed, **labels))
+        return validated(replace(model, infected=infected, assumed=assumed, **labels))
 
     def _rates(self, key: str, constants: Mapping[str, sp.Expr]) -> Expressions:
         return self._column(key, self._every_name(constants), 0)
@@ -124,10 +128,11 @@ class ModelFile:
         return self._helpers({**constants, **dict(zip(species, unknowns(len(species)))), **self._place_and_time()})
 
     def _place_and_time(self) -> dict[str, sp.Expr]:
-        """A model without space may use x for something else, and so may one in one dimension use y."""
+        """A model may use x, y and z for something else, where it does not have that direction."""
         domain = self.content.get("domain")
-        is_plane = isinstance(domain, list) and any(isinstance(part, list) for part in domain[1:])
-        return {**({} if domain is None else {"x": x}), **({"y": y} if is_plane else {}), "t": t}
+        nested = isinstance(domain, list) and any(isinstance(part, list) for part in domain[1:])
+        dimensions = len(domain or ()) if nested else int(domain is not None)
+        return {symbol.name: symbol for symbol in (*(x, y, z)[:dimensions], t)}
 
     def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
         """The reactions and diffusivities with one parameter left as `symbol`."""
@@ -146,8 +151,7 @@ class ModelFile:
             raise InputError(f"a model needs from 1 to {MAX_SPECIES} [species.NAME] tables")
         for name, entry in species.items():
             with located(f"species.{name}"):
-                _refuse_unsupported(table(entry))
-                moves = {"diffusivity", "velocity"} & set(entry)
+                moves = {"diffusivity", "velocity", "flux"} & set(table(entry))
                 table(entry, _SPECIES_KEYS, required=() if moves else ("reaction",))
         names = [*species, *self._section("parameters"), *self._section("helpers")]
         if len(names) > MAX_DEFINITIONS:
@@ -186,39 +190,6 @@ class ModelFile:
                     raise InputError("missing; every species needs it")
                 column.append(parse(entry.get(key, default), names))
         return tuple(column)
-
-    def _with_transport(self, model: Model, constants: Mapping[str, sp.Expr], fields: Mapping[str, sp.Expr]) -> Model:
-        names, places = self._every_name(constants), model.lattice(201)
-        with located("boundary"):
-            closed = (Side(Kind.ZERO_FLUX),) * 2 * model.dimensions
-            usual = read_sides(self.content.get("boundary", "zero-flux"), closed, fields)
-        largest, profile, velocities, sides = [], [], [], []
-        for name, entry in self._species().items():
-            with located(f"species.{name}.diffusivity"):
-                if isinstance(entry.get("diffusivity"), list):
-                    raise InputError("a diffusivity for each direction is not supported; give one expression")
-                diffusivity = _coefficient(entry.get("diffusivity", 0), "diffusivity", names, model)
-                if (values := evaluate([diffusivity], places)).min() < 0:
-                    raise InputError(f"must not be negative, but is {values.min():g}")
-                largest.append(float(values.max()))
-                profile.append(sp.S.One if diffusivity.is_number else diffusivity / (largest[-1] or 1))
-            with located(f"species.{name}.velocity"):
-                parts = entry.get("velocity", [0] * model.dimensions)
-                if len(parts := parts if isinstance(parts, list) else [parts]) != model.dimensions:
-                    raise InputError(
-                        "give one expression for each direction" + ", as [a_x, a_y]" * (model.dimensions > 1)
-                    )
-                velocities.append([_coefficient(part, "velocity", names, model) for part in parts])
-            with located(f"species.{name}.boundary"):
-                sides.append(read_sides(entry.get("boundary", {}), usual, fields))
-        check_periods(tuple(sides))
-        flows = any(part != 0 for own in velocities for part in own)
-        return replace(
-            model.with_sides(sides),
-            diffusivity=tuple(largest),
-            profile=None if all(shape == 1 for shape in profile) else tuple(profile),
-            velocity=tuple(zip(*velocities)) if flows else (),
-        )
 
     def _initial(
         self, start_name: str, start: dict[str, Any], names: Mapping[str, sp.Expr], exact: Expressions | None
@@ -266,85 +237,3 @@ def _define(
     if waiting and not lenient:
         raise InputError(f"{section}: {', '.join(waiting)} cannot be worked out; a definition is circular")
     return values
-
-
-def _positive(key: str, value: Any, constants: Mapping[str, sp.Expr]) -> float:
-    with located(key):
-        result = number(value, constants)
-    return require_positive(key, result)
-
-
-def _refuse_unsupported(entries: Mapping[str, Any]) -> None:
-    for key, what in _UNSUPPORTED.items():
-        if key in entries:
-            raise InputError(f"{key}: {what} is not supported")
-
-
-def _coefficient(text: Any, what: str, names: Mapping[str, sp.Expr], model: Model) -> sp.Expr:
-    value = parse(text, names)
-    if value != 0 and not model.has_space:
-        raise InputError(f"a model with a {what} needs `domain` and `h`")
-    if others := value.free_symbols - {x, y}:
-        raise InputError(f"a {what} that depends on {'time' if others == {t} else 'the species'} is not supported")
-    if not np.isfinite(evaluate([value], model.lattice(201))).all():
-        raise InputError("is not finite everywhere in the domain")
-    return value
-
-
-def _extents(value: Any, constants: Mapping[str, sp.Expr]) -> list[tuple[float, float]]:
-    nested = isinstance(value, list) and any(isinstance(part, list) for part in value)
-    with located("domain"):
-        if nested and len(value) > 2:
-            raise InputError("more than two dimensions are not supported")
-        return [_extent(part, constants) for part in (value if nested else [value])]
-
-
-def _extent(value: Any, constants: Mapping[str, sp.Expr]) -> tuple[float, float]:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError("write it as [left, right], or as [[left, right], [bottom, top]]")
-    left, right = (number(end, constants) for end in value)
-    if not 0 < right - left < np.inf:
-        raise InputError("the left end must be below the right end")
-    return left, right
-
-
-def _spacings(value: Any, dimensions: int, constants: Mapping[str, sp.Expr]) -> list[float]:
-    if isinstance(value, list) and len(value) != dimensions:
-        raise InputError(f"h: give one number, or one for each of the domain's {dimensions} directions")
-    return [_positive("h", each, constants) for each in (value if isinstance(value, list) else [value] * dimensions)]
-
-
-def _validated(model: Model) -> Model:
-    model.initial_state(places := model.lattice(21))  # everything else is sampled around these values
-    for name, (row, own) in zip(model.species, enumerate(model.side_table)):
-        for side, condition in enumerate(own):
-            if condition.kind == Kind.OUTFLOW and model.outward_speeds(row, side).min() < 0:
-                raise InputError(
-                    f"{name} flows in at the {SIDES[side]} side, which is an outflow; give it a value there"
-                )
-            if not np.isfinite(evaluate([sp.S.Zero + condition.data], model.on_side(side))).all():
-                raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
-    if model.forced and model.exact is not None:
-        model = replace(solved_by(model, model.exact), initial=model.initial)
-    start = model.initial_state(places)
-    if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
-        raise InputError("the reactions are not finite at the initial values")
-    if model.exact is None:
-        if model.forced:
-            raise InputError("forced = true needs an `exact` solution for every species")
-        return model
-    # A wrong exact solution would be blamed on the scheme. It is dropped when a changed value unsettles it.
-    times = np.linspace(0, model.t_end, len(places))
-    sizes = np.abs(model.exact_state(times, places)).max() + model.scales.max()
-    broken = broken_side(model) if model.has_space else None
-    misfits: dict[str, Any] = {
-        "start from the initial values": start - model.exact_state(0.0, places),
-        f"obey the {broken} side" if model.extras else f"have {model.boundary} ends": np.inf if broken else 0.0,
-        "solve the equations": 0.0 if model.forced else evaluate(model.residual, places, times) * model.t_end,
-    }
-    for requirement, misfit in misfits.items():
-        if not np.abs(misfit).max() <= 1e-6 * sizes:
-            if not model.forced and (model.origin.overrides or model.origin.initial or model.origin.case):
-                return replace(model, exact=None)
-            raise InputError(f"the exact solution does not {requirement}")
-    return model

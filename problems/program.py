@@ -1,5 +1,6 @@
 """Expressions in runnable form. A program travels to a worker process without SymPy."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Time: TypeAlias = float | Array  # one value, or in a batch one value a node
 Field: TypeAlias = Callable[[Time, Array], Array]
+_NO_SPECIES = np.empty(0)
 
 
 def reciprocal(value: Array) -> Array:
@@ -42,5 +44,20 @@ class Program:
             terms = np.empty(shape, complex if u.dtype.kind == "c" else float)
             fill_terms(t, u, terms)
             return weights.dot(terms)
+
+        return evaluate
+
+    def at(self, *coordinates: float | Array) -> Callable[[Time], Array]:
+        """For expressions free of the species: t -> shape (expressions, *points), where the coordinates broadcast."""
+        with np.errstate(all="ignore"):
+            fill_terms = _compiled(self.source)(*coordinates)
+        rows, count = self.weights.shape
+        points = np.broadcast_shapes(*map(np.shape, coordinates))
+
+        def evaluate(t: Time) -> Array:
+            shape = points if isinstance(t, float) else np.broadcast_shapes(points, np.shape(t))
+            terms = np.empty((count, 1, *shape))
+            fill_terms(t, _NO_SPECIES, terms)
+            return self.weights.dot(terms.reshape(count, math.prod(shape))).reshape(rows, *shape)
 
         return evaluate

@@ -30,7 +30,8 @@ def read_sides(entry: Any, otherwise: tuple[Side, ...], names: Mapping[str, sp.E
     sides = dict(zip(known, otherwise))
     for key, condition in entry.items():
         if key.lower() in SIDES[len(known) :]:
-            raise InputError(f"the side '{key}' needs a domain in two dimensions")
+            needed = "two" if key.lower() in SIDES[:4] else "three"
+            raise InputError(f"the side '{key}' needs a domain in {needed} dimensions")
         with located(name := resolve("side", key.lower(), known)):
             sides[name] = _side(condition, names)
     return tuple(sides.values())

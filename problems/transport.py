@@ -6,7 +6,7 @@ from typing import Any
 
 from problems.program import Program
 
-SIDES = ("left", "right", "bottom", "top")
+SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 
 class Kind(StrEnum):

@@ -58,9 +58,16 @@ def wave(index: int, directions: Sequence[Direction], time: sp.Expr) -> sp.Expr:
     level = 0.11 * sp.sin(3.1 * time + 0.6 + 2.1 * index) * sp.Mul(*(each.level for each in directions))
     swell = 0.18 + 0.1 * sp.cos(2.3 * time + 0.9 + 1.7 * index)
     slope = sp.Add(*(0.04 * each.place for each in directions if each.ends == (End.STILL, End.STILL)))
-    if len(directions) != 2:
+    if len(directions) < 2:
         return 0.6 + slope + level + swell * sp.Add(*(each.shape(sign) for each in directions))
-    x, y = directions
-    other_swell = 0.16 + 0.1 * sp.cos(2.9 * time + 2.6 + 1.3 * index)
-    along_each = swell * x.shape(sign) * y.level + other_swell * x.level * y.shape(-sign)
-    return 0.6 + slope + level + 0.45 * along_each + 0.3 * swell * x.mode(1) * y.mode(1)
+    swells = (
+        swell,
+        0.16 + 0.1 * sp.cos(2.9 * time + 2.6 + 1.3 * index),
+        0.17 + 0.1 * sp.cos(1.9 * time + 4.4 + 0.8 * index),
+    )
+    along_each = sum(
+        swells[axis] * own.shape(sign * (-1) ** axis) * sp.Mul(*(each.level for each in directions if each is not own))
+        for axis, own in enumerate(directions)
+    )
+    across = sp.Mul(*(each.mode(1) for each in directions))
+    return 0.6 + slope + level + 0.9 / len(directions) * along_each + 0.3 * swell * across

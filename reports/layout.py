@@ -133,9 +133,13 @@ def _setting(about: Record) -> str:
     species = ", ".join(about["species"])
     if not about.get("has_space", True):
         return f"{species}, without space."
-    domain = " × ".join("[{:g}, {:g}]".format(*about[key]) for key in ("domain", "domain_y") if key in about)
+    domain = " × ".join(
+        "[{:g}, {:g}]".format(*about[key]) for key in ("domain", "domain_y", "domain_z") if key in about
+    )
     spacings = " and ".join(f"{key} = {about[key]:.4g}" for key in ("h", "hy") if key in about)
     text = f"{species} on {domain} with {about['boundary']} {'sides' if 'hy' in about else 'ends'} and {spacings}."
+    if about.get("geometry", "cartesian") != "cartesian":
+        text += f" The geometry is {about['geometry']}, with x as the radius."
     if "velocity" in about:
         text += f" Velocity: {'; '.join(', '.join(own) for own in zip(*about['velocity']))}."
     return text + " The diffusivity varies; its largest values are listed." * (

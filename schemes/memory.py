@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import suppress
 from functools import partial
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ _SHARED = (sys.stdlib_module_names | {"sympy", "_pytest"}) - {
 class Memory:
     """A record of the variables, attributes and containers that `step` can reach, as they are now."""
 
-    def __init__(self, step: object) -> None:
+    def __init__(self, step: object, within_libraries: bool = True) -> None:
+        self._within_libraries = within_libraries
         self._undo: list[Callable[[], object]] = []
         self.calls_id = False
         seen: dict[int, object] = {}
@@ -63,6 +64,8 @@ class Memory:
                 self._undo.append(partial(setattr, value, "cell_contents", value.cell_contents))
                 yield value.cell_contents
         elif isinstance(value, FunctionType):
+            if not (self._within_libraries or _in_users_file(value) or hasattr(value, "__wrapped__")):
+                return
             yield from (value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value))
             if is_users(value.__code__.co_filename):
                 self.calls_id |= "id" in _names_in(value.__code__)
@@ -98,6 +101,9 @@ class Memory:
         if isinstance(wrapped, FunctionType) and _in_users_file(wrapped) and hasattr(value, "cache_clear"):
             self._undo.append(value.cache_clear)
         if str(type(value).__module__).partition(".")[0] in _SHARED:
+            return
+        home = getattr(sys.modules.get(type(value).__module__), "__file__", None) or ""
+        if not (self._within_libraries or is_users(home) or isinstance(value, SimpleNamespace)):
             return
         for name in getattr(type(value), "__slots__", ()):
             if (held := getattr(value, name, _ABSENT)) is not _ABSENT and name[:2] != "__":

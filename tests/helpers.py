@@ -1,4 +1,7 @@
+import shutil
 from pathlib import Path
+
+import pytest
 
 from schemes import CATALOGUE
 from schemes.stepping import InProcess
@@ -31,3 +34,8 @@ EULER = "def step(system, t, u, dt):\n    return u + dt * system.rhs(t, u)\n"
 
 def box(name):
     return InProcess(CATALOGUE[name])
+
+
+def needs(program):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")

@@ -8,12 +8,14 @@ from verification.siblings import pin_siblings
 pin_siblings()
 
 if TYPE_CHECKING:
-    from verification.api import assert_claims, check
+    from verification.api import assert_claims, assert_solver, check, check_solver
     from verification.results import Check, Results
+    from verification.solvers.programs import Program
 
-__all__ = ["Check", "Results", "assert_claims", "check"]
+__all__ = ["Check", "Program", "Results", "assert_claims", "assert_solver", "check", "check_solver"]
 
-_HOMES = {"Check": "results", "Results": "results", "assert_claims": "api", "check": "api"}
+_HOMES = {"Check": "results", "Results": "results", "Program": "solvers.programs"}
+_HOMES |= dict.fromkeys(("assert_claims", "assert_solver", "check", "check_solver"), "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from problems.model import Model
 from problems.modelfile import load_problem
@@ -10,6 +10,9 @@ from verification.checks.gate import CLAIM_KINDS, examine
 from verification.parallel import Pool
 from verification.results import Results
 from verification.subjects import SchemeLike, find_subject
+
+if TYPE_CHECKING:
+    from verification.solvers.gate import SolverLike
 
 
 def check(
@@ -45,10 +48,42 @@ def _examine(
     return examine(find_subject(scheme), stated, model, kinds, Pool(jobs=1), every_claim)
 
 
+def check_solver(
+    solver: "SolverLike",
+    problem: str | Path | Model,
+    *,
+    only: str | Sequence[str] = (),
+    source: bool = True,
+    jobs: int | None = None,
+    **claims: Any,
+) -> Results:
+    """Measure a whole solver, and judge its claims: a function `solve(case)`, a file with one, or a `Program`.
+
+    `source=False` is for a program that takes none. A function runs in this process, without limits.
+    """
+    from verification.solvers.gate import examine_solver
+
+    model = problem if isinstance(problem, Model) else load_problem(problem, for_solver=True)
+    stated = {name: value for name, value in claims.items() if value is not None}
+    return examine_solver(
+        solver, model, stated, [only] if isinstance(only, str) else only, source, jobs=Pool(jobs).jobs
+    )
+
+
+def assert_solver(solver: "SolverLike", problem: str | Path | Model, **options: Any) -> Results:
+    """As `check_solver`, but raise AssertionError with the diagnosis unless it converges and every claim holds."""
+    __tracebackhide__ = True
+    return _asserted(check_solver(solver, problem, **{"only": "consistency", **options}))
+
+
 def assert_claims(scheme: SchemeLike, **options: Any) -> Results:
     """As `check`, but raise AssertionError with the diagnosis unless every claim is shown to hold."""
     __tracebackhide__ = True  # pytest then points at the caller
-    results = _examine(scheme, every_claim="only" not in options, **{"only": CLAIM_KINDS, **options})
+    return _asserted(_examine(scheme, every_claim="only" not in options, **{"only": CLAIM_KINDS, **options}))
+
+
+def _asserted(results: Results) -> Results:
+    __tracebackhide__ = True
     lines = []
     for each in results:
         if each.verdict not in ("pass", "info"):

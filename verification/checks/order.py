@@ -12,7 +12,7 @@ from verification.checks.claims import Scope
 from verification.checks.conditions import Inquest
 from verification.checks.diagnosis import Inquiry, faulty_ends
 from verification.checks.joint import JOINT, JointJudge
-from verification.checks.refinement import ALONG, exhibits_of, order_check
+from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check
 from verification.checks.transport import TransportInquiry
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path
@@ -226,24 +226,12 @@ class _Judge:
             summary = f"It does not converge to the true solution: {size}."
             return trial.check("consistency", "fail", summary, label="no").adding(NeverConverges())
         outcomes = {path.power: path.outcome for path in study.paths}
-        required = [outcome for power, outcome in outcomes.items() if power >= trial.claims.consistent_along]
-        holds: bool | None = "inconsistent" not in required
-        if holds and (limit.converges is None or "undecided" in required or "convergent" not in outcomes.values()):
-            holds = None
-        told = "; ".join(f"{outcome} along {ALONG[power]}" for power, outcome in outcomes.items())
+        holds, label, summary = judge_paths(outcomes, trial.claims.consistent_along, limit.converges)
         stalled = [power for power, outcome in outcomes.items() if outcome == "inconsistent"]
         if stalled and (ends := faulty_ends(study.regions(stalled[-1]))):  # no declaration excuses a boundary
-            holds, label, summary = False, f"not {ends}", f"Not consistent {ends}: {told}."
-        elif 3 in stalled:
-            label, summary = "no", f"Not consistent: {told}."
-        elif stalled:
-            label = f"only along {ALONG[stalled[-1] + 1]}"
-            summary = f"Conditionally consistent{', as declared' * (holds is not False)}: {told}."
-        elif holds:
-            label, summary = "yes", f"Consistent: {told}."
-        else:
-            label, summary = "unclear", f"Consistency is unclear: {told}."
-            summary += f" As dt -> 0, {limit.note}." * (limit.converges is None and bool(limit.note))
+            holds, label, summary = False, f"not {ends}", f"Not consistent {ends}:{summary.partition(':')[2]}"
+        elif label == "unclear" and limit.converges is None and limit.note:
+            summary += f" As dt -> 0, {limit.note}."
         paths = {ALONG[power]: outcome for power, outcome in outcomes.items()}
         plots = [_paths_plot(study.model, study.paths)] if stalled or not holds else []
         check = trial.check("consistency", verdict_of(True, holds), summary, label=label, paths=paths, plots=plots)

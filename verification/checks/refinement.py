@@ -1,6 +1,7 @@
 """A refinement study as a check: its verdict, its sentence, its table and its plot."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from problems.model import Model
 from schemes.scheme import NORMS
 from verification import exhibits
-from verification.checks.trial import Trial
+from verification.checks.trial import Claimant
 from verification.measure.ladder import Refinement
 from verification.measure.slopes import SLACK, Order, slopes
 from verification.results import Check, verdict_of
@@ -32,7 +33,7 @@ def describe_order(order: Order, claimed: float | None, of: str) -> str:
 
 
 def order_check(
-    trial: Trial, kind: str, order: Order, claimed: float | None, of: str, exhibited: dict[str, Any]
+    trial: Claimant, kind: str, order: Order, claimed: float | None, of: str, exhibited: dict[str, Any]
 ) -> Check:
     of += f", in the {trial.claims.norm} norm" * (trial.claims.norm != "max")
     holds, summary = order.meets(claimed or 0), describe_order(order, claimed, of)
@@ -40,6 +41,27 @@ def order_check(
         holds = True  # as a spectral method is, in space
         summary = f"Beyond any order {of}: the error is round-off, at most {largest:.0e}, at the largest steps too."
     return trial.check(kind, verdict_of(claimed, holds), summary, order.value, claimed, **exhibited)
+
+
+def judge_paths(
+    outcomes: Mapping[int, str], required_from: int, converges: bool | None
+) -> tuple[bool | None, str, str]:
+    """Whether runs along dt ~ h^p are consistent from some p on, with a label and a sentence.
+
+    `converges` is about their limit as dt -> 0.
+    """
+    required = [outcome for power, outcome in outcomes.items() if power >= required_from]
+    holds: bool | None = "inconsistent" not in required
+    if holds and (converges is None or "undecided" in required or "convergent" not in outcomes.values()):
+        holds = None
+    told = "; ".join(f"{outcome} along {ALONG[power]}" for power, outcome in outcomes.items())
+    stalled = [power for power, outcome in outcomes.items() if outcome == "inconsistent"]
+    if 3 in stalled:
+        return holds, "no", f"Not consistent: {told}."
+    if stalled:
+        declared = ", as declared" * (holds is not False)
+        return holds, f"only along {ALONG[stalled[-1] + 1]}", f"Conditionally consistent{declared}: {told}."
+    return (holds, "yes", f"Consistent: {told}.") if holds else (holds, "unclear", f"Consistency is unclear: {told}.")
 
 
 def exhibits_of(model: Model, refinement: Refinement, of: str, axis: str, quantity: str, norm: str) -> dict[str, Any]:

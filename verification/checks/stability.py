@@ -12,7 +12,7 @@ from problems.files import located
 from problems.model import Model
 from verification import exhibits
 from verification.checks.claims import CLAIMS, Scope, is_at_stake
-from verification.checks.trial import Trial
+from verification.checks.trial import Claimant, Trial
 from verification.measure.amplification import NONLINEAR
 from verification.measure.habits import Reaction
 from verification.measure.limits import THOROUGH, Effort, Limit, largest_step
@@ -29,7 +29,7 @@ def describe_limit(limit: Limit, digits: int = 5) -> str:
         if limit.horizon
         else f"about the {limit.about} state"
         if limit.about
-        else "from rough data"
+        else f"from {limit.data}"
     )
     setting = "on the model's own grid" if limit.on_own_grid else setting
     setting += f", h = {limit.h:.6g}"
@@ -56,7 +56,7 @@ def claimed_limit(claim: float | str, model: Model) -> float:
 def _against(limit: Limit, claimed: float) -> tuple[bool | None, str]:
     """Whether a claimed limit holds, and how sharp it is."""
     if limit.bad is None:
-        reached = claimed == math.inf or claimed <= limit.good
+        reached = (claimed == math.inf and not limit.is_cut_short) or claimed <= limit.good
         return (True, "") if reached else (None, f" The claimed {claimed:.4g} lies beyond the search.")
     if claimed <= limit.bad:  # within the search's precision
         return (
@@ -85,30 +85,33 @@ def check_limit(
         "stable": trial.claims.stable_up_to,
         "tvd": trial.claims.tvd_up_to,
     }
-    claimed = (claim := claims.get(criterion)) and claimed_limit(claim, trial.model)
+    claimed = claimed_limit(claim, trial.model) if (claim := claims.get(criterion)) else None
+    return [limit_check(trial, limit, claimed, math.ceil(-math.log10(effort.precision)), watch, setting)]
+
+
+def limit_check(
+    trial: Claimant, limit: Limit, claimed: float | None, digits: int, watch: Sequence[str] = (), setting: str = ""
+) -> Check:
     holds, remark = _against(limit, claimed) if claimed else (None, "")
-    digits = math.ceil(-math.log10(effort.precision))
-    return [
-        trial.check(
-            "max-dt",
-            verdict_of(claimed, holds),
-            describe_limit(limit, digits) + FROZEN * bool(limit.about and trial.model.varying) + remark,
-            None if limit.bad is None else limit.good,
-            claimed or None,
-            variant="/".join(filter(None, [criterion, setting])),
-            criterion=criterion,
-            setting=setting,
-            bracket=[limit.good, limit.bad],
-            smallest_tried=limit.smallest_tried,
-            horizon=limit.horizon,
-            h=limit.h,
-            about=limit.about,
-            watched=list(watch or trial.model.species),
-            witness=limit.witness,
-            digits=digits,
-            approximate=limit.defect > NONLINEAR or (limit.horizon or math.inf) < trial.model.t_end,
-        ).adding(Scope(f"{trial.model.name} with h = {limit.h:.4g}, dt up to {limit.good:.4g}"))
-    ]
+    return trial.check(
+        "max-dt",
+        verdict_of(claimed, holds),
+        describe_limit(limit, digits) + FROZEN * bool(limit.about and trial.model.varying) + remark,
+        None if limit.bad is None else limit.good,
+        claimed,
+        variant="/".join(filter(None, [limit.criterion, setting])),
+        criterion=limit.criterion,
+        setting=setting,
+        bracket=[limit.good, limit.bad],
+        smallest_tried=limit.smallest_tried,
+        horizon=limit.horizon,
+        h=limit.h,
+        about=limit.about,
+        watched=list(watch or trial.model.species),
+        witness=limit.witness,
+        digits=digits,
+        approximate=limit.defect > NONLINEAR or (limit.horizon or math.inf) < trial.model.t_end,
+    ).adding(Scope(f"{trial.model.name} with h = {limit.h:.4g}, dt up to {limit.good:.4g}"))
 
 
 def _rounded(z: complex | None) -> str:

@@ -26,12 +26,12 @@ PROBES = ("amplification", "stability", "equilibria")
 
 
 @dataclass(frozen=True)
-class Trial:
-    scheme: BlackBox
+class Claimant:
+    """Whose claims a check is about, and on which model."""
+
     name: str
     claims: Claims
     model: Model
-    reaction: Reaction = Reaction.TAKEN
 
     def check(
         self,
@@ -44,6 +44,12 @@ class Trial:
         **data: Any,
     ) -> Check:
         return Check(kind, self.name, self.model.name, verdict, summary, measured, expected, data, variant)
+
+
+@dataclass(frozen=True)
+class Trial(Claimant):
+    scheme: BlackBox
+    reaction: Reaction = Reaction.TAKEN
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Task:
         subject = self.subject
         try:
             with subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
-                trial = Trial(scheme, subject.name, subject.claims, self.model, subject.reaction)
+                trial = Trial(subject.name, subject.claims, self.model, scheme, subject.reaction)
                 return self.function(trial, **self.options)
         except NeedsWholeRuns as error:
             wanted = self.at_stake or not self.incidental
@@ -150,5 +156,6 @@ def describe_model(model: Model) -> dict[str, Any]:
     about |= (
         {"velocity": [[str(sp.N(part, 6)) for part in along] for along in model.velocity]} if model.velocity else {}
     )
+    about |= {key: getattr(model, key) for key in ("domain_z", "geometry") if getattr(model, key, None)}
     about |= {"varying": model.varying} if model.varying else {}
     return about | ({} if model.has_space else {"has_space": False})

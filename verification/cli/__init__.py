@@ -7,10 +7,10 @@ from typing import Any
 import typer
 
 from problems.errors import InputError
-from verification.cli import course, measure, study
+from verification.cli import course, measure, solver, study
 from verification.cli.options import app
 
-__all__ = ["course", "measure", "run", "study"]
+__all__ = ["course", "measure", "run", "solver", "study"]
 
 
 def _interrupt(*_: Any) -> None:

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from problems.errors import InputError, require_positive
 from verification.cli import options
@@ -82,15 +84,48 @@ class ModelChoice:
                 value = number(self.h)
         return require_positive("the spacing h", value)
 
-    def load(self, problem: str, swept: Mapping[str, str] = {}) -> "Model":
+    def load(self, problem: str, swept: Mapping[str, str] = {}, for_solver: bool = False) -> "Model":
         from problems.modelfile import load_problem
         from schemes.mesh import Mesh
 
         values = dict(assignment_of(text, "--set") for text in self.settings or []) | dict(swept)
         choices: dict[str, Any] = {"initial": self.initial, "case": self.case, "h": self.spacing(), "t_end": self.t_end}
-        model = load_problem(problem, values, diffusion=not self.no_diffusion, **choices)
-        Mesh.of(model)  # refuse a bad grid before any work is done
+        model = load_problem(problem, values, diffusion=not self.no_diffusion, for_solver=for_solver, **choices)
+        if not for_solver:
+            Mesh.of(model)  # refuse a bad grid before any work is done
         return model
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The claims, and which checks are wanted beside theirs."""
+
+    order_time: Annotated[float | None, Option(help="Claim this order in time.")] = None
+    order_space: Annotated[float | None, Option(help="Claim this order in space.")] = None
+    positive: Annotated[bool, Option("--positive", help="Claim positivity at every step.")] = False
+    conservative: Annotated[bool, Option("--conservative", help="Claim that a closed total is kept.")] = False
+    consistent_along: Annotated[int | None, Option(metavar="P", help="Claim consistency only along dt ~ h^P.")] = None
+    a_stable: Annotated[bool, Option("--a-stable", help="Claim A-stability, of reaction and diffusion.")] = False
+    l_stable: Annotated[bool, Option("--l-stable", help="Claim L-stability, likewise.")] = False
+    interval: Annotated[float | None, Option(help="Claim this real stability interval.")] = None
+    stable_up_to: Annotated[
+        str | None, Option(metavar="E", help="Claim stability up to this step: inf, or an expression in h.")
+    ] = None
+    positive_up_to: Annotated[str | None, Option(metavar="E", help="Claim positivity up to this step.")] = None
+    tvd_up_to: Annotated[str | None, Option(metavar="E", help="Claim that it is TVD up to this step.")] = None
+    order: Annotated[float | None, Option(help="Claim this order, with dt and h refined together.")] = None
+    along: Annotated[int | None, Option(metavar="P", help="The path of --order: dt ~ h^P; by default 1.")] = None
+    norm: Annotated[str | None, Option(help="The norm of every claimed order: max (the default), l2 or l1.")] = None
+    only: Annotated[list[str] | None, Option(metavar="CHECK", help="Just this check, and those of flagged claims.")] = (
+        None
+    )
+
+    def claims(self) -> dict[str, Any]:
+        stated = vars(self) | {"norm": self.norm and self.norm.lower(), "only": None}
+        return {name: value for name, value in stated.items() if value is not None and value is not False}
+
+    def kinds(self) -> list[str]:
+        return [kind.strip() for text in self.only or [] for kind in text.split(",")]
 
 
 @dataclass(frozen=True)

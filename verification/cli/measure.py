@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from problems.errors import InputError, require_positive, unknown
 from verification.cli import options
-from verification.cli.groups import Containment, ModelChoice, Output, Work, assignment_of, command
+from verification.cli.groups import Containment, ModelChoice, Output, Stated, Work, assignment_of, command
 
 if TYPE_CHECKING:
     from problems.model import Model
@@ -21,29 +21,11 @@ def check(
     scheme: Annotated[
         str, Argument(metavar="FILE.py[:name]", help="A file with a step function, or a catalogue name.")
     ],
+    stated: Stated,
     choice: ModelChoice,
     output: Output,
     work: Work,
     limits: Containment,
-    order_time: Annotated[float | None, Option(help="Claim this order in time.")] = None,
-    order_space: Annotated[float | None, Option(help="Claim this order in space.")] = None,
-    positive: Annotated[bool, Option("--positive", help="Claim positivity at every step.")] = False,
-    conservative: Annotated[bool, Option("--conservative", help="Claim that a closed total is kept.")] = False,
-    consistent_along: Annotated[int | None, Option(metavar="P", help="Claim consistency only along dt ~ h^P.")] = None,
-    a_stable: Annotated[bool, Option("--a-stable", help="Claim A-stability, of reaction and diffusion.")] = False,
-    l_stable: Annotated[bool, Option("--l-stable", help="Claim L-stability, likewise.")] = False,
-    interval: Annotated[float | None, Option(help="Claim this real stability interval.")] = None,
-    stable_up_to: Annotated[
-        str | None, Option(metavar="E", help="Claim stability up to this step: inf, or an expression in h.")
-    ] = None,
-    positive_up_to: Annotated[str | None, Option(metavar="E", help="Claim positivity up to this step.")] = None,
-    tvd_up_to: Annotated[str | None, Option(metavar="E", help="Claim that it is TVD up to this step.")] = None,
-    order: Annotated[float | None, Option(help="Claim this order, with dt and h refined together.")] = None,
-    along: Annotated[int | None, Option(metavar="P", help="The path of --order: dt ~ h^P; by default 1.")] = None,
-    norm: Annotated[str | None, Option(help="The norm of every claimed order: max (the default), l2 or l1.")] = None,
-    only: Annotated[
-        list[str] | None, Option(metavar="CHECK", help="Just this check, and those of flagged claims.")
-    ] = None,
     problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problems.")] = None,
 ) -> int:
     """Measure your own scheme, judge its claims, and say what is wrong."""
@@ -51,27 +33,9 @@ def check(
 
     if problem is None and choice != ModelChoice():
         raise InputError("options that change a model need --problem")
-    stated = {
-        "order_time": order_time,
-        "order_space": order_space,
-        "consistent_along": consistent_along,
-        "order": order,
-        "along": along,
-        "norm": norm and norm.lower(),
-        "interval": interval,
-        "positive_up_to": positive_up_to,
-        "tvd_up_to": tvd_up_to,
-        "stable_up_to": stable_up_to,
-        "positive": positive or None,
-        "conservative": conservative or None,
-        "a_stable": a_stable or None,
-        "l_stable": l_stable or None,
-    }
-    claims = {name: value for name, value in stated.items() if value is not None}
-    kinds = [kind.strip() for text in only or [] for kind in text.split(",")]
     model = None if problem is None else choice.load(problem)
     with work.pool() as pool:
-        results = examine(limits.subjects([scheme])[0], claims, model, kinds, pool)
+        results = examine(limits.subjects([scheme])[0], stated.claims(), model, stated.kinds(), pool)
     return output.deliver(results)
 
 

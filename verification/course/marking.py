@@ -103,7 +103,7 @@ class _SchemeMarker:
             positive=True,
             conservative=True,
         )
-        self.trial = Trial(worker, exercise.name, claims, model, reaction_of(worker, model))
+        self.trial = Trial(exercise.name, claims, model, worker, reaction_of(worker, model))
         self._orders: dict[Claims, dict[str, Check]] = {}
 
     def orders(self, **claims: Any) -> dict[str, Check]:

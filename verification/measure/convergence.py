@@ -1,7 +1,6 @@
 """Orders in time and in space, and convergence along paths dt ~ h^p."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +14,7 @@ from schemes.loop import run
 from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, space_of
+from verification.measure.extrapolation import Extrapolation, bulirsch
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.reference import true_state
 from verification.measure.slopes import Order, slopes
@@ -177,33 +177,22 @@ class Convergence:
 
         The bound is infinite if no run was stable. A `patient` search goes on to smaller steps.
         """
-        counts: list[int] = []
-        row: list[Array] = []
-        best, doubt, stalled = np.full((len(self.model.species), self.mesh(cells).size), np.nan), math.inf, 0
+        limit = Extrapolation((len(self.model.species), self.mesh(cells).size))
         most = max(1024, min(2 * cells**2, MOST_STEPS))
-        for steps in _bulirsch(max(COARSEST, cells // 2), 4 * MOST_STEPS if patient else most):
-            if steps > most and doubt < NOISE:
+        for steps in bulirsch(max(COARSEST, cells // 2), 4 * MOST_STEPS if patient else most):
+            if steps > most and limit.doubt < NOISE:
                 break
             final = self.solution(cells, steps)[:, -1]
             if not np.abs(final).max() < WILD:
-                counts, row = [], []
+                limit.start_again()
                 continue
-            previous, row = row, [final]
-            for earlier, earlier_steps in zip(previous[:6], reversed(counts)):
-                row.append(row[-1] + (row[-1] - earlier) / (steps / earlier_steps - 1))
-            counts.append(steps)
-            stalled += 1
-            for new, old in zip(row, previous):
-                if (change := float(np.abs(new - old).max())) < doubt:
-                    best, doubt, stalled = new, change, 0
-            size = float(np.abs(self.error(best, cells)).max())
-            enough = doubt < min(self.resolution / 15, max(2e-3 * size, ROUND_OFF))
-            if enough or (stalled >= 3 and doubt < max(0.01 * size, NOISE)):
+            limit.add(steps, final)
+            if limit.is_enough(float(np.abs(self.error(limit.best, cells)).max()), self.resolution):
                 break
-            if steps >= most and len(counts) > 6:  # stable, so smaller steps would not help
+            if steps >= most and len(limit.counts) > 6:  # stable, so smaller steps would not help
                 break
         self._insist(cells)
-        return best, doubt
+        return limit.best, limit.doubt
 
     # Along paths
 
@@ -231,14 +220,14 @@ class Convergence:
             size = np.abs(error).max()
             grew = level > 0 and size > np.abs(ladder.errors[-1]).max() + NOISE
             if not size < 10 or (grew and self.is_unstable(cells, steps)):
-                stalled = stable is not None and _stalls(ladder.refinement()) and not self.is_unstable(*stable)
+                stalled = stable is not None and stalls(ladder.refinement()) and not self.is_unstable(*stable)
                 if not ladder.steps:
                     ladder.add(1 / cells, error, common=self._common(cells))
                 return Path(power, "inconsistent" if stalled else "unstable", ladder.refinement())
             ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, self._common(cells))
             refinement, stable = ladder.refinement(), (cells, steps)
             if level + 1 >= min(least, len(grids) - 1):
-                if _stalls(refinement):
+                if stalls(refinement):
                     return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
                 if refinement.order.exact or refinement.order.low > FALLING:
                     return Path(power, "convergent", refinement)
@@ -318,16 +307,8 @@ class Convergence:
         return {name: ladder.refinement().order for name, ladder in ladders.items()}
 
 
-def _stalls(refinement: Refinement) -> bool:
+def stalls(refinement: Refinement) -> bool:
     """Whether some error has twice failed to shrink, or holds a term that does not shrink at all."""
     errors = refinement.max_errors[-3:]
     flat = len(errors) == 3 and bool(((errors[1:] > 0.8 * errors[:-1]) & (errors[1:] > NOISE)).all(axis=0).any())
     return flat or (refinement.order.settled and refinement.order.converges is False)
-
-
-def _bulirsch(fewest: int, most: int) -> Iterator[int]:
-    """8, 12, 16, 24, 32, ...: more levels for the same work than doubling gives."""
-    steps = fewest
-    while steps <= most:
-        yield steps
-        steps = steps * 3 // 2 if steps & (steps - 1) == 0 else steps * 4 // 3

@@ -57,8 +57,9 @@ class Ladder:
         self.sure: list[bool] = []
 
     def add(self, step: float, error: Array, floor: float = ROUND_OFF, common: Array | slice = _EVERY) -> None:
-        """`common` picks the nodes that all the levels have."""
-        self._shared.append(error[..., common].reshape(len(error), -1))
+        """`common` picks the nodes that all the levels have; or as a matrix, it gives averages that they all have."""
+        shared = error @ common if np.ndim(common) == 2 else error[..., common]  # type: ignore[arg-type]
+        self._shared.append(shared.reshape(len(error), -1))
         self.steps.append(step)
         self.errors.append(error)
         self.floors.append(floor)

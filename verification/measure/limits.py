@@ -56,6 +56,8 @@ class Limit:
     about: str = ""
     defect: float = 0.0
     on_own_grid: bool = False
+    data: str = "rough data"  # what the runs start from, where there is neither a horizon nor a state
+    is_cut_short: bool = False  # whether the model's own growth ended the search
 
 
 def largest_step(

@@ -4,6 +4,7 @@
 2. Slopes that have settled bound the order from both sides. Others never bound it from above (`from_slopes`).
 3. Errors so small that they may be an inner solver's noise can confirm a trend, but not overturn it (`observed_order`).
 4. A claim holds if the whole range of possible orders reaches it, and fails if none of it does (`Order.meets`).
+5. Errors on irregular grids scatter, so there a line is fitted to them (`through_scatter`).
 """
 
 import math
@@ -106,3 +107,23 @@ def from_slopes(rates: Array) -> Order:
     calming = abs(change) <= min(abs(before) if len(changes) > 1 else 2 * SLACK, 4 * SLACK) and not falling_away
     low = min(last + change, last if change * before > 0 else recent[-2]) if calming else -math.inf
     return Order(last, low, note=f"the last slopes are {recent[-2]:.2f} and {last:.2f}")
+
+
+def through_scatter(steps: Levels, errors: Array, means: Array, floor: Array) -> Order | None:
+    """The slope of a line through the finest five levels, with a range from its standard error.
+
+    The largest of N scattered errors outgrows their mean like log N, which costs a slope up to 0.4 and is no
+    loss of order. So within that much, the slope of the `means` stands for it.
+    """
+    start, end = _usable(errors, floor)
+    if end - start < 4 or not np.isfinite(errors[-1]):
+        return None
+    levels = slice(max(start + (end - start > 4), end - 5), end)
+    fits = (np.polyfit(np.log(steps[levels]), np.log(each[levels]), 1, cov=True) for each in (errors, means))
+    (own, own_doubt), (mean, mean_doubt) = ((float(line[0]), math.sqrt(spread[0, 0])) for line, spread in fits)
+    last = slopes(steps[levels], means[levels])[-2:].mean()
+    if 0 < mean - own <= 0.4:
+        own, own_doubt = mean, mean_doubt
+    note = f"the grid is irregular, so a line is fitted to {levels.stop - levels.start} levels"
+    low = own - own_doubt + min(last - mean + SLACK, 0)  # less, if the errors have begun to level off
+    return Order(own, low, own + 2 * own_doubt + SLACK + max(last - mean, 0), note=note)

@@ -32,12 +32,13 @@ class Witness:
     value: float | None = None
     cause: Cause | None = None  # if the run broke down
     y: float | None = None
+    z: float | None = None
 
     def __str__(self) -> str:
         when = f"with dt = {self.dt:.6g}" if self.t is None else f"at t = {self.t:.6g} with dt = {self.dt:.6g}"
         if self.species is None:
             return f"{self.what} {when}"
-        place = f"x = {self.x:.6g}" + ("" if self.y is None else f", y = {self.y:.6g}")
+        place = ", ".join(f"{s} = {value:.6g}" for s in "xyz" if (value := getattr(self, s)) is not None)
         return f"{self.what}: {self.species} = {self.value:.3g} at {place}, {when.removeprefix('at ')}"
 
 

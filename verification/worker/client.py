@@ -7,7 +7,6 @@ import math
 import os
 import pickle
 import re
-import signal
 import subprocess
 import sys
 import tempfile
@@ -26,6 +25,7 @@ from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_u
 from schemes.stepping import Manner, Stretch
 from schemes.system import System
 from verification.siblings import ROOT
+from verification.worker.processes import ONE_THREAD, ending, printable, stop
 from verification.worker.sources import Source
 
 MAX_REPLY_VALUES = 60_000_000
@@ -34,8 +34,7 @@ _FAULT_REPORT = r"Timeout \([\d:.]+\)!|Fatal Python error"
 _LAUNCH = (
     "import sys; sys.path.insert(0, sys.argv.pop()); import verification.worker.server as s; del sys.path[0]; s.main()"
 )
-_ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONUTF8"), "1")
-_ENVIRONMENT |= {"MPLBACKEND": "Agg", "PYTHONHASHSEED": "0", "MALLOC_ARENA_MAX": "1"}
+_ENVIRONMENT = ONE_THREAD | {"PYTHONUTF8": "1", "MPLBACKEND": "Agg", "PYTHONHASHSEED": "0", "MALLOC_ARENA_MAX": "1"}
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class Worker:
                 self._ask("mark", _MARK)
                 self._marked.wait(1)
         own = re.split(_FAULT_REPORT, self._output.replace(_MARK, b"").decode(errors="replace"))[0][-2000:]
-        if text := re.sub(r"[^\S\n]|[\x00-\x08\x0e-\x1f\x7f-\x9f]", " ", own).strip():
+        if text := printable(own):
             logging.getLogger("schemecheck").warning("%s printed, %s:\n%s", self.source.path.name, when, text)
         self._output = b""
 
@@ -129,8 +128,16 @@ class Worker:
     def value(self, name: str, offered: dict[str, float]) -> Array:
         return self._ask("value", name, offered)[1]
 
-    def _ask(self, action: str, *arguments: Any, grace: float = 3) -> tuple[dict[str, Any], Array]:
-        allowed = min(self.limits.step_seconds, self.limits.seconds)
+    def solve(self, name: str, functions: object, setting: object, seconds: float) -> tuple[list[str], Array]:
+        """What a whole solver asked for, and its coordinates and values, a row each."""
+        self.restart_clock()
+        header, table = self._ask("solve", name, functions, setting, seconds=seconds)
+        return header["asked"], table
+
+    def _ask(
+        self, action: str, *arguments: Any, grace: float = 3, seconds: float = math.inf
+    ) -> tuple[dict[str, Any], Array]:
+        allowed = min(self.limits.step_seconds, self.limits.seconds, seconds)
         if self.death:
             raise self.death
         if self._spent > self.limits.seconds:
@@ -164,7 +171,7 @@ class Worker:
         """Python's fault handler leaves a traceback, innermost call first, when the process hangs or dies."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(1)
-        self._kill()
+        stop(self._process)
         self._drain.join(1)
         output = self._output.decode(errors="replace")
         frames = [frame for frame in re.findall(r'File "(.+)", line (\d+) in ', output) if is_users(frame[0])]
@@ -174,9 +181,7 @@ class Worker:
                 f"{place}: no answer within the time limit of {allowed:g} s (--step-timeout): "
                 "the code is that slow, or in an endless loop"
             )
-        status = self._process.wait()
-        cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return SchemeCrash(f"{place}: the process crashed ({cause})")
+        return SchemeCrash(f"{place}: the process crashed ({ending(self._process.wait())})")
 
     def _keep_last_output(self) -> None:
         with self._process.stderr as stream:
@@ -190,18 +195,11 @@ class Worker:
         while not self._closed.wait(0.2):
             self._overdue = time.monotonic() > self._deadline
             if self._overdue or self._process.poll() is not None:
-                return self._kill()
-
-    def _kill(self) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            if sys.platform == "win32":
-                self._process.kill()
-            else:
-                os.killpg(self._process.pid, signal.SIGKILL)
+                return stop(self._process)
 
     def _close(self) -> None:
         self._closed.set()
-        self._kill()
+        stop(self._process)
         self._process.wait()
         self._drain.join(0.2)
         for pipe in (self._process.stdin, self._process.stdout):

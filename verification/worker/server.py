@@ -21,6 +21,8 @@ from schemes.faults import SchemeCrash, crash_from, describe
 from schemes.scheme import Scheme, declare
 from schemes.stepping import InProcess, Manner
 from schemes.system import System
+from verification.solvers.case import Caller, Functions
+from verification.solvers.output import Setting
 from verification.worker.loading import find, load_module
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
@@ -33,6 +35,7 @@ Reply = tuple[dict[str, Any], Array | None]
 class Server:
     def __init__(self) -> None:
         self.systems: dict[int, System] = {}
+        self.solvers: dict[str, Caller] = {}
 
     def load(self, path: str, megabytes: int) -> Reply:
         _limit_memory(megabytes)
@@ -64,6 +67,14 @@ class Server:
         stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
         header = {"seconds": stretch.seconds, "work": stretch.work, "record": stretch.record}
         return header | {"breakdown": stretch.breakdown and asdict(stretch.breakdown)}, stretch.states
+
+    def solve(self, name: str, functions: Functions, setting: Setting) -> Reply:
+        if name not in self.solvers:
+            if not callable(found := find(self.module, name)):
+                raise InputError(f"'{name}' must be a function solve(case), but its type is {type(found).__name__}")
+            self.solvers[name] = Caller(found)
+        output = self.solvers[name](functions, setting)
+        return {"asked": sorted(output.asked)}, np.concatenate([output.points.T, output.values])
 
     def mark(self, mark: bytes) -> Reply:
         os.write(2, mark)

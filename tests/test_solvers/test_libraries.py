@@ -1,0 +1,46 @@
+"""The adapters in examples/, on libraries that we did not write."""
+
+import runpy
+from functools import partial
+
+import pytest
+from helpers import ROOT
+
+from verification import check_solver
+
+CHANNEL = ROOT / "examples/channel.toml"
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def adapter(library, file, name="solve"):
+    pytest.importorskip(library)
+    return runpy.run_path(str(ROOT / "examples" / file))[name]
+
+
+def test_fipy():
+    results = check_solver(adapter("fipy", "with_fipy.py"), CHANNEL, only=["order-time", "order-space"])
+    assert [check.measured for check in results] == pytest.approx([1, 2], abs=0.05)
+
+
+@pytest.mark.exhaustive
+def test_fipy_with_upwinding():
+    check = check_solver(adapter("fipy", "with_fipy.py", "upwind"), CHANNEL, order_space=2, only="order-space")[
+        "order-space"
+    ]
+    assert check.verdict == "fail" and "the advection term is of order 1" in check.summary
+
+
+@pytest.mark.parametrize(
+    ("stepper", "order"),
+    [
+        ("runge-kutta", 4),
+        *(
+            pytest.param(*each, marks=pytest.mark.exhaustive)
+            for each in [("euler", 1), ("implicit", 1), ("adams-bashforth", 2), ("crank-nicolson", 2)]
+        ),
+    ],
+)
+def test_py_pde(stepper, order):
+    solve = partial(adapter("pde", "with_py_pde.py"), stepper=stepper)
+    results = check_solver(solve, "fisher-kpp", only=["order-time", "order-space"])
+    assert [check.measured for check in results] == pytest.approx([order, 2], abs=0.1)

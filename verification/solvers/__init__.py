@@ -1,0 +1,1 @@
+"""Whole solvers: code that owns its grid, its stencil and its time loop, in any language."""

@@ -1,0 +1,119 @@
+"""Other programs, run without a shell under limits of time, memory and output. Their children end with them."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from problems.files import decode
+from schemes.faults import SchemeCrash, Stalled
+
+MAX_OUTPUT_BYTES = 200_000_000
+RUNTIME_MEGABYTES = 400  # what an interpreter and its BLAS reserve before the user's code starts
+LAST_LINES = 15
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def stop(process: "subprocess.Popen[Any]") -> None:
+    """With everything that it started. It must have been given a session of its own."""
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def ending(status: int) -> str:
+    return (signal.strsignal(-status) or f"signal {-status}") if status < 0 else f"exit status {status}"
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return re.sub(r"\x1b\[[\d;]*[A-Za-z]|[^\S\n]|[\x00-\x08\x0e-\x1f\x7f-\x9f]", " ", text).strip()
+
+
+class Processes:
+    """They start in `folder`, and keep their temporary files in `scratch`."""
+
+    def __init__(self, folder: Path, scratch: Path, megabytes: int) -> None:
+        self._folder, self._scratch, self._megabytes = folder, scratch, megabytes
+        self._environment = os.environ | ONE_THREAD | {"TMPDIR": str(scratch), "PYTHONDONTWRITEBYTECODE": "1"}
+        self._environment.pop("PYTHONSAFEPATH", None)  # set for our own sake; a script may import its neighbours
+        self._running: set[subprocess.Popen[bytes]] = set()
+        self._lock, self._closed = threading.Lock(), False
+
+    def __enter__(self) -> "Processes":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._closed = True
+            for process in self._running:
+                stop(process)
+
+    def run(self, words: Sequence[str], seconds: float, flag: str = "--step-timeout") -> bytes:
+        """Its standard output."""
+        name, overdue = Path(words[0]).name, threading.Event()
+        with tempfile.TemporaryFile(dir=self._scratch) as out, tempfile.TemporaryFile(dir=self._scratch) as errors:
+            process = self._start(words, out, errors)
+
+            def cut_short() -> None:
+                overdue.set()
+                stop(process)
+
+            timer = threading.Timer(seconds, cut_short)
+            timer.start()
+            try:
+                status = process.wait()
+            finally:
+                timer.cancel()
+                stop(process)
+                with self._lock:
+                    self._running.discard(process)
+            if overdue.is_set():
+                limit = f"the time limit of {seconds:g} s ({flag})"
+                raise Stalled(f"{name} did not end within {limit}: it is that slow, or it hangs")
+            if max(os.fstat(file.fileno()).st_size for file in (out, errors)) >= MAX_OUTPUT_BYTES:
+                raise SchemeCrash(f"{name} wrote more than the limit of {MAX_OUTPUT_BYTES / 1e6:g} MB")
+            if status:
+                lines = (_last_lines(errors) or _last_lines(out)).replace(str(self._scratch), "...")
+                raise SchemeCrash(f"{name} ended with {ending(status)}" + f". Its last lines:\n{lines}" * bool(lines))
+            out.seek(0)
+            return out.read()
+
+    def _start(self, words: Sequence[str], out: IO[bytes], errors: IO[bytes]) -> "subprocess.Popen[bytes]":
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": errors}
+        with self._lock:
+            if self._closed:
+                raise KeyboardInterrupt
+            try:
+                process = subprocess.Popen(
+                    words, cwd=self._folder, env=self._environment, start_new_session=True, **streams
+                )
+            except OSError as error:
+                is_here = not shutil.which(words[0]) and (self._folder / words[0]).is_file() and os.sep not in words[0]
+                hint = f"; write it as ./{words[0]}" * is_here
+                raise SchemeCrash(f"cannot start {Path(words[0]).name}: {error.strerror}{hint}") from None
+            self._running.add(process)
+        if sys.platform == "linux":
+            import resource
+
+            memory = (self._megabytes + RUNTIME_MEGABYTES) << 20
+            limits = {resource.RLIMIT_DATA: memory, resource.RLIMIT_FSIZE: MAX_OUTPUT_BYTES, resource.RLIMIT_CORE: 0}
+            for kind, limit in limits.items():
+                with contextlib.suppress(OSError):  # it has ended already, or the user's own limit is lower
+                    resource.prlimit(process.pid, kind, (limit, limit))
+        return process
+
+
+def _last_lines(file: IO[bytes]) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - 3000))
+    return "\n".join(line[:300] for line in printable(decode(file.read())).splitlines()[-LAST_LINES:])
