@@ -26,7 +26,7 @@ def read_rows(text: str, dimensions: int, species: int, cells: int, asked: froze
     widths = Counter(len(row) for row in lines if row)
     if not blocks or widths[wanted] < max(3, max(widths.values()) / 4):
         raise SchemeCrash(_complaint(text, widths, dimensions, species))
-    # A line or two of numbers apart from the table, or one at its head or foot that counts the cells, are part of a banner.
+    # A banner may hold numbers too: a line or two apart from the table, or a count of the cells at its head or foot.
     rows = [row for block in blocks if len(block) > 2 or max(map(len, blocks)) < 3 for row in block]
     for end in (0, -1):
         if rows[end][0][2] == 1 and rows[end][0][0] - cells in (0, 1):
