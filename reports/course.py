@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from reports.blocks import Block, Cell, Figures, Record, Section, Table, Text, cell
-from reports.machine import spreadsheet
+from reports.machine import for_excel, spreadsheet
 
 
 def feedback_path(student: str) -> str:
@@ -22,6 +22,14 @@ def feedback_path(student: str) -> str:
 
 def out_of(record: Record) -> str:
     return f"{record['score']:g} / {record['max_score']:g}"
+
+
+def files_of(grade: Record) -> str:
+    """With the tasks, if there are several."""
+    tasks: dict[str, list[str]] = {}
+    for task in (task for task in grade["tasks"] if task["file"]):
+        tasks.setdefault(task["file"], []).append(task["name"])
+    return "; ".join(file + f" for {', '.join(names)}" * (len(tasks) > 1) for file, names in tasks.items())
 
 
 def marks_table(grade: Record) -> Table:
@@ -42,7 +50,9 @@ def marks_table(grade: Record) -> Table:
         else ""
     )
     note += f"A further {hidden:g} points are checked only at grading." * bool(hidden)
-    return Table(f"{grade['student']}: {out_of(grade)}", ["Task", "Check", "Points", "Feedback"], rows, note)
+    note = f"Graded: {files_of(grade)}. " * bool(files_of(grade)) + note
+    score = f"not graded, since {grade['reason']}" if grade["reason"] else out_of(grade)
+    return Table(f"{grade['student']}: {score}", ["Task", "Check", "Points", "Feedback"], rows, note)
 
 
 def feedback_page(grade: Record) -> Section:
@@ -56,40 +66,57 @@ def feedback_page(grade: Record) -> Section:
     return Section(grade["assignment"], "top", blocks)
 
 
-def grade_rows(grades: Sequence[Record]) -> list[list[object]]:
-    header: list[object] = ["student", "score", "max_score", *(task["name"] for task in grades[0]["tasks"])]
-    return [
-        header,
-        *([g["student"], g["score"], g["max_score"], *(task["score"] for task in g["tasks"])] for g in grades),
+def grade_rows(grades: Sequence[Record], with_reasons: bool) -> list[list[object]]:
+    """Where nothing could be graded, the scores are empty, and not zero."""
+    rows: list[list[object]] = [
+        ["student", "score", "max_score", *(task["name"] for task in grades[0]["tasks"]), "reason"]
     ]
+    for grade in grades:
+        score, *by_task = (None if grade["reason"] else each["score"] for each in (grade, *grade["tasks"]))
+        rows.append([grade["student"], score, grade["max_score"], *by_task, grade["reason"]])
+    return rows if with_reasons else [row[:-1] for row in rows]
 
 
-def grades_csv(grades: Sequence[Record]) -> str:
-    return spreadsheet(grade_rows(grades))
+def grades_csv(grades: Sequence[Record], has_roster: bool = False) -> bytes:
+    """Programs read the file of a class without a roster, so that one gains no mark, and a column only if it must."""
+    rows = grade_rows(grades, has_roster or any(grade["reason"] for grade in grades))
+    return for_excel(rows) if has_roster else spreadsheet(rows).encode()
 
 
-def class_summary(grades: Sequence[Record], ignored: Sequence[str]) -> Section:
-    scores = [grade["score"] for grade in grades]
-    overview = (
-        f"{len(grades)} students. Mean {statistics.mean(scores):.3g} and median "
-        f"{statistics.median(scores):g}, out of {grades[0]['max_score']:g}."
-    )
+def notices_table(grades: Sequence[Record], notices: Sequence[Sequence[str]]) -> list[Block]:
+    """What may need a decision comes first, and what was merely ignored last."""
+    rows = [*notices, *([g["student"], "not graded", g["reason"]] for g in grades if g["reason"])]
+    rows += [notice for grade in grades for notice in grade["notices"]]
+    rows.sort(key=lambda row: (bool(row[0]), row[1] in ("ignored", "earlier attempt"), row[1]))
+    return [
+        Table("Look at these first", ["Student", "What", "Details"], [list(map(Cell, row)) for row in rows])
+    ] * bool(rows)
+
+
+def class_summary(grades: Sequence[Record], notices: Sequence[Sequence[str]]) -> Section:
+    graded = [grade for grade in grades if not grade["reason"]]
+    scores = [grade["score"] for grade in graded]
+    overview = f"{len(grades)} students" + f", of whom {len(graded)} could be graded" * (graded != grades) + "."
+    if scores:
+        mean, median = statistics.mean(scores), statistics.median(scores)
+        overview += f" Mean {mean:.3g} and median {median:g}, out of {grades[0]['max_score']:g}."
     faults = Counter(
         (task["name"], fault)
-        for grade in grades
+        for grade in graded
         for task in grade["tasks"]
         for fault in dict.fromkeys(check["fault"] for check in task["checks"])
         if fault
     )
-    header, *rows = grade_rows(grades)
-    cells = [[Cell(str(row[0]), link=feedback_path(str(row[0]))), *map(cell, row[1:])] for row in rows]
-    blocks: list[Block] = [Text(overview)]
-    blocks += [Text(f"Not graded, being neither a .py file nor a folder: {', '.join(ignored)}.")] * bool(ignored)
+    header, *rows = grade_rows(grades, with_reasons=False)
+    cells = [
+        [Cell(str(row[0]), link=feedback_path(str(row[0]))), *map(cell, row[1:]), cell(files_of(grade) or None)]
+        for row, grade in zip(rows, grades)
+    ]
     common = [[*map(cell, (task, fault, count))] for (task, fault), count in faults.most_common()]
+    blocks = [Text(overview), *notices_table(grades, notices)]
     blocks += [Table("Commonest faults", ["Task", "Fault", "Students"], common)] * bool(common)
-    return Section(
-        f"{grades[0]['assignment']}: the class", "top", [*blocks, Table("Grades", list(map(str, header)), cells)]
-    )
+    blocks.append(Table("Grades", [*map(str, header), "graded file"], cells))
+    return Section(f"{grades[0]['assignment']}: the class", "top", blocks)
 
 
 def gradescope_results(tasks: Sequence[Record], output: str) -> Record:

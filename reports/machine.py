@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Sequence
 from xml.etree import ElementTree
 
@@ -38,13 +39,20 @@ def _counts(name: str, checks: Sequence[Record]) -> dict[str, str]:
     return {"name": name, "tests": str(len(checks)), **{key: str(verdicts.count(v)) for key, v in counts.items()}}
 
 
-def spreadsheet(rows: Iterable[Sequence[object]]) -> str:
+def spreadsheet(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     """CSV in which text that a spreadsheet would run as a formula is quoted with an apostrophe."""
 
     def inert(text: str) -> str:
+        if re.fullmatch(r"-?[\d.,]*", text):  # a number, or a dash for nothing
+            return text
         return "'" * (text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] == "\t") + text
 
     buffer = io.StringIO()
     safe = ([inert(clean(value)) if isinstance(value, str) else value for value in row] for row in rows)
-    csv.writer(buffer, lineterminator="\n").writerows(safe)
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(safe)
     return buffer.getvalue()
+
+
+def for_excel(rows: Iterable[Sequence[object]], delimiter: str = ",") -> bytes:
+    """Without the mark at its start, Excel would not take it for UTF-8."""
+    return spreadsheet(rows, delimiter).encode("utf-8-sig")

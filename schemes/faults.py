@@ -5,6 +5,7 @@ import re
 import traceback
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
 
 from problems.names import UnknownParameter
@@ -70,15 +71,24 @@ class Missing(SchemeCrash):
     label = "missing"
 
 
+class Forbidden(SchemeCrash):
+    """The code uses something that its task must do without."""
+
+    label = "forbidden"
+
+
 CRASHES: dict[str, type[SchemeCrash]] = {kind.label: kind for kind in SchemeCrash.__subclasses__()}
 
 
 def crash_from(error: BaseException, fallback_place: str = "", hint: str = "") -> SchemeCrash:
+    if isinstance(error, SchemeCrash):
+        return error
     kinds = {MemoryError: OutOfMemory, NotImplementedError: Unwritten, UnknownParameter: Misfit}
     kind = next((kind for raised, kind in kinds.items() if isinstance(error, raised)), Misfit if hint else SchemeCrash)
     return kind(describe(error, fallback_place) + hint)
 
 
+@cache
 def is_users(filename: str) -> bool:
     """Whether a file is the user's own: not ours, not a library's and not Python's."""
     standard_library = str(Path(traceback.__file__).parent)

@@ -18,6 +18,8 @@ BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.M | re
 )
 def test_examples(page, cli, write, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page.name == "students.md":  # what a lecturer hands out
+        cli("assignment new von-neumann .")
     for name, language, body in BLOCK.findall(page.read_text("utf-8")):
         if name:
             write(name, body)
@@ -53,6 +55,10 @@ def test_nasa_example(cli):
     assert result["order"]["measured"] == pytest.approx(1.786170, abs=1e-6)
     assert result["gci"]["data"]["extrapolated"] == pytest.approx(0.971300, abs=1e-6)
     assert result["gci"]["measured"] == pytest.approx(0.00103083, abs=1e-8)
+
+
+def test_the_students_page_does_not_lead_to_the_solutions():
+    assert not re.search("assignment new|solution|lecturers", (ROOT / "docs/students.md").read_text("utf-8"))
 
 
 def test_links_lead_somewhere():

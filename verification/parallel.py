@@ -1,13 +1,21 @@
 """Independent tasks, run here, in local processes or on a Dask cluster. Results keep their order."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from problems.errors import InputError
 
-Result = TypeVar("Result")
+Result = TypeVar("Result", covariant=True)
+
+
+class Tasks(Protocol[Result]):
+    """A list will do. Anything else may make each task as its turn comes."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Callable[[], Result]]: ...
 
 
 def _silent(done: int, total: int, label: str) -> None:
@@ -26,17 +34,17 @@ class Pool:
         if self.jobs is not None and not 1 <= self.jobs <= 1024:
             raise InputError(f"the number of jobs must be from 1 to 1024, not {self.jobs}")
 
-    def run(self, tasks: Sequence[Callable[[], Result]], label: str, *, threads: bool = False) -> list[Result]:
+    def run(self, tasks: "Tasks[Result]", label: str, *, threads: bool = False) -> list[Result]:
         """`threads` suits tasks that mostly wait for a worker process of their own."""
         return list(self.each(tasks, label, threads=threads))
 
-    def each(self, tasks: Sequence[Callable[[], Result]], label: str, *, threads: bool = False) -> Iterator[Result]:
+    def each(self, tasks: "Tasks[Result]", label: str, *, threads: bool = False) -> Iterator[Result]:
         self.progress(0, len(tasks), label)
         for done, result in enumerate(self._on_cluster(tasks) if self.scheduler else self._locally(tasks, threads), 1):
             self.progress(done, len(tasks), label)
             yield result
 
-    def _locally(self, tasks: Sequence[Callable[[], Result]], threads: bool) -> Iterator[Result]:
+    def _locally(self, tasks: "Tasks[Result]", threads: bool) -> Iterator[Result]:
         if len(tasks) < 2 or self.jobs == 1 or (self.jobs is None and os.cpu_count() == 1):
             return (task() for task in tasks)
         import joblib
@@ -49,7 +57,7 @@ class Pool:
             parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
             return parallel(joblib.delayed(task)() for task in tasks)
 
-    def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+    def _on_cluster(self, tasks: "Tasks[Result]") -> Iterator[Result]:
         try:
             from distributed import Client
         except ImportError:

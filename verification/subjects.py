@@ -1,6 +1,5 @@
 """The scheme under test, wherever it comes from: the catalogue, a function or a file."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -22,7 +21,7 @@ from verification.measure.manner import learn_manner
 from verification.measure.rates import fastest_rate
 from verification.worker.client import Limits, Worker
 from verification.worker.shelf import Shelf
-from verification.worker.sources import Source
+from verification.worker.sources import Source, file_and_name
 
 SchemeLike = str | Path | Scheme | Step
 
@@ -107,11 +106,8 @@ def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:
     text = str(scheme)
     if entry := CATALOGUE.get(text):
         return Subject(text, text, entry.claims, entry.source, entry.description, problems=entry.problems)
-    chosen = re.fullmatch(r"(.+\.py):(\w+)", text, re.IGNORECASE)
-    path, function = (Path(chosen[1]), chosen[2]) if chosen else (Path(text), "step")
-    if not path.suffix and len(path.parts) < 2:
+    if not Path(text).suffix and len(Path(text).parts) < 2:
         raise unknown("scheme", text, CATALOGUE)
-    if not path.is_file():
-        raise InputError(f"cannot read {path}: there is no such file")
+    path, function = file_and_name(text, "step")
     name = path.stem if function == "step" else f"{path.stem}:{function}"
     return Subject(name, Source(path.resolve()), function=function, limits=limits or Limits())

@@ -1,10 +1,14 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
+from importlib import metadata
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -59,8 +63,23 @@ def test_the_solution_earns_everything_and_the_starter_nothing(write, name):
             "conditional consistency",
         ),
         ("influenza-table", "t + dt / 2", "t", ["second_order_step"], "stage time"),
+        (
+            "advection",
+            "2 * (1 - a * dt / h)",
+            "2",
+            ["numerical_diffusion", "upwind_limit"],
+            "the error of the time step is left out",
+        ),
+        (
+            "adi",
+            "1 / hy**2))",
+            "1 / h**2))",
+            ["explicit_limit", "checkerboard_factor"],
+            "the two spacings are taken to be equal",
+        ),
+        ("whole-solver", "case.source(middle, x)", "case.source(n * dt, x)", ["rod_solver"], "source time"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_typical_wrong_answers_earn_part(write, name, old, new, tasks, fault):
     assert old in solution(name)
@@ -106,7 +125,7 @@ def test_new_never_overwrites_and_pack_hides(cli, tmp_path):
     assert (tmp_path / "hw/starter.py").read_text() == "mine"
     cli("assignment pack hw")
     with zipfile.ZipFile("hw/students.zip") as archive:
-        assert sorted(archive.namelist()) == ["assignment.toml", "handout.md", "starter.py"]
+        assert sorted(archive.namelist()) == ["assignment.toml", "handout.md", "starter.ipynb", "starter.py"]
         assert not any(b"2*weight" in archive.read(name) for name in archive.namelist())
         archive.extractall("student")
     exercises = read_assignment(tmp_path / "student/assignment.toml").exercises
@@ -205,7 +224,7 @@ def test_a_class_of_thirty(cli, write, tmp_path, monkeypatch):
     assert not (tmp_path / "survivor").exists()
 
 
-def run_autograder(cli, write, tmp_path, assignment, text):
+def run_autograder(cli, write, tmp_path, assignment, text, emails=("ada@example.org",)):
     """On a copy of Gradescope's layout. Returns its results, and the peak of all its processes' memory in MB."""
     import psutil
 
@@ -214,9 +233,9 @@ def run_autograder(cli, write, tmp_path, assignment, text):
     with zipfile.ZipFile("hw/autograder.zip") as archive:
         assert not any("solution" in name or "assignments/" in name for name in archive.namelist())
         archive.extractall(root / "source")
-    write("autograder/run_autograder", (root / "source/run_autograder").read_bytes())
-    write("autograder/submission/work.py", text)
-    write("autograder/submission_metadata.json", json.dumps({"users": [{"email": "ada@example.org"}]}))
+    write(root / "run_autograder", (root / "source/run_autograder").read_bytes())
+    write(root / "submission/work.py", text)
+    write(root / "submission_metadata.json", json.dumps({"users": [{"email": each} for each in emails]}))
     path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"  # in place of setup.sh
     process, peak = psutil.Popen(["bash", str(root / "run_autograder")], env=os.environ | {"PATH": path}), 0
     while process.poll() is None:
@@ -256,3 +275,31 @@ def test_a_withheld_helper_is_not_to_be_had_by_direction(write, update):
     text = f"def explicit_step(s, t, u, dt): return u + dt * ({update})"
     (task,) = marked(write, "theta-method", text, tasks=["explicit_step"])["tasks"]
     assert "may not be used" in task["checks"][0]["feedback"]
+
+
+def test_on_gradescope_a_group_shares_its_values_and_the_checks_are_closed(cli, write, tmp_path):
+    if os.geteuid():
+        pytest.skip("only root can run code as another user")
+    d = read_assignment(own := write("own.toml", OWN)).values_for("s002")["d"]
+    (root := Path(tempfile.mkdtemp())).chmod(0o755)  # pytest's own folders are closed to other users anyway
+    text = f"""{GOOD}
+import os
+def limit(h):
+    reach = [os.access("{root}/autograder/" + name, mode) for name, mode in [
+        ("source/run_autograder", os.R_OK), ("source/assignment.toml", os.R_OK), ("results", os.W_OK),
+        ("results/results.json", os.R_OK), ("source/library/verification/__main__.py", os.W_OK)]]
+    return h * h / {2 * d} if os.geteuid() and reach == [True, False, False, False, False] else 0
+"""
+    try:
+        results, _ = run_autograder(cli, write, root, own, text, ["s001@example.org", "s002@example.org"])
+    finally:
+        shutil.rmtree(root)
+    assert results["score"] == 5
+
+
+def test_the_autograder_pins_its_libraries_and_takes_a_time_limit(cli):
+    cli("assignment new whole-solver hw"), cli("assignment gradescope hw --time-limit 20")
+    with zipfile.ZipFile("hw/autograder.zip") as archive:
+        pins, run, setup = (archive.read(name).decode() for name in ("requirements.txt", "run_autograder", "setup.sh"))
+    assert {f"numpy=={metadata.version('numpy')}", f"mpmath=={metadata.version('mpmath')}"} <= set(pins.split())
+    assert "timeout 1190" in run and "--time-limit 20" in run and 'packages="octave"' in setup

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from problems.errors import InputError, unknown
+from problems.errors import InputError
 from verification.cli import options
 from verification.cli.groups import Output, Work, command
 
@@ -17,6 +17,9 @@ options.app.add_typer(assignments, name="assignment")
 
 AssignmentFile = Annotated[Path, Argument(metavar="ASSIGNMENT", help="assignment.toml, or its folder.")]
 Archive = Annotated[Path | None, Option("--out", metavar="FILE.zip", help="By default beside the assignment.")]
+Minutes = Annotated[
+    int, Option(metavar="MINUTES", min=1, max=40, help="The autograder's timeout, as set on Gradescope.")
+]
 
 
 def _file(path: Path) -> Path:
@@ -38,7 +41,7 @@ def new(
     name: Annotated[str, Argument(metavar="NAME", help="A shipped assignment, or your own FILE.toml.")],
     folder: Annotated[Path, Argument(metavar="DIR")],
 ) -> None:
-    """Write assignment.toml, handout.md, starter.py and instructor/solution.py. Nothing is overwritten."""
+    """Write assignment.toml, handout.md, the starters and instructor/solution.py. Nothing is overwritten."""
     from reports.output import write_files
     from verification.course.handout import new_assignment
 
@@ -69,11 +72,11 @@ def pack(assignment: AssignmentFile, out: Archive = None) -> None:
 
 
 @assignments.command()
-def gradescope(assignment: AssignmentFile, out: Archive = None) -> None:
+def gradescope(assignment: AssignmentFile, out: Archive = None, time_limit: Minutes = 10) -> None:
     """Zip an autograder for Gradescope."""
     from verification.course.gradescope import autograder_files
 
-    _write_zip(out, _file(assignment).with_name("autograder.zip"), autograder_files(_file(assignment)))
+    _write_zip(out, _file(assignment).with_name("autograder.zip"), autograder_files(_file(assignment), time_limit))
 
 
 def _write_zip(chosen: Path | None, default: Path, files: Mapping[str, bytes]) -> None:
@@ -93,53 +96,36 @@ def _write_zip(chosen: Path | None, default: Path, files: Mapping[str, bytes]) -
 @command()
 def grade(
     assignment: AssignmentFile,
-    path: Annotated[Path, Argument(metavar="PATH", help="One file, or a folder with a file or sub-folder a student.")],
+    path: Annotated[Path, Argument(metavar="PATH", help="One student's file, or a class's folder or zip.")],
     output: Output,
     work: Work,
+    roster: Annotated[Path | None, Option(metavar="FILE.csv", help="The platform's gradebook or worksheet.")] = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="The roster's column for the marks.")] = None,
+    id_column: Annotated[str | None, Option(metavar="NAME", help="The roster's column of IDs.")] = None,
     student: Annotated[str | None, Option(metavar="ID", help="PATH is this one student's work.")] = None,
     task: Annotated[list[str] | None, Option(metavar="NAME", help="Grade just this task.")] = None,
     gradescope: Annotated[bool, Option("--gradescope", help="PATH is one submission; write its results.json.")] = False,
+    time_limit: Minutes = 10,
 ) -> int:
     """Grade one student or a class. For one student the exit status is 0 only with full marks."""
-    from reports import course, markdown, terminal
+    from reports import course, terminal
     from reports.machine import strict_json
-    from reports.output import standalone_html, write_files
-    from verification.course.assignment import read_assignment
+    from verification.course.classes import GRADEBOOK, Request, grade_class
     from verification.course.gradescope import grade_for_gradescope
-    from verification.course.grading import as_results, grade_all
-    from verification.course.submissions import find_class, one_submission
+    from verification.course.grading import as_results
 
     if gradescope:
-        return grade_for_gradescope(_file(assignment), path, student, output.out)
-    chosen = read_assignment(_file(assignment))
-    by_name = {exercise.name: exercise for exercise in chosen.exercises}
-    for name in task or []:
-        if name not in by_name:
-            raise unknown("task", name, by_name)
-    exercises = [by_name[name] for name in dict.fromkeys(task or by_name)]
-    if not any(exercise.criteria for exercise in exercises):
-        raise InputError("this copy of the assignment has no checks for that; they are made only at grading")
-    if not path.exists():
-        raise InputError(f"cannot read {path}: there is no such file or folder")
-    alone = student is not None or not path.is_dir()
-    submissions, ignored = (
-        ([one_submission(chosen, path, student, alone=True)], []) if alone else find_class(chosen, path, output.out)
-    )
+        return grade_for_gradescope(_file(assignment), path, student, output.out, time_limit)
     with work.pool() as pool:
-        grades = grade_all(chosen, exercises, submissions, output.out, pool)
-    summary = course.class_summary(grades, ignored)
-    texts = {
-        "grades.csv": course.grades_csv(grades),
-        "class.html": standalone_html(summary),
-        "class.md": markdown.render(summary, None),
-    }
-    write_files(output.out, {name: text.encode() for name, text in texts.items()})
-
-    console = output.console()
-    terminal.print_blocks(console, [course.marks_table(grades[0])] if alone else summary.blocks)
-    page = course.feedback_path(grades[0]["student"]) if alone else "class.html"
-    console.print(f"Grades: {output.out / 'grades.csv'}\nReport: {output.out / page}", soft_wrap=True)
-    results = as_results(grades)
+        done = grade_class(
+            Request(_file(assignment), path, roster, column, id_column, student, task or []), output.out, pool
+        )
+    console, (first, *_) = output.console(), done.grades
+    terminal.print_blocks(console, [course.marks_table(first), *done.remarks] if done.is_one else done.summary.blocks)
+    page = course.feedback_path(first["student"]) if done.is_one else "class.html"
+    names = {"Grades": "grades.csv", **({"To import": GRADEBOOK} if done.has_gradebook else {}), "Report": page}
+    console.print(*(f"{what}: {output.out / name}" for what, name in names.items()), sep="\n", soft_wrap=True)
+    results = as_results(done.grades)
     if output.json:
         print(strict_json(results.to_dict()), end="")
-    return results.exit_status if alone or task else 0
+    return results.exit_status if done.is_one or task else 0

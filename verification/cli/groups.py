@@ -139,7 +139,11 @@ class Containment:
         from verification.worker.client import Limits
 
         limits = Limits(self.timeout, self.step_timeout, self.memory)
-        names = [name.strip() for text in schemes for name in ([text] if ".py" in text else text.split(","))]
+        names = [
+            name.strip()
+            for text in schemes
+            for name in ([text] if ".py" in text or ".ipynb" in text else text.split(","))
+        ]
         if not all(names):
             raise InputError("--scheme is empty; name a catalogue scheme or a file")
         return [find_subject(name, limits) for name in dict.fromkeys(names)]

@@ -1,5 +1,6 @@
 """Assignment files: tasks, the checks on each, their points, and the values that vary by student."""
 
+import difflib
 import hashlib
 import unicodedata
 from collections.abc import Mapping
@@ -17,8 +18,12 @@ from problems.model import Model
 from problems.modelfile import load_problem, with_parameters
 from problems.names import resolve
 from schemes import CATALOGUE, System
-from verification.measure.limits import CRITERIA
+from schemes.scheme import NORMS
+from verification.checks.stability import claimed_limit
+from verification.measure.limits import CRITERIA, OF_CLAIMS
+from verification.measure.modified import has_modified_equation
 from verification.worker.client import Limits
+from verification.worker.rules import GROUPS, Rules
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "assignments"
@@ -28,19 +33,26 @@ MAX_TASKS = 100
 SCHEME_CHECKS = {
     "order-time": (("order",), ()),
     "order-space": (("order",), ()),
+    "order": (("order",), ("along", "norm")),
     "consistency": ((), ("along",)),
     "positive": ((), ()),
     "conservative": ((), ()),
-    "stable": ((), ()),
+    "stable": ((), ("of",)),
+    "stable-up-to": (("step",), ()),
+    "positive-up-to": (("step",), ()),
+    "tvd-up-to": (("step",), ()),
     "matches": (("scheme",), ()),
 }
 ANSWER_CHECKS = {
     "value": (("equals",), ("tolerance", "mistakes")),
     "step-limit": (("scheme", "criterion"), ("watch", "sweep", "tolerance", "mistakes")),
     "amplification": (("scheme",), ()),
+    "numerical-diffusion": (("scheme",), ("tolerance", "mistakes")),
 }
+LANGUAGES = ("python", "octave")
+_NOT_OF_SOLVERS = ("matches", "conservative", *ANSWER_CHECKS)
 _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {**SCHEME_CHECKS, **ANSWER_CHECKS}
-_SETTING = ("problem", "initial", "set")
+_SETTING = ("problem", "initial", "set", "forbidden", "source")
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,9 @@ class Exercise:
     fixed: Mapping[str, float]
     withheld: tuple[str, ...]
     withheld_points: float  # of hidden checks that a students' copy leaves out
+    forbidden: tuple[str, ...] = ()
+    takes_source: bool = True
+    languages: tuple[str, ...] = ()  # of a whole solver; other tasks have none
 
     @property
     def points(self) -> float:
@@ -70,7 +85,11 @@ class Exercise:
 
     @property
     def is_scheme(self) -> bool:
-        return any(criterion.kind in SCHEME_CHECKS for criterion in self.criteria)
+        return not self.languages and any(criterion.kind in SCHEME_CHECKS for criterion in self.criteria)
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.name, self.withheld, self.forbidden)
 
 
 @dataclass(frozen=True)
@@ -86,9 +105,13 @@ class Assignment:
         repr=False
     )  # by problem and initial condition; they travel with it
 
+    @property
+    def takes_octave(self) -> bool:
+        return any("octave" in exercise.languages for exercise in self.exercises)
+
     def values_for(self, student: str) -> dict[str, float]:
         """The same on every machine and version: a hash of the seed, the student and the name, to three digits."""
-        who = unicodedata.normalize("NFC", student).strip().casefold().split("@")[0]
+        who = same_id(student)
         values = {}
         for name, (low, high) in self.vary.items():
             fraction = (
@@ -103,7 +126,13 @@ class Assignment:
         model, chosen = self.models[exercise.problem, exercise.initial], {**values, **exercise.fixed}
         model = with_parameters(model, {name: value for name, value in chosen.items() if name in model.parameters})
         model = replace(model, h=chosen.get("h", model.h), t_end=chosen.get("t_end", model.t_end))
-        return model, {**model.parameters, **chosen, "h": model.h, "t_end": model.t_end}
+        spacings = dict(zip(("h", "hy"), model.spacings))
+        return model, {**model.parameters, **chosen, **spacings, "t_end": model.t_end}
+
+
+def same_id(student: str) -> str:
+    """Case, and anything after an @, do not count."""
+    return unicodedata.normalize("NFC", student).strip().casefold().split("@")[0]
 
 
 def formula(text: object, values: Mapping[str, float]) -> float:
@@ -139,7 +168,9 @@ def read_assignment(path: Path) -> Assignment:
             )
         models = {
             (problem, initial): load_problem(
-                path.parent / problem if problem.endswith(".toml") else problem, initial=initial
+                path.parent / problem if problem.endswith(".toml") else problem,
+                initial=initial,
+                for_solver=all(e.languages for e in exercises if (e.problem, e.initial) == (problem, initial)),
             )
             for problem, initial in dict.fromkeys((exercise.problem, exercise.initial) for exercise in exercises)
         }
@@ -167,7 +198,9 @@ def _entries(value: Any, name: str) -> list[Any]:
 
 def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercise:
     with located(f"task {position}"):
-        entry = table(entry, ("name", "instructions", "check", "withheld", "hidden_points", *_SETTING), ("name",))
+        entry = table(
+            entry, ("name", "instructions", "check", "withheld", "hidden_points", "solver", *_SETTING), ("name",)
+        )
         name = str(entry["name"]).strip()
         if not name.isidentifier() or iskeyword(name):
             raise InputError(f"the name {name!r} must be a Python name, since the student's file defines it")
@@ -177,7 +210,11 @@ def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercis
             raise InputError("it has no [[task.check]]")
         if len({criterion.kind in SCHEME_CHECKS for criterion in criteria}) > 1:
             raise InputError("it mixes checks of a scheme with checks of an answer; make them two tasks")
-        helpers = [key for key, value in vars(System).items() if callable(value) and not key.startswith("_")]
+        helpers = [
+            key
+            for key, value in vars(System).items()
+            if (callable(value) or key in ("faces", "outflow_rate")) and key[0] != "_"
+        ]
         withheld = tuple(resolve("helper", helper, helpers) for helper in words(entry.get("withheld", ())))
         with located("set"):
             fixed = {
@@ -187,7 +224,36 @@ def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercis
         chosen = {**defaults, **entry}
         problem, initial = str(chosen.get("problem", "manufactured")).strip(), chosen.get("initial")
         instructions, elsewhere = (str(entry.get("instructions", "")).strip(), number(entry.get("hidden_points", 0)))
-        return Exercise(name, instructions, criteria, problem, initial and str(initial), fixed, withheld, elsewhere)
+        with located("forbidden"):
+            forbidden = tuple(map(_module, (*words(defaults.get("forbidden", ())), *words(entry.get("forbidden", ())))))
+        with located("solver"):
+            named = words(
+                ["python"] * entry["solver"] if isinstance(entry.get("solver"), bool) else entry.get("solver", ())
+            )
+            languages = tuple(
+                resolve("language", each.lower().replace("matlab", "octave"), LANGUAGES) for each in named
+            )
+        for criterion in (
+            each for each in criteria if languages and (each.kind in _NOT_OF_SOLVERS or "of" in each.options)
+        ):
+            raise InputError(f"a whole solver cannot have this check of the kind '{criterion.kind}'")
+        how = (forbidden, _truth("source", chosen.get("source", True)), languages)
+        return Exercise(
+            name, instructions, criteria, problem, initial and str(initial), fixed, withheld, elsewhere, *how
+        )
+
+
+def _module(name: str) -> str:
+    """A slip in one of our own words would forbid nothing."""
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(f"{name!r} is not the name of a module")
+    return resolve("group", name, GROUPS) if difflib.get_close_matches(name, GROUPS, cutoff=0.8) else name
+
+
+def _truth(key: str, value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"{key} must be true or false")
+    return str(value).lower() == "true"
 
 
 def _criterion(entry: Any) -> Criterion:
@@ -198,20 +264,26 @@ def _criterion(entry: Any) -> Criterion:
         for key in ("points", "order", "along", "tolerance"):
             if key in options:
                 options[key] = require_positive(key, number(options[key]))
-        for key, known in (("scheme", CATALOGUE), ("criterion", CRITERIA)):
+        for key, known in (
+            ("scheme", CATALOGUE),
+            ("criterion", CRITERIA + OF_CLAIMS),
+            ("norm", NORMS),
+            ("of", ["diffusion"]),
+        ):
             if key in options:
                 options[key] = resolve(key, str(options[key]), known)
-        hidden = str(options.pop("hidden", False)).lower()
-        if hidden not in ("true", "false") or options.get("along", 1) not in (1, 2, 3) or options.get("order", 1) > 20:
-            raise InputError("hidden must be true or false, along 1, 2 or 3, and order at most 20")
+        hidden = _truth("hidden", options.pop("hidden", False))
+        if options.get("along", 1) not in (1, 2, 3) or options.get("order", 1) > 20:
+            raise InputError("along must be 1, 2 or 3, and order at most 20")
     del options["kind"]
-    return Criterion(kind, options.pop("points"), hidden == "true", options)
+    return Criterion(kind, options.pop("points"), hidden, options)
 
 
 def _validate(assignment: Assignment, exercise: Exercise) -> None:
     """Find a lecturer's slip now, and not as a zero in every student's grade."""
     model, values = assignment.setting(exercise, assignment.values_for(""))
-    System.of(model)
+    if not exercise.languages:
+        System.of(model)
     require_positive("t_end", model.t_end)
     mentioned = repr(
         [task.get("check") for task in assignment.content["task"]] + [e.instructions for e in assignment.exercises]
@@ -226,6 +298,9 @@ def _validate(assignment: Assignment, exercise: Exercise) -> None:
             for mistake in _entries(options.get("mistakes", []), "task.check.mistakes"):
                 formula(table(mistake, ("equals", "says"), ("equals", "says"))["equals"], values)
             formula(options.get("equals", 0), values)
+            claimed_limit(options.get("step", 1), model)
+            if criterion.kind == "numerical-diffusion" and not (has_modified_equation(model) and "dt" in values):
+                raise InputError("it needs a linear model with one species on a line, and a dt in `set` or [vary]")
             for name in words(options.get("watch", ())):
                 model.index(name)
             sweep = table(options.get("sweep", {}))

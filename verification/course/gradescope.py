@@ -1,66 +1,147 @@
 """Gradescope's autograder: the zip that sets it up, and the run inside it."""
 
 import json
+import os
+import shutil
+import sys
+import tempfile
+import time
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from problems.files import read_bytes
 from reports.course import gradescope_results, marks_table
 from reports.machine import strict_json
 from reports.output import write_files
 from verification.course.assignment import read_assignment
-from verification.course.grading import Grade, grade_of
+from verification.course.copies import solutions_for
+from verification.course.grading import Grade, copy_notices, grade_of
 from verification.course.handout import Files, model_files
 from verification.course.submissions import Submission, one_submission
 from verification.siblings import ROOT, SIBLINGS
+from verification.worker.client import Limits
+from verification.worker.processes import Account
 
 SCRIPTS = Path(__file__).parent / "scripts"
+DIGESTS = "digests.json"
+SLOWER = 2  # Gradescope gives half a core, unless more is chosen
+MARGIN = 20  # seconds of its timeout that are kept for starting and ending
+_NOT_PACKED = ("__pycache__", "assignments", "scripts", "starters")
 
 
-def autograder_files(path: Path) -> Files:
-    """schemecheck itself rides in the zip, so the class is graded by the version that the lecturer tried."""
-    files = {"assignment.toml": read_bytes(path), **model_files(read_assignment(path), path.parent)}
-    files |= {script.name: script.read_bytes() for script in SCRIPTS.iterdir()}
-    for package in (*SIBLINGS, "verification"):
-        for source in sorted((ROOT / package).rglob("*")):
-            if source.is_file() and not {"__pycache__", "assignments", "scripts"} & set(source.relative_to(ROOT).parts):
-                files[f"library/{source.relative_to(ROOT).as_posix()}"] = source.read_bytes()
-    return files | {"requirements.txt": "\n".join([*_requirements(), ""]).encode()}
+def autograder_files(path: Path, minutes: int = 10) -> Files:
+    """schemecheck itself rides in the zip, so the class is graded by the versions that the lecturer tried."""
+    assignment = read_assignment(path)
+    files = {"assignment.toml": read_bytes(path), **model_files(assignment, path.parent)}
+    settings = {
+        "@MINUTES@": minutes,
+        "@SECONDS@": 60 * minutes - MARGIN // 2,
+        "@PACKAGES@": "octave" * assignment.takes_octave,
+    }
+    for script in SCRIPTS.iterdir():
+        files[script.name] = script.read_bytes()
+        for mark, value in settings.items():
+            files[script.name] = files[script.name].replace(mark.encode(), str(value).encode())
+    files |= {f"library/{source.relative_to(ROOT).as_posix()}": source.read_bytes() for source in _own_files()}
+    files[DIGESTS] = json.dumps(solutions_for(assignment, path.parent)).encode()
+    return files | {"requirements.txt": "".join(f"{name}=={version}\n" for name, version in _versions()).encode()}
 
 
-def _requirements() -> list[str]:
+def _own_files() -> Iterator[Path]:
+    for source in sorted(path for package in (*SIBLINGS, "verification") for path in (ROOT / package).rglob("*")):
+        if source.is_file() and not set(_NOT_PACKED) & set(source.relative_to(ROOT).parts):
+            yield source
+
+
+def _versions() -> list[tuple[str, str]]:
+    """Of the libraries that are installed here, and of those that they need on Linux."""
     try:
-        return [line for line in metadata.requires("schemecheck") or [] if "extra ==" not in line]
+        waiting = metadata.requires("schemecheck") or []
     except metadata.PackageNotFoundError:  # running from a clone
-        return tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+        waiting = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    there = {"extra": "", "sys_platform": "linux", "platform_system": "Linux", "os_name": "posix"}
+    versions: dict[str, str] = {}
+    while waiting:
+        needed = Requirement(waiting.pop())
+        with suppress(metadata.PackageNotFoundError):
+            if not needed.marker or needed.marker.evaluate(there):
+                found = metadata.distribution(needed.name)
+                waiting += (found.requires or []) * (found.name not in versions)
+                versions[found.name] = found.version
+    return sorted(versions.items())
 
 
-def submitter(submission: Path) -> str | None:
-    """The first member's e-mail address, from the metadata that Gradescope puts beside the submission."""
+def submitters(submission: Path) -> list[str]:
+    """The members' e-mail addresses, from the metadata that Gradescope puts beside the submission."""
     try:
-        return str(
-            json.loads((submission.resolve().parent / "submission_metadata.json").read_bytes())["users"][0]["email"]
-        )
+        return [str(user["email"]) for user in json.loads(_metadata(submission).read_bytes())["users"]]
     except (OSError, ValueError, LookupError, TypeError):
-        return None
+        return []
 
 
-def grade_for_gradescope(path: Path, submitted: Path, student: str | None, out: Path) -> int:
+def _metadata(submission: Path) -> Path:
+    return submission.resolve().parent / "submission_metadata.json"
+
+
+@contextmanager
+def _unprivileged(secrets: list[Path]) -> Iterator[Account | None]:
+    """Gradescope starts us as root. The student's code gets the user `nobody`, to whom the `secrets` are closed."""
+    if sys.platform == "win32" or os.geteuid() != 0:
+        yield None
+        return
+    import pwd
+
+    for path in filter(Path.exists, secrets):
+        os.chown(path, 0, 0)
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        nobody, library, home = pwd.getpwnam("nobody"), Path(scratch, "library"), Path(scratch, "home")
+        for package in (*SIBLINGS, "verification"):
+            shutil.copytree(ROOT / package, library / package, ignore=shutil.ignore_patterns(*_NOT_PACKED[1:]))
+        home.mkdir()
+        for path in (Path(scratch), *Path(scratch).rglob("*")):
+            path.chmod(0o755)
+        (account := Account(nobody.pw_uid, nobody.pw_gid, library, home)).give(home)
+        yield account
+
+
+def grade_for_gradescope(path: Path, submitted: Path, student: str | None, out: Path, minutes: int = 10) -> int:
     """results.json is written before the first task and after each, so that a crash keeps what was earned."""
 
     def write(tasks: list[Grade], output: str) -> None:
         results = {"score": sum(task["score"] for task in tasks), **gradescope_results(tasks, output)}
         write_files(out, {"results.json": strict_json(results).encode()})
 
+    deadline = time.monotonic() + 60 * minutes - MARGIN
     write([], "The autograder could not read the assignment. Please tell your lecturer.")
-    assignment = read_assignment(path)
-    submission = one_submission(assignment, submitted, student or submitter(submitted), alone=True)
+    assignment, members = read_assignment(path), [student] if student else submitters(submitted)
+    if assignment.vary and not members:
+        write(
+            [], "The autograder could not tell who you are, and so which values are yours. Please tell your lecturer."
+        )
+        return 0
+    submission = one_submission(assignment, submitted, next(iter(members), None), alone=True)
+    submission = replace(submission, group=tuple(members[1:]))
     unreached = Submission(submission.student, None, "The autograder stopped before it finished this task.")
     grade = grade_of(assignment, assignment.exercises, unreached)
-    tasks, values = grade["tasks"], marks_table(grade).note
-    write(tasks, values)
-    for number, exercise in enumerate(assignment.exercises):
-        tasks[number] = grade_of(assignment, [exercise], submission)["tasks"][0]
-        write(tasks, values)
+    write(grade["tasks"], marks_table(grade).note)
+    notices = copy_notices(
+        submission, json.loads(digests.read_bytes()) if (digests := path.with_name(DIGESTS)).exists() else ()
+    )
+    with _unprivileged([path, digests, out, _metadata(submitted)]) as account:
+        for number, exercise in enumerate(assignment.exercises):
+            # Our own measuring takes time too, and every task that is left gets its share.
+            own, share = assignment.limits, max(deadline - time.monotonic(), 1) / (len(assignment.exercises) - number)
+            limits = Limits(min(SLOWER * own.seconds, 0.7 * share), SLOWER * own.step_seconds, own.megabytes, account)
+            marked = grade_of(replace(assignment, limits=limits), [exercise], submission)
+            grade["tasks"][number], notices = marked["tasks"][0], notices + marked["notices"]
+            write(grade["tasks"], marks_table(grade).note + " Any member's values count." * bool(submission.group))
+    for _, topic, text in dict.fromkeys(map(tuple, notices)):  # only the lecturer sees what is printed
+        print(f"{topic}: {text}")
     return 0

@@ -1,8 +1,10 @@
 """The files that a lecturer and a student start from."""
 
+import json
 import textwrap
 from collections.abc import Mapping
 from copy import deepcopy
+from keyword import iskeyword
 from pathlib import Path
 
 import tomli_w
@@ -13,7 +15,8 @@ from problems.modelfile import problem_names
 from reports.blocks import clean
 from reports.markdown import escape
 from verification.course.assignment import Assignment, Exercise, read_assignment, shipped
-from verification.course.marking import label
+from verification.course.contents import NOT_WRITTEN
+from verification.course.marks import label
 
 Files = dict[str, bytes]
 
@@ -28,9 +31,11 @@ def new_assignment(name: str) -> Files:
     texts = {
         "assignment.toml": read_text(path),
         "handout.md": handout(assignment),
-        "starter.py": starter(assignment),
+        **starters(assignment),
         "instructor/solution.py": read_text(solution) if solution.is_file() else starter(assignment),
     }
+    if path.with_suffix(".m").is_file():
+        texts[f"instructor/{assignment.exercises[0].name}.m"] = read_text(path.with_suffix(".m"))
     return {name: text.encode() for name, text in texts.items()} | model_files(assignment, path.parent)
 
 
@@ -53,9 +58,9 @@ def students_copy(path: Path) -> Files:
         if hidden := _hidden_points(exercise):
             task["hidden_points"] = hidden
     files = {"assignment.toml": tomli_w.dumps(content, multiline_strings=True).encode()}
-    for name, write in (("handout.md", handout), ("starter.py", starter)):
+    for name, text in ({"handout.md": handout(assignment)} | starters(assignment)).items():
         edited = path.parent / name
-        files[name] = read_bytes(edited) if edited.is_file() else write(assignment).encode()
+        files[name] = read_bytes(edited) if edited.is_file() else text.encode()
     return files | model_files(assignment, path.parent)
 
 
@@ -69,7 +74,7 @@ def _offered(assignment: Assignment, exercise: Exercise) -> Mapping[str, float]:
 
 def handout(assignment: Assignment) -> str:
     """The lecturer's introduction and instructions are Markdown, and pass through as written."""
-    parts = [f"# {escape(assignment.title)}", assignment.introduction, _HOW_TO_WORK]
+    parts = [f"# {escape(assignment.title)}", assignment.introduction, *_how_to_work(assignment)]
     if assignment.vary:
         names = ", ".join(f"`{name}`" for name in assignment.vary)
         parts.append(
@@ -86,36 +91,86 @@ def handout(assignment: Assignment) -> str:
         lines += [f"- {_hidden_points(exercise):g}: checked only at grading"] * bool(_hidden_points(exercise))
         if exercise.withheld:
             parts.append("Do without " + ", ".join(f"`system.{helper}`" for helper in exercise.withheld) + ".")
+        if exercise.forbidden:
+            parts.append(f"Do not use {'; '.join(_FORBIDDEN.get(word, f'`{word}`') for word in exercise.forbidden)}.")
         parts.append("Points:\n\n" + "\n".join(lines))
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
+def starters(assignment: Assignment) -> dict[str, str]:
+    in_octave = {f"{each.name}.m": _octave_starter(each) for each in assignment.exercises if "octave" in each.languages}
+    return {"starter.py": starter(assignment), "starter.ipynb": _notebook(assignment), **in_octave}
+
+
 def starter(assignment: Assignment) -> str:
-    parts = [_comment(assignment.title) + "\n\nimport numpy as np"]
+    """The title is not in the first two lines, where Python would read "coding: ..." as the file's encoding."""
+    stubs = (_stub(assignment, each, _comment(each.instructions) + "\n") for each in assignment.exercises)
+    return "\n\n\n".join([f"import numpy as np\n\n{_comment(assignment.title)}", *stubs]) + "\n"
+
+
+def _stub(assignment: Assignment, exercise: Exercise, comment: str = "") -> str:
+    arguments = ["case"] if exercise.languages else ["system", "t", "u", "dt"]
+    if not (exercise.is_scheme or exercise.languages):
+        offered = [
+            name for name in _offered(assignment, exercise) if name in (*assignment.vary, *exercise.fixed, "h", "hy")
+        ]
+        probed = any(criterion.kind == "amplification" for criterion in exercise.criteria)
+        names = ["dt", "theta"] * probed + [name for name in offered if name.isidentifier() and not iskeyword(name)]
+        arguments = list(dict.fromkeys(names))
+    return f"def {exercise.name}({', '.join(arguments)}):\n" + textwrap.indent(
+        f"{comment}raise NotImplementedError", "    "
+    )
+
+
+def _notebook(assignment: Assignment) -> str:
+    cells = [("markdown", f"# {escape(assignment.title)}\n\n{assignment.introduction}"), ("code", "import numpy as np")]
     for exercise in assignment.exercises:
-        arguments = ["system", "t", "u", "dt"]
-        if not exercise.is_scheme:
-            offered = [
-                name for name in _offered(assignment, exercise) if name in (*assignment.vary, *exercise.fixed, "h")
-            ]
-            probed = any(criterion.kind == "amplification" for criterion in exercise.criteria)
-            arguments = list(
-                dict.fromkeys(
-                    ["dt", "theta"] * probed + [name for name in offered if name.isidentifier() and name != "lambda"]
-                )
-            )
-        body = textwrap.indent(_comment(exercise.instructions) + "\nraise NotImplementedError", "    ")
-        parts.append(f"def {exercise.name}({', '.join(arguments)}):\n{body}")
-    return "\n\n\n".join(parts) + "\n"
+        cells += [
+            ("markdown", f"## `{exercise.name}`\n\n{exercise.instructions}"),
+            ("code", _stub(assignment, exercise)),
+        ]
+    unrun: dict[str, object] = {"execution_count": None, "outputs": []}
+    document = {
+        "cells": [
+            {"cell_type": kind, "id": f"cell-{n}", "metadata": {}, "source": text, **(unrun if kind == "code" else {})}
+            for n, (kind, text) in enumerate(cells, 1)
+        ],
+        "metadata": {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}},
+        "nbformat": 4,
+        "nbformat_minor": 5,
+    }
+    return json.dumps(document, indent=1) + "\n"
+
+
+def _octave_starter(exercise: Exercise) -> str:
+    instructions = "".join(f"  % {line}\n" for line in clean(exercise.instructions).splitlines())
+    return f"function [x, u] = {exercise.name}(cells, steps, t_end, p)\n{instructions}  error('{NOT_WRITTEN}');\nend\n"
 
 
 def _comment(text: str) -> str:
     return "\n".join(f"# {line}".rstrip() for line in clean(text).splitlines() or [""])
 
 
-_HOW_TO_WORK = """## How to work
+def _how_to_work(assignment: Assignment) -> list[str]:
+    models = [assignment.models[each.problem, each.initial] for each in assignment.exercises if each.is_scheme]
+    needed = {
+        "## How to work\n\nFill in `starter.py` or `starter.ipynb`, and keep the names of the functions.": True,
+        _SCHEMES: bool(models),
+        _WITH_A_FLOW: any(model.velocity for model in models),
+        _IN_A_PLANE: any(model.dimensions > 1 for model in models),
+        _SOLVERS: any(each.languages for each in assignment.exercises),
+        _IN_OCTAVE: assignment.takes_octave,
+        _CHECKING: True,
+    }
+    return [text for text, is_needed in needed.items() if is_needed]
 
-Fill in `starter.py`. A scheme is a function `(system, t, u, dt)` that returns the state at `t + dt`,
+
+_FORBIDDEN = {
+    "catalogue": "schemecheck's own schemes and measurements",
+    "solutions": "the solutions",
+    "integrators": "ready-made integrators, such as `solve_ivp`",
+}
+_SCHEMES = """A scheme is a function `(system, t, u, dt)` that returns the state at `t + dt`,
 for `u_t = D u_xx + f(t, u)`. The state `u` has the shape (species, nodes), with both ends included.
 
 | `system.` | meaning |
@@ -126,8 +181,22 @@ for `u_t = D u_xx + f(t, u)`. The state `u` has the shape (species, nodes), with
 | `jacobian(t, u)` | df/du, shape (species, species, nodes) |
 | `diffusion(u)`, `rhs(t, u)` | `D u_xx`; that plus f |
 | `solve_diffusion(b, a)` | the v with `v - a D v_xx = b` |
-| `solve_coupled(b, a, J)` | the v with `v - a (D v_xx + J v) = b` |
+| `solve_coupled(b, a, J)` | the v with `v - a (D v_xx + J v) = b` |"""
+_WITH_A_FLOW = """Here there is a flow too, with `system.velocity[0]`. On a periodic line the last node is left out, so
+`np.roll(u, 1, axis=1)` holds each node's left neighbour."""
+_IN_A_PLANE = """In two dimensions `u` has the shape (species, nx, ny), with the nodes on the sides included.
+The spacings are `system.h` and `system.hy`."""
+_SOLVERS = """A whole solver is a function of `case`. It returns `x, u`: its points, and the solution there at the end.
 
-Check your work as often as you like, and read the feedback page that this names:
+| `case.` | meaning |
+| --- | --- |
+| `cells`, `steps`, `dt`, `t_end` | the grid and the steps to use |
+| `domain`, `parameters` | the two ends; the model's values by name |
+| `initial(x)`, `source(t, x)` | shape (species, points). Add the source to the reaction |
+| `boundary(side, t, x)` | the data on the `"left"` or `"right"` side, one value a species |"""
+_IN_OCTAVE = """You may hand in the `.m` file instead, written for MATLAB or Octave. It is run in Octave.
+`p` is a struct of the model's values. Call `mms_initial(1, x)`, `mms_source(1, t, x)` and
+`mms_boundary(1, side, t, x)`, where `side` is 1 on the left and 2 on the right."""
+_CHECKING = """Check your work as often as you like, and read the feedback page that this names:
 
     schemecheck grade assignment.toml starter.py --student YOUR_ID --out feedback"""

@@ -1,77 +1,179 @@
-"""Find the students and their files."""
+"""One student's files, and which of them answers each task."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
-from pathlib import Path
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from problems.errors import InputError
-from problems.files import decode
-from verification.course.assignment import Assignment
-from verification.worker.sources import Source, bundle
+from problems.files import decode, read_bytes
+from verification.course.archives import Allowance, files_in, is_zip, unpack
+from verification.course.assignment import Assignment, Exercise
+from verification.course.contents import Contents, contents_of
+from verification.worker.notebooks import SUFFIXES
+from verification.worker.sources import MAX_BUNDLE_BYTES, Source
 
 MAX_FILES = 500
+MAX_UNPACKED_MEGABYTES = 100
+MAX_DEPTH = 3  # of zips within zips
+MAX_DATA_BYTES = 1_000_000  # a larger file that is not code is not copied
+CODE = (*SUFFIXES, ".m")
+_DRAFT = re.compile(r"old|backup|bak\b|draft|copy|checkpoint|demo|test", re.I)
+
+
+class Notice(NamedTuple):
+    """Something that the lecturer should look at."""
+
+    student: str
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Upload:
+    """Where a student's files lie, by the names that the student gave them. `group` names the other members."""
+
+    student: str
+    files: Mapping[str, Path]
+    notices: tuple[Notice, ...] = ()
+    group: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Submission:
-    """A private copy of a student's files; or, without one, the reason."""
+    """A private copy of a student's files; or, without one, the reason. `chosen` is the file for each task."""
 
     student: str
     source: Source | None
     trouble: str = ""
+    chosen: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    group: tuple[str, ...] = ()
+    attempts_a_task: bool = False
+
+    def source_for(self, exercise: Exercise) -> Source | None:
+        return self.source and Source(Path(self.chosen.get(exercise.name, self.source.path)), self.source.files)
 
 
-def _is_clutter(name: str) -> bool:
-    return name.startswith(".") or name in ("__pycache__", "__MACOSX", "venv", "site-packages")
-
-
-def _name(text: str) -> str:
-    return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+def upload_of(path: Path, student: str | None = None, alone: bool = False) -> Upload:
+    """A file that is graded `alone` may import its neighbours. In a class they are other students' work."""
+    student = student or (path.resolve().name if path.is_dir() else path.stem)
+    if path.is_dir():
+        return Upload(student, {each.relative_to(path).as_posix(): each for each in files_in(path)})
+    if alone and path.suffix.lower() == ".m":
+        return Upload(student, {each.name: each for each in (path, *sorted(path.parent.glob("*.m")))})
+    names = Source(path).bundled().files or {} if alone and path.is_file() and not is_zip(path) else {}
+    return Upload(student, {name: path.parent / name for name in (path.name, *names)})
 
 
 def one_submission(assignment: Assignment, path: Path, student: str | None = None, alone: bool = False) -> Submission:
-    """A file that is graded `alone` may import its neighbours. In a class they are other students' work."""
-    student = _name(student or (path.resolve().name if path.is_dir() else path.stem))
+    return submission_of(assignment, upload_of(path, student, alone), main=path.name * (path.suffix.lower() in CODE))
+
+
+def submission_of(assignment: Assignment, upload: Upload, main: str = "") -> Submission:
+    """With `main`, that file is graded whatever the others hold."""
+    student, notices = upload.student, list(upload.notices)
     try:
-        if path.is_dir():
-            return Submission(student, _from_folder(assignment, path))
-        return Submission(
-            student, Source(path).bundled() if alone and path.is_file() else bundle(path, path.parent, [path])
-        )
+        with tempfile.TemporaryDirectory() as scratch:
+            allowance, left_out = Allowance(MAX_FILES, MAX_UNPACKED_MEGABYTES), list[str]()
+            files = _read(dict(_unpacked(upload.files, Path(scratch), allowance, left_out)), left_out)
+        suffixes = CODE if assignment.takes_octave else SUFFIXES
+        code = {name: contents_of(name, decode(files[name])) for name in files if name.lower().endswith(suffixes)}
+        usable = {name: each for name, each in code.items() if not each.damage and main in ("", name)}
+        if not usable:
+            raise InputError(_nothing_to_grade([*files, *left_out], code, suffixes))
     except (InputError, OSError) as error:
-        return Submission(student, None, str(error).replace(str(path.parent) + "/", ""))
-
-
-def _from_folder(assignment: Assignment, folder: Path) -> Source:
-    files = [p for p in folder.rglob("*") if p.is_file() and not any(map(_is_clutter, p.relative_to(folder).parts))]
-    files = [p for p in files if not p.is_symlink() and (p.suffix.lower() == ".py" or p.stat().st_size < 1e6)]
-    scripts = sorted(path for path in files if path.suffix.lower() == ".py")
-    if not scripts or len(files) > MAX_FILES:
-        raise InputError("there is no .py file" if not scripts else f"there are more than {MAX_FILES} files")
-    copy = bundle(scripts[0], folder, files)
-
-    def promise(path: Path) -> tuple[int, int]:
-        """How many tasks the file takes on. An untouched starter beside the real work must not win."""
-        text = decode((copy.files or {})[path.relative_to(folder).as_posix()])
-        defined = sum(
-            bool(re.search(rf"^(def +|from .* import .*)?{e.name}\b", text, re.M)) for e in assignment.exercises
+        reason = re.sub(r"(?<!\w)/\S*/(?=[^/]*$)", "", str(error))
+        return Submission(student, None, reason, notices=tuple(notices), group=upload.group)
+    tasks = [exercise.name for exercise in assignment.exercises]
+    ranked = sorted(usable, key=lambda name: _promise(name, usable[name], tasks), reverse=True)
+    chosen = {task: next((name for name in ranked if task in usable[name].attempts), ranked[0]) for task in tasks}
+    graded = list(dict.fromkeys(chosen.values()))
+    rivals = [
+        name
+        for name in ranked
+        if any(
+            usable[name].attempts.get(task, own) != own
+            for task in tasks
+            if (own := usable[chosen[task]].attempts.get(task))
         )
-        return defined - text.count("raise NotImplementedError"), defined
+    ]
+    notices += [
+        Notice(student, "rival file", f"{name} answers a task too; {', '.join(graded)} is graded") for name in rivals
+    ]
+    text = "".join(each.text for each in code.values())
+    unused = [
+        n
+        for n in files
+        if n not in (*graded, *rivals) and not re.search(rf"\b{re.escape(PurePosixPath(n).stem)}\b", text)
+    ]
+    if ignored := [*unused, *left_out]:
+        notices.append(
+            Notice(student, "ignored", ", ".join(ignored[:12]) + f" and {len(ignored) - 12} more" * (len(ignored) > 12))
+        )
+    if not (attempts := any(task in each.attempts for task in tasks for each in usable.values())):
+        notices.append(
+            Notice(student, "no attempt", f"{ranked[0]} defines none of the tasks, or is the untouched starter")
+        )
+    return Submission(student, Source(Path(ranked[0]), files), "", chosen, tuple(notices), upload.group, attempts)
 
-    return Source(max(scripts, key=promise).relative_to(folder), copy.files)
+
+def _unpacked(
+    files: Mapping[str, Path], scratch: Path, allowance: Allowance, left_out: list[str], depth: int = 1
+) -> Iterator[tuple[str, Path]]:
+    """A zip stands for a folder of its name. A fault in it costs nothing but that zip."""
+    for name, path in files.items():
+        if not is_zip(name):
+            yield name, path
+            continue
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        try:
+            if depth > MAX_DEPTH:
+                raise InputError(f"zips lie within zips beyond the limit of {MAX_DEPTH}")
+            left_out += [f"{each} (a link, or a path that leads outside)" for each in unpack(path, folder, allowance)]
+        except InputError as error:
+            left_out.append(f"{name} ({str(error).removeprefix(path.name).strip()})")
+            continue
+        inner = {f"{name[:-4]}/{each.relative_to(folder).as_posix()}": each for each in files_in(folder)}
+        yield from _unpacked(inner, scratch, allowance, left_out, depth + 1)
 
 
-def find_class(assignment: Assignment, folder: Path, out: Path) -> tuple[list[Submission], list[str]]:
-    """A submission for each file or sub-folder, and the names of other files, which are not graded."""
-    entries = sorted(p for p in folder.iterdir() if not _is_clutter(p.name) and p.resolve() != out.resolve())
-    work = [path for path in entries if path.is_dir() or path.suffix.lower() == ".py"]
-    if not work:
-        raise InputError(f"{folder} holds no .py file and no sub-folder")
-    submissions: dict[str, Submission] = {}
-    for path in work:
-        submission = one_submission(assignment, path)
-        while submission.student in submissions:  # both alice/ and alice.py
-            submission = Submission(f"{submission.student}@{path.name}", submission.source, submission.trouble)
-        submissions[submission.student] = submission
-    return list(submissions.values()), [_name(path.name) for path in entries if path not in work]
+def _read(paths: Mapping[str, Path], left_out: list[str]) -> dict[str, bytes]:
+    if len(paths) > MAX_FILES:
+        raise InputError(f"there are more than {MAX_FILES} files")
+    files, size = {}, 0
+    for name, path in sorted(paths.items(), key=lambda each: not each[0].lower().endswith(CODE)):
+        if name.lower().endswith(CODE):
+            files[name] = read_bytes(path, MAX_BUNDLE_BYTES)
+        elif path.stat().st_size < min(MAX_DATA_BYTES, MAX_BUNDLE_BYTES - size):
+            files[name] = read_bytes(path, MAX_DATA_BYTES)
+        else:
+            left_out.append(name)
+        if (size := size + len(files.get(name, b""))) > 2 * MAX_BUNDLE_BYTES:
+            raise InputError(f"the code exceeds the limit of {2 * MAX_BUNDLE_BYTES / 1e6:g} MB")
+    return files
+
+
+def _nothing_to_grade(names: list[str], code: Mapping[str, Contents], suffixes: tuple[str, ...]) -> str:
+    if damage := [each.damage for each in code.values() if each.damage]:
+        return damage[0]
+    kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+    return f"there is no {kinds} file, only {', '.join(names[:5])}" if names else "nothing was handed in"
+
+
+def _promise(name: str, contents: Contents, tasks: list[str]) -> tuple[object, ...]:
+    """First by the tasks that it takes on; among rivals, by the name that looks the latest."""
+    stem = PurePosixPath(name).stem
+    return (
+        sum(task in contents.attempts for task in tasks),
+        sum(task in contents.functions for task in tasks if task in contents.attempts),
+        not _DRAFT.search(name),
+        "final" in stem.lower(),
+        [int(number[:9]) for number in re.findall(r"\d+", stem)],
+        sum(task in contents.text for task in tasks),
+        stem != "starter",
+        -name.count("/"),
+        name,
+    )

@@ -14,7 +14,7 @@ from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of, space_of
 from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
-from verification.measure.amplification import Probe
+from verification.measure.amplification import NONLINEAR, Probe
 from verification.measure.cost import affordable
 from verification.measure.disturbance import Disturbed, needs_own_grid
 from verification.measure.positivity import WINDOW, attack_steps, require_non_negative, rough_data
@@ -206,6 +206,9 @@ def _stable(scheme: BlackBox, model: Model, about: str | None, smallest: float, 
     )
     if not needs_own_grid(model) or frozen.good == 0 or own.grows_by_itself:
         return frozen
+    if frozen.bad and frozen.defect > NONLINEAR and model.boundary != "periodic":
+        # The step has its sides built in, so the periodic probe says nothing about its transport.
+        frozen = replace(_von_neumann(scheme, model.without_transport(), about, smallest, effort), criterion="stable")
     # For diffusion alone, freezing D at its largest errs on the safe side, and the own grid has the last word.
     decides = bool(model.varying and frozen.bad) and not model.velocity and not any(model.reactions)
     dts = ladder(min(smallest, frozen.good), frozen.good * (4 if decides else 1), 2 if frozen.bad else 8)

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from problems.codegen import compile_expressions
@@ -15,6 +14,7 @@ from verification.solvers.case import Caller, Case, Functions
 from verification.solvers.output import Output, Setting
 from verification.solvers.runs import Unusable
 from verification.worker.client import Limits, Worker
+from verification.worker.rules import Rules
 from verification.worker.sources import Source
 
 
@@ -50,10 +50,10 @@ class FileSolver(ExitStack):
     runs_alone = False
     asked: frozenset[str] | None = None
 
-    def __init__(self, path: Path, function: str, limits: Limits) -> None:
+    def __init__(self, source: Source, function: str, limits: Limits, rules: Rules | None = None) -> None:
         super().__init__()
-        self.name = path.stem if function == "solve" else f"{path.stem}:{function}"
-        self._source, self._function, self._limits = Source(path.resolve()), function, limits
+        self.name = source.path.stem + f":{function}" * (function != "solve")
+        self._source, self._function, self._limits, self._rules = source, function, limits, rules
         self._idle: list[Worker] = []
 
     def run(self, model: Equation, given: Given, setting: Setting, seconds: float) -> Output:
@@ -69,6 +69,6 @@ class FileSolver(ExitStack):
         with suppress(IndexError):
             return self._idle.pop()
         try:
-            return self.enter_context(Worker(self._source, self._limits))
+            return self.enter_context(Worker(self._source, self._limits, self._rules))
         except SchemeCrash as error:
-            raise Unusable(str(error)) from None
+            raise Unusable(str(error)) from error

@@ -1,8 +1,7 @@
 """The full examination of one whole solver."""
 
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from problems.errors import InputError, NotApplicable, unknown
 from problems.model import Model
 from schemes.faults import SchemeCrash
 from schemes.scheme import STEP_LIMITS, Claims, claims_from
-from verification.checks.claims import CLAIMS, accounted, is_at_stake, made
+from verification.checks.claims import CLAIMS, accounted, made
 from verification.checks.stability import claimed_limit
 from verification.checks.trial import Claimant, describe_model
 from verification.results import Check, Results
@@ -30,6 +29,8 @@ from verification.solvers.programs import Program, ProgramSolver
 from verification.solvers.runs import OutOfTime, Runs, Solver
 from verification.solvers.study import Study
 from verification.worker.client import Limits
+from verification.worker.notebooks import SUFFIXES
+from verification.worker.sources import Source, file_and_name
 
 SolverLike = str | Path | Program | Callable[[Case], Any]
 RUN_SECONDS = 60
@@ -54,11 +55,10 @@ def examine_solver(
     stated, equation = claims_from(dict(claims)), Equation.of(model)
     _refuse_bad_input(stated, equation, only)
     limits = limits or Limits(step_seconds=RUN_SECONDS)
-    kinds = {kind for name in only or KINDS for kind in (ORDER_KINDS if name == "order" else [name])}
     with _opened(solver, equation, takes_source, limits) as opened, np.errstate(all="ignore"):
         who, runs = Claimant(opened.name, stated, equation), Runs(opened, equation, limits, jobs or os.cpu_count() or 1)
         try:
-            checks = tuple(_checks(who, _first_study(runs, takes_source), kinds))
+            checks = tuple(checks_of(who, first_study(runs, takes_source), _wanted(stated, only)))
         except SchemeCrash as error:
             checks = (who.check("load", "error", f"{str(error)[0].upper()}{str(error)[1:]}", unmeasured=True),)
     about = {"description": "A whole solver.", "source": "", "claims": asdict(stated)}
@@ -86,16 +86,13 @@ def _opened(solver: SolverLike, model: Equation, takes_source: bool, limits: Lim
         return FunctionSolver(solver)
     if not isinstance(solver, str | Path):
         raise InputError(f"a solver is a function, a file or a Program, not a {type(solver).__name__}")
-    chosen = re.fullmatch(r"(.+\.py):(\w+)", str(solver), re.IGNORECASE)
-    path, function = (Path(chosen[1]), chosen[2]) if chosen else (Path(solver), "solve")
-    if not path.is_file():
-        raise InputError(f"cannot read {path}: there is no such file")
-    if path.suffix.lower() != ".py":
+    path, function = file_and_name(str(solver), "solve")
+    if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path} is not a Python file; for a program, give --run, with --build and --language")
-    return FileSolver(path, function, limits)
+    return FileSolver(Source(path.resolve()), function, limits)
 
 
-def _first_study(runs: Runs, takes_source: bool) -> Study:
+def first_study(runs: Runs, takes_source: bool) -> Study:
     study = Study(runs, pose(runs, takes_source))
     study.require_refinement()
     return study
@@ -123,12 +120,17 @@ def _with_averages(study: Study) -> Study:
     return study.of(averaged) if np.abs(finest.values - gap).max() < 0.5 * finest.size else study
 
 
-def _checks(who: Claimant, study: Study, kinds: set[str]) -> Iterator[Check]:
-    def is_wanted(kind: str, variant: str = "") -> bool:
-        is_claimed = is_at_stake(who.claims, kind, variant) and kind != "consistency"
-        return is_claimed or (kind in kinds and variant != "tvd")
+def _wanted(claims: Claims, only: Sequence[str]) -> set[tuple[str, str]]:
+    """The kinds and variants of the checks that are named, and of those on which a claim rests."""
+    named = {kind for name in only or KINDS for kind in (ORDER_KINDS if name == "order" else [name])}
+    variants = {"max-dt": ("positive-rough", "stable")}
+    claimed = {(CLAIMS[name].kind, CLAIMS[name].variant) for name in made(claims) if name != "consistent_along"}
+    claimed |= {("consistency", "")} if claims.consistent_along > 1 else set()
+    return claimed | {(kind, variant) for kind in named for variant in variants.get(kind, [""])}
 
-    if any(map(is_wanted, ORDER_KINDS)):
+
+def checks_of(who: Claimant, study: Study, wanted: Collection[tuple[str, str]]) -> Iterator[Check]:
+    if any(kind in ORDER_KINDS for kind, _ in wanted):
         study = _with_averages(_without_side_data(study))
     judge = Judge(replace(who, model=study.model), study)
     why_no_step = study.inseparable * study.sets_its_own_step
@@ -144,11 +146,11 @@ def _checks(who: Claimant, study: Study, kinds: set[str]) -> Iterator[Check]:
         ("max-dt", "tvd"): bounds.tvd,
     }
     for (kind, variant), measure in measurements.items():
-        if is_wanted(kind, variant):
+        if (kind, variant) in wanted:
             study.runs.restart_clock()
             yield _guarded(measure, partial(who.check, kind, variant=variant, unmeasured=True), kind in ORDER_KINDS)
     for kind, reason in BEYOND_REACH.items():
-        if any(CLAIMS[name].kind == kind for name in made(who.claims)):
+        if (kind, "") in wanted:
             yield who.check(kind, "info", f"Not measured: {reason}.", unmeasured=True)
 
 

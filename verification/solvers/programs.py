@@ -93,7 +93,7 @@ class ProgramSolver(ExitStack):
         self._latest: Path | None = None
         self._has_run, self._building = False, threading.Lock()
         self._scratch = Path(self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-        self._processes = self.enter_context(Processes(self._folder, self._scratch, limits.megabytes))
+        self._processes = self.enter_context(Processes(self._folder, self._scratch, limits.megabytes, limits.account))
 
     def run(self, model: Equation, given: Given, setting: Setting, seconds: float) -> Output:
         values: dict[str, object] = {"steps": setting.steps, "dt": setting.dt, "t_end": setting.t_end}
@@ -101,6 +101,8 @@ class ProgramSolver(ExitStack):
         built = self._built(given, values)
         with tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as own:
             out, before = Path(own) / "out.txt", None if self._has_run else _listing(self._folder, built)
+            if self._limits.account:
+                self._limits.account.give(Path(own))
             printed = self._processes.run(self._run.filled(values | {"dir": built, "out": out}), seconds)
             self.runs_alone |= before is not None and before != _listing(self._folder, built)
             self._has_run = True
@@ -120,6 +122,9 @@ class ProgramSolver(ExitStack):
             folder = self._builds.get(key) or Path(tempfile.mkdtemp(dir=self._scratch))
             for name, code in generate(given, self._language).items() if is_new and self._language else ():
                 (folder / name).write_text(code, "ascii")
+            if is_new and self._limits.account:
+                self._scratch.chmod(0o711)
+                self._limits.account.give(folder)
             if self._build and (is_new or (self.runs_alone and folder != self._latest)):
                 self._make(self._build.filled({**values, "dir": folder}))
             self._builds[key] = self._latest = folder

@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.equation import Equation
 from problems.given import Given
-from schemes.faults import SchemeCrash, Stalled
+from schemes.faults import Forbidden, SchemeCrash, Stalled, Unwritten
 from verification.solvers.output import Output, Setting
 from verification.solvers.points import cells_for, placed
 from verification.worker.client import Limits
@@ -79,7 +79,7 @@ class Runs:
             output = self.solver.run(
                 self.model, given, setting, min(allowed, 5 + 10 * self._longest) if is_risky else allowed
             )
-        except Unusable:
+        except (Unusable, Forbidden, Unwritten):
             raise
         except Stalled as error:
             if is_risky:

@@ -4,7 +4,6 @@ import contextlib
 import json
 import logging
 import math
-import os
 import pickle
 import re
 import subprocess
@@ -25,10 +24,12 @@ from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_u
 from schemes.stepping import Manner, Stretch
 from schemes.system import System
 from verification.siblings import ROOT
-from verification.worker.processes import ONE_THREAD, ending, printable, stop
+from verification.worker.processes import ONE_THREAD, Account, as_a_child, ending, printable, stop
+from verification.worker.rules import Rules
 from verification.worker.sources import Source
 
 MAX_REPLY_VALUES = 60_000_000
+LIBRARY_SECONDS = 5  # a task's limit for one call is tight, so its file gets this much more for its imports
 _MARK = b"\0mark\0"
 _FAULT_REPORT = r"Timeout \([\d:.]+\)!|Fatal Python error"
 _LAUNCH = (
@@ -42,6 +43,7 @@ class Limits:
     seconds: float = 300  # for one measurement
     step_seconds: float = 10  # for one step, or for loading the file
     megabytes: int = 2048
+    account: Account | None = None  # whom the code runs as, if not as ourselves
 
     def __post_init__(self) -> None:
         for what, value in (("time", self.seconds), ("step time", self.step_seconds), ("memory", self.megabytes)):
@@ -55,8 +57,8 @@ class Worker:
     batched = False
     multistep = False
 
-    def __init__(self, source: Source, limits: Limits) -> None:
-        self.source, self.limits = source, limits
+    def __init__(self, source: Source, limits: Limits, rules: Rules | None = None) -> None:
+        self.source, self.limits, self.rules = source, limits, rules
         self.declaration: dict[str, Any] = {}
         self.manner = Manner()
         self.death: SchemeCrash | None = None
@@ -67,24 +69,26 @@ class Worker:
 
     def __enter__(self) -> "Worker":
         with contextlib.ExitStack() as stack:
-            path, folder = self.source.path, None
+            path, folder, account = self.source.path, None, self.limits.account
             if self.source.files is not None:
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
                 path = self.source.unpack(folder)
+                if account:
+                    account.give(folder)
             pipe = subprocess.PIPE
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _LAUNCH, str(ROOT)],
+                [sys.executable, "-P", *(account.launch if account else ("-c", _LAUNCH, str(ROOT)))],
                 **{"stdin": pipe, "stdout": pipe, "stderr": pipe},  # type: ignore[call-overload]
-                cwd=folder,
-                env=os.environ | _ENVIRONMENT,
-                start_new_session=True,
+                **as_a_child(account, _ENVIRONMENT),
+                cwd=folder and path.parent,
             )
             self._drain = threading.Thread(target=self._keep_last_output, daemon=True)
             self._drain.start()
             stack.callback(self._close)
             threading.Thread(target=self._watch, daemon=True).start()
             try:
-                self._ask("load", str(path), self.limits.megabytes, grace=30)
+                seconds = self.limits.step_seconds + LIBRARY_SECONDS if self.rules else None
+                self._ask("load", str(path), self.limits.megabytes, self.rules, grace=30, seconds=seconds)
             except SchemeCrash:
                 self.show_output("before it failed")
                 raise
@@ -110,9 +114,8 @@ class Worker:
     def restart_clock(self) -> None:
         self._spent = 0.0
 
-    def load_scheme(self, name: str, withheld: tuple[str, ...] = ()) -> None:
-        """`withheld` names helpers of the system that the scheme must do without."""
-        self.declaration = self._ask("scheme", name, withheld)[0]
+    def load_scheme(self, name: str) -> None:
+        self.declaration = self._ask("scheme", name)[0]
         self.multistep = bool(self.declaration["multistep"])
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
@@ -135,9 +138,9 @@ class Worker:
         return header["asked"], table
 
     def _ask(
-        self, action: str, *arguments: Any, grace: float = 3, seconds: float = math.inf
+        self, action: str, *arguments: Any, grace: float = 3, seconds: float | None = None
     ) -> tuple[dict[str, Any], Array]:
-        allowed = min(self.limits.step_seconds, self.limits.seconds, seconds)
+        allowed = min(seconds or self.limits.step_seconds, self.limits.seconds)
         if self.death:
             raise self.death
         if self._spent > self.limits.seconds:

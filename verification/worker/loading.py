@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import FileFinder, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -12,9 +12,19 @@ from problems.errors import unknown
 from problems.files import decode
 from schemes.scheme import Scheme
 from verification.siblings import ROOT, SIBLINGS
+from verification.worker.lenient import run_leniently
+from verification.worker.notebooks import is_notebook, pieces_of
 
 
-def load_module(path: Path) -> ModuleType:
+class _LenientLoader(SourceFileLoader):
+    """For the modules beside a student's file, which may hold demonstrations too."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        run_leniently(pieces_of(self.path, decode(self.get_data(self.path))), vars(module))
+
+
+def load_module(path: Path, task: str | None = None) -> ModuleType:
+    """A script is run as it is. A notebook, or the file for a `task`, is run for the sake of its definitions."""
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(path.parent))
     for name in (*SIBLINGS, "verification"):
@@ -23,7 +33,13 @@ def load_module(path: Path) -> ModuleType:
             _share_name(importlib.import_module(name), theirs)
     module = sys.modules["_users_file"] = ModuleType("_users_file")
     module.__file__ = str(path)
-    exec(compile(decode(path.read_bytes()), str(path), "exec"), vars(module))
+    text = decode(path.read_bytes())
+    if task:
+        sys.path_importer_cache[str(path.parent)] = FileFinder(str(path.parent), (_LenientLoader, [".py"]))
+    if task or is_notebook(path):
+        run_leniently(pieces_of(path, text), vars(module), [task] if task else None)
+    else:
+        exec(compile(text, str(path), "exec"), vars(module))
     return module
 
 

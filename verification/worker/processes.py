@@ -9,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +21,33 @@ MAX_OUTPUT_BYTES = 200_000_000
 RUNTIME_MEGABYTES = 400  # what an interpreter and its BLAS reserve before the user's code starts
 LAST_LINES = 15
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Account:
+    """An unprivileged user, with a copy of our packages that it can read and a home that it can write to."""
+
+    user: int
+    group: int
+    library: Path
+    home: Path
+
+    @property
+    def launch(self) -> tuple[str, ...]:
+        """Python's arguments for a worker that runs as this user."""
+        return str(Path(__file__).with_name("unprivileged.py")), str(self.user), str(self.group), str(self.library)
+
+    def give(self, folder: Path) -> None:
+        for path in (folder, *folder.rglob("*")):
+            os.chown(path, self.user, self.group, follow_symlinks=False)
+
+
+def as_a_child(account: Account | None, environment: Mapping[str, str]) -> dict[str, Any]:
+    """The options of `Popen` for a process that can be stopped with all that it starts."""
+    options: dict[str, Any] = {"env": os.environ | dict(environment), "start_new_session": True}
+    if account:
+        options["env"] |= {"HOME": str(account.home), "PYTHONPATH": ""}
+    return options
 
 
 def stop(process: "subprocess.Popen[Any]") -> None:
@@ -43,10 +71,13 @@ def printable(text: str) -> str:
 class Processes:
     """They start in `folder`, and keep their temporary files in `scratch`."""
 
-    def __init__(self, folder: Path, scratch: Path, megabytes: int) -> None:
+    def __init__(self, folder: Path, scratch: Path, megabytes: int, account: Account | None = None) -> None:
         self._folder, self._scratch, self._megabytes = folder, scratch, megabytes
-        self._environment = os.environ | ONE_THREAD | {"TMPDIR": str(scratch), "PYTHONDONTWRITEBYTECODE": "1"}
-        self._environment.pop("PYTHONSAFEPATH", None)  # set for our own sake; a script may import its neighbours
+        # PYTHONSAFEPATH is set for our own sake; a script may import its neighbours.
+        own = {"TMPDIR": str(scratch), "PYTHONDONTWRITEBYTECODE": "1", "PYTHONSAFEPATH": ""}
+        self._options = as_a_child(account, ONE_THREAD | own)
+        if account:
+            self._options |= {"user": account.user, "group": account.group, "extra_groups": []}
         self._running: set[subprocess.Popen[bytes]] = set()
         self._lock, self._closed = threading.Lock(), False
 
@@ -95,9 +126,7 @@ class Processes:
             if self._closed:
                 raise KeyboardInterrupt
             try:
-                process = subprocess.Popen(
-                    words, cwd=self._folder, env=self._environment, start_new_session=True, **streams
-                )
+                process = subprocess.Popen(words, cwd=self._folder, **self._options, **streams)
             except OSError as error:
                 is_here = not shutil.which(words[0]) and (self._folder / words[0]).is_file() and os.sep not in words[0]
                 hint = f"; write it as ./{words[0]}" * is_here

@@ -9,7 +9,6 @@ import pickle
 import sys
 import warnings
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +23,10 @@ from schemes.system import System
 from verification.solvers.case import Caller, Functions
 from verification.solvers.output import Setting
 from verification.worker.loading import find, load_module
+from verification.worker.rules import Rules
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
 LIBRARY_MEGABYTES = 160  # address space that SciPy and BLAS reserve when they are first used
-# Withholding a helper also withholds those that would do its work.
-_SAME_WORK = {"diffusion": ("rhs", "along"), "reaction": ("rhs",), "solve_diffusion": ("solve_along",)}
 Reply = tuple[dict[str, Any], Array | None]
 
 
@@ -37,16 +35,17 @@ class Server:
         self.systems: dict[int, System] = {}
         self.solvers: dict[str, Caller] = {}
 
-    def load(self, path: str, megabytes: int) -> Reply:
+    def load(self, path: str, megabytes: int, rules: Rules | None) -> Reply:
         _limit_memory(megabytes)
+        if rules:
+            rules.enforce()
         try:
-            self.module = load_module(Path(path))
+            self.module = load_module(Path(path), rules.task if rules else None)
         except InputError as error:  # a faulty declaration is a fault in the file
             raise SchemeCrash(describe(error)) from None
         return {}, None
 
-    def scheme(self, name: str, withheld: tuple[str, ...]) -> Reply:
-        self.withheld = (*withheld, *(other for helper in withheld for other in _SAME_WORK.get(helper, ())))
+    def scheme(self, name: str) -> Reply:
         found = find(self.module, name)
         if not callable(found):
             raise InputError(f"'{name}' must be a step function, but its type is {type(found).__name__}")
@@ -62,8 +61,6 @@ class Server:
         self.stepper.manner = manner
         if system is not None:
             self.systems[key] = system
-            for helper in self.withheld:
-                setattr(system, helper, partial(_refuse, helper))
         stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
         header = {"seconds": stretch.seconds, "work": stretch.work, "record": stretch.record}
         return header | {"breakdown": stretch.breakdown and asdict(stretch.breakdown)}, stretch.states
@@ -95,10 +92,6 @@ class Server:
         return {}, values
 
 
-def _refuse(helper: str, *_: object, **__: object) -> None:
-    raise AttributeError(f"system.{helper} may not be used in this task")
-
-
 def _limit_memory(megabytes: int) -> None:
     """The user's allowance, on top of the address space that Python and the libraries reserve."""
     if sys.platform == "linux":
@@ -128,7 +121,7 @@ def main() -> None:
         except InputError as error:
             header, values = {"input": str(error), "declined": isinstance(error, NotApplicable)}, None
         except BaseException as error:
-            crash = error if isinstance(error, SchemeCrash) else crash_from(error)
+            crash = crash_from(error)
             header, values = {"crash": str(crash), "label": crash.label}, None
         with contextlib.suppress(Exception):  # the user's code may have replaced or closed it
             sys.stdout.flush()

@@ -41,6 +41,15 @@ class Source:
         return folder / self.path
 
 
+def file_and_name(text: str, usual: str) -> tuple[Path, str]:
+    """From `FILE` or `FILE:name`."""
+    chosen = re.fullmatch(r"(.+\.(?:py|ipynb)):(\w+)", text, re.IGNORECASE)
+    path, name = (Path(chosen[1]), chosen[2]) if chosen else (Path(text), usual)
+    if not path.is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    return path, name
+
+
 def bundle(main: Path, folder: Path, paths: Iterable[Path]) -> Source:
     files: dict[str, bytes] = {}
     size = 0

@@ -1,0 +1,147 @@
+"""What a student's file may hold besides its answers, and what it may not use."""
+
+import json
+
+import pytest
+from helpers import EULER, needs
+
+from verification.course.assignment import read_assignment, shipped
+from verification.course.copies import likeness, solutions_for
+from verification.course.grading import grade_of
+from verification.course.handout import starters
+from verification.course.submissions import one_submission
+
+LIMIT = "def stability_limit(d, k, h):\n    return 2 / (k + 4 * d / h**2)\n"
+
+
+def marked(write, name, task, text, file="work.py"):
+    assignment = read_assignment(shipped()[name])
+    exercises = [each for each in assignment.exercises if each.name == task]
+    return grade_of(assignment, exercises, one_submission(assignment, write(file, text), "s001"))["tasks"][0]
+
+
+def notebook(*cells):
+    listed = [{"cell_type": "markdown", "source": "# Title"}, *({"cell_type": "code", "source": c} for c in cells)]
+    return json.dumps({"cells": listed})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LIMIT + "d = float(input('d? '))\nprint(stability_limit(d, 1, 1))",
+        "import time\ntime.sleep(60)\n" + LIMIT,
+        LIMIT + "while True:\n    try:\n        input()\n    except:\n        pass",
+        "import no_such_library\nfrom scipy.integrate import solve_ivp\n" + LIMIT + "solve_ivp(0)\nraise SystemExit",
+        "import time\nfour = time.sleep(1.5) or 4\n" + LIMIT.replace("4", "four"),
+    ],
+    ids=range(5),
+)
+def test_a_demonstration_costs_nothing(write, text):
+    assert marked(write, "explicit-euler", "stability_limit", text)["score"] == 3
+
+
+def test_an_error_that_the_answer_depends_on_is_shown(write):
+    task = marked(write, "explicit-euler", "stability_limit", "four = 1 / 0\n" + LIMIT.replace("4", "four"))
+    assert task["score"] == 0 and "work.py, line 1: ZeroDivisionError" in task["checks"][0]["feedback"]
+
+
+@pytest.mark.parametrize(
+    ("head", "update"),
+    [
+        ("from scipy.integrate import solve_ivp", "solve_ivp(s.rhs, (t, t + dt), u)"),
+        ("import scipy.integrate as si", "si.odeint(s.rhs, u, [t, t + dt])"),
+        ("import importlib", "importlib.import_module('schemes.catalogue').CATALOGUE['forward-euler'](s, t, u, dt)"),
+        ("from schemes import *", "CATALOGUE['forward-euler'](s, t, u, dt)"),
+        ("from schemes.catalogue.published import forward_euler", "forward_euler(s, t, u, dt)"),
+        ("import schemes", "schemes.runge_kutta([[]], [1])(s, t, u, dt)"),
+        (
+            "import importlib",
+            "importlib.import_module('verification.course.assignments.2-theta-method').explicit_step(s, t, u, dt)",
+        ),
+        (
+            "import runpy",
+            f"runpy.run_path({str(shipped()['theta-method'].with_suffix('.py'))!r})['explicit_step'](s, t, u, dt)",
+        ),
+        ("from schemes import System\nkept = System.diffusion", "u + dt * (kept(s, u) + s.reaction(t, u))"),
+        ("import copy", "u + dt * copy.copy(s).rhs(t, u)"),
+        ("", "u + dt * (s._space.diffusion(u) + s.reaction(t, u))"),
+    ],
+    ids=range(11),
+)
+def test_the_ordinary_ways_round_a_task_earn_nothing(write, head, update):
+    task = marked(
+        write, "theta-method", "explicit_step", f"{head}\ndef explicit_step(s, t, u, dt):\n    return {update}"
+    )
+    assert task["score"] == 0 and {check["fault"] for check in task["checks"]} == {"forbidden"}
+
+
+def test_explicit_midpoint_has_a_step_limit_from_diffusion(write):
+    text = "def second_order_step(s, t, u, dt): return u + dt * s.rhs(t + dt / 2, u + dt / 2 * s.rhs(t, u))"
+    task = marked(write, "influenza-table", "second_order_step", text)
+    assert [check["label"] for check in task["checks"] if check["fault"]] == ["no step limit from diffusion"]
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_a_near_copy_is_flagged_and_the_starter_is_not(name, tmp_path):
+    assignment, text = read_assignment(shipped()[name]), shipped()[name].with_suffix(".py").read_text()
+    solutions = solutions_for(assignment, tmp_path)
+    assert likeness("".join(line.split("#")[0] + "\n" for line in text.splitlines()), solutions)
+    assert not any(likeness(each, solutions) for each in starters(assignment).values())
+
+
+def test_new_names_do_not_hide_a_copy_and_a_short_right_answer_is_none(tmp_path):
+    text = shipped()["theta-method"].with_suffix(".py").read_text().replace("known", "b").replace("system", "s")
+    text = "".join(line.split("#")[0] + "\n" for line in text.replace("theta,", "w,").splitlines())
+    assert likeness(text, solutions_for(read_assignment(shipped()["theta-method"]), tmp_path))
+    honest = (
+        EULER.replace("step", "euler_step") + LIMIT + LIMIT.replace("stability", "positivity").replace("2 /", "1 /")
+    )
+    assert not likeness(honest, solutions_for(read_assignment(shipped()["explicit-euler"]), tmp_path))
+
+
+def test_a_title_is_no_encoding_line(write):
+    text = (
+        shipped()["explicit-euler"]
+        .read_text()
+        .replace("Explicit Euler and its step limit", "Week 3 coding: explicit Euler")
+    )
+    files = starters(read_assignment(write("a.toml", text)))
+    compile(files["starter.py"].encode(), "starter.py", "exec")
+    assert (
+        marked(write, "explicit-euler", "euler_step", files["starter.ipynb"], "s.ipynb")["checks"][0]["fault"]
+        == "not attempted"
+    )
+
+
+def test_check_reads_a_notebook_and_locates_errors_by_cell(cli, write):
+    magics = "%matplotlib inline\nfiles = !ls\nif True:\n    !echo \\\n  hello\nn = (7\n  % 4)\nlen?"
+    write("a.ipynb", notebook(magics, "%%bash\nexit 1", "%%time\n" + EULER.replace("dt *", "(n - 2) * dt *")))
+    assert cli("check a.ipynb --order-time 1 --only order-time").status == 0
+    write("b.ipynb", notebook("x = 1", EULER.replace("rhs", "rsh")))
+    assert "b.ipynb, cell 3, line 2: AttributeError" in cli("check b.ipynb").out
+    write("c.ipynb", notebook(EULER, EULER.replace("):", ")")))
+    assert "c.ipynb, cell 3, line 1: SyntaxError" in cli("check c.ipynb").out
+
+
+def test_a_whole_solver_for_octave(write):
+    needs("octave")
+    text = shipped()["whole-solver"].with_suffix(".m").read_text()
+    assert marked(write, "whole-solver", "rod_solver", text, "mine v2.m")["score"] == 10
+    ready_made = text.replace("  for n", "  ode45(@(t, u) u, [0, 1], 1);\n  for n")
+    assert (
+        "ode45 may not be used"
+        in marked(write, "whole-solver", "rod_solver", ready_made, "a.m")["checks"][0]["feedback"]
+    )
+
+
+def test_without_octave_the_score_is_empty_and_not_zero(cli, write, tmp_path, monkeypatch):
+    cli("assignment new whole-solver hw")
+    write("class/s001.m", (tmp_path / "hw/instructor/rod_solver.m").read_text())
+    monkeypatch.setenv("PATH", "")
+    cli("grade hw class --out out")
+    assert (
+        (tmp_path / "out/grades.csv")
+        .read_text()
+        .splitlines()[1]
+        .startswith("s001,,10,,rod_solver could not be marked: Octave")
+    )

@@ -1,0 +1,105 @@
+"""Mark a task whose answer is a number or a formula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from problems import Model
+from problems.errors import InputError
+from problems.expressions import number
+from problems.files import words
+from problems.modelfile import with_parameters
+from schemes import CATALOGUE, System
+from schemes.faults import Missing, SchemeCrash
+from schemes.stepping import InProcess
+from verification import exhibits
+from verification.analysis.equilibria import uniform_state
+from verification.course.assignment import Criterion, Exercise, formula
+from verification.course.marks import Mark
+from verification.measure.amplification import Probe
+from verification.measure.limits import largest_step
+from verification.measure.modified import modified_equation
+from verification.measure.rates import fastest_rate
+from verification.worker.client import Worker
+
+
+@dataclass(frozen=True)
+class AnswerMarker:
+    worker: Worker
+    exercise: Exercise
+    model: Model
+    offered: dict[str, float]
+
+    def answer(self, count: int, **more: float) -> Any:
+        try:
+            answer = self.worker.value(self.exercise.name, self.offered | more).ravel()
+        except InputError as error:
+            raise Missing(str(error)) from None
+        if len(answer) != count:
+            raise SchemeCrash(f"{self.exercise.name} must give {count} number{'s' * (count > 1)}, not {len(answer)}")
+        return answer
+
+    def mark(self, criterion: Criterion) -> Mark:
+        options = criterion.options
+        if criterion.kind == "amplification":
+            return self._amplification(options["scheme"])
+        if criterion.kind == "value":
+            return self._compare([formula(options["equals"], self.offered)], options)
+        if criterion.kind == "numerical-diffusion":
+            found = modified_equation(
+                InProcess(CATALOGUE[options["scheme"]]), self.model, self.model.scales, self.offered["dt"]
+            )
+            return self._compare([found.coefficients[2] - found.own[2]], options)
+        swept = [{name: number(value)} for name, listed in options.get("sweep", {}).items() for value in listed] or [{}]
+        scheme, watch = InProcess(CATALOGUE[options["scheme"]]), words(options.get("watch", ()))
+        limits = [
+            largest_step(scheme, with_parameters(self.model, each), options["criterion"], watch=watch) for each in swept
+        ]
+        return self._compare([np.inf if limit.bad is None else limit.good for limit in limits], options)
+
+    def _compare(self, expected: list[float], options: Mapping[str, Any]) -> Mark:
+        answer, tolerance = self.answer(len(expected)), options.get("tolerance", 0.01)
+        right = np.isclose(answer, expected, rtol=tolerance, atol=1e-14)
+        shown = ", ".join(f"{value:.6g}" for value in answer)
+        if right.all():
+            return Mark("", f"{shown}: right, to within {100 * tolerance:g} %.")
+        for mistake in options.get("mistakes", []):
+            if np.allclose(answer, formula(mistake["equals"], self.offered), rtol=tolerance, atol=0):
+                return Mark(str(mistake["says"]), f"{shown} is what you get if {mistake['says']}.")
+        sides = ", ".join(
+            "right" if ok else "too large" if a > e else "too small" if a < e else "not a number"
+            for ok, a, e in zip(right, answer, expected)
+        )
+        return Mark("wrong value", f"{shown}: {sides}. It must be within {100 * tolerance:g} %, for your own values.")
+
+    def _amplification(self, name: str) -> Mark:
+        model = self.model.unforced()
+        probe = Probe(InProcess(CATALOGUE[name]), model, uniform_state(model, None)[1])
+        dts = np.array([0.3, 1.7, 40]) / fastest_rate(model, System.of(model))
+        modes = np.unique(np.linspace(0, len(probe.wavenumbers) - 1, 11).astype(int))
+        angles = probe.wavenumbers[modes] * model.h
+        probed = np.array([probe.at(dt).matrices[modes, 0, 0].real for dt in dts])
+        given = np.array([[self.answer(1, dt=float(dt), theta=float(angle))[0] for angle in angles] for dt in dts])
+        right = np.isclose(given, probed, rtol=1e-6, atol=1e-6)
+        curves = [
+            exhibits.series("your formula", angles, np.clip(given[1], -1e6, 1e6), "marked"),
+            exhibits.series("probed", angles, probed[1], "guide"),
+        ]
+        data = {
+            "plots": [exhibits.lines(f"Amplification at dt = {dts[1]:.3g}", "theta (radians)", "G (per step)", curves)]
+        }
+        if right.all():
+            return Mark("", f"It agrees with the probed factor at {right.size} pairs of dt and theta.", data)
+        if np.allclose(given, np.abs(probed), rtol=1e-6, atol=1e-6):
+            return Mark("modulus for factor", "This is |G|. Give G itself, whose sign shows the oscillation.", data)
+        if right[:, 0].all():
+            return Mark(
+                "diffusion term", "Right at theta = 0, wrong for shorter waves: look at the diffusion term.", data
+            )
+        return Mark(
+            "reaction term",
+            "Wrong already at theta = 0, where diffusion plays no part: look at the reaction term.",
+            data,
+        )

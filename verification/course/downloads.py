@@ -1,0 +1,239 @@
+"""From a class's download to each student's latest files."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from problems.errors import InputError
+from verification.course.archives import Allowance, files_in, is_clutter, is_zip, unpack
+from verification.course.assignment import Assignment, same_id
+from verification.course.platforms import Label, label_of
+from verification.course.roster import Member, Roster, folded
+from verification.course.submissions import CODE, Notice, Upload, submission_of
+
+MAX_FILES, MAX_MEGABYTES = 50_000, 2000
+MAX_WRAPPERS = 4
+
+
+@dataclass
+class Download:
+    """`titles` are what the platform calls the assignment, where its names say."""
+
+    uploads: list[Upload] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+
+
+def name_of(text: str) -> str:
+    return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+
+
+def read_download(
+    assignment: Assignment, path: Path, roster: Roster | None, scratch: Path, not_work: Sequence[Path] = ()
+) -> Download:
+    """Zips are unpacked into `scratch`. With a roster there is an upload for each of its students, if only empty."""
+    download = Download()
+    entries = _Opener(assignment, roster, scratch, [each.resolve() for each in not_work], download).entries(path)
+    labels = {entry: label_of(name_of(entry.name), entry.is_dir()) for entry in entries}
+    owners = _Owners(roster, [label for label in labels.values() if label])
+    download.titles = [owners.title] * bool(owners.title)
+    by_student: dict[str, list[tuple[Path, Label | None]]] = defaultdict(list)
+    for entry, label in labels.items():
+        for student in (students := owners.of(entry, label)):
+            by_student[student].append((entry, label))
+        if not students:
+            why = (
+                "it is no student's on the roster"
+                if label or _is_work(entry)
+                else "it is neither code, a zip nor a folder"
+            )
+            download.notices.append(Notice("", "ignored", f"{name_of(entry.name)}: {why}"))
+    if not by_student:
+        raise InputError(
+            f"nothing in {path} belongs to a student on the roster; is it the roster of this course and platform?"
+            if roster and entries
+            else f"{path} holds no .py file, notebook, zip or sub-folder"
+        )
+    members = {member.id: member for member in roster.members} if roster else {}
+    for student in members or by_student:
+        group = tuple(other for other, own in by_student.items() if other != student and own == by_student.get(student))
+        download.uploads.append(_upload(student, by_student.get(student, []), members.get(student), group))
+    download.notices += [
+        Notice("", "no login", f"{who}: on the roster, but not graded") for who in (roster.without_id if roster else ())
+    ]
+    return download
+
+
+def _is_work(entry: Path) -> bool:
+    return entry.is_dir() or is_zip(entry) or entry.suffix.lower() in CODE
+
+
+def _stem(entry: Path) -> str:
+    return name_of(entry.name if entry.is_dir() else entry.stem)
+
+
+@dataclass
+class _Opener:
+    """Finds the level at which the students stand side by side."""
+
+    assignment: Assignment
+    roster: Roster | None
+    scratch: Path
+    not_work: Sequence[Path]
+    download: Download
+
+    def entries(self, path: Path) -> list[Path]:
+        if not path.is_dir() and (not is_zip(path) or label_of(path.name, False)):
+            return [path]
+        entries = self._inside(path)
+        for _ in range(MAX_WRAPPERS):
+            work = [entry for entry in entries if _is_work(entry)]
+            if len(work) != 1 or work[0].suffix.lower() in CODE or self._is_a_students(work[0]):
+                break
+            inside = self._inside(work[0])
+            if not self.roster and not self._is_a_class(inside):
+                break
+            self.download.notices += [Notice("", "wrapper", f"{name_of(work[0].name)} is taken to hold the class")] * (
+                not self.roster
+            )
+            entries = inside + [entry for entry in entries if entry not in work]
+        return entries
+
+    def _inside(self, path: Path) -> list[Path]:
+        if not path.is_dir():
+            folder = self.scratch / str(len(list(self.scratch.iterdir())))
+            unsafe = unpack(path, folder, Allowance(MAX_FILES, MAX_MEGABYTES))
+            self.download.notices += [
+                Notice("", "ignored", f"{name}: a link, or a path that leads outside") for name in unsafe
+            ]
+            path = folder
+        return sorted(p for p in path.iterdir() if not is_clutter(p.name) and p.resolve() not in self.not_work)
+
+    def _is_a_students(self, entry: Path) -> bool:
+        label = label_of(name_of(entry.name), entry.is_dir())
+        is_the_zip = label is None or entry.name.startswith("gradebook_")
+        return not is_the_zip or bool(self.roster and _Owners(self.roster, []).of(entry, None))
+
+    def _is_a_class(self, entries: Sequence[Path]) -> bool:
+        """One student's files may be rivals too, but then they have the starter's name, or begin alike."""
+        work = [entry for entry in entries if _is_work(entry)]
+        if any(label_of(name_of(entry.name), entry.is_dir()) for entry in entries) or (
+            len(work) == 1 and work[0].is_dir() and self._is_a_class(self._inside(work[0]))
+        ):
+            return True
+        names = [_stem(entry).lower() for entry in work]
+        if any(
+            name.startswith(
+                ("starter", *(other for other in names if other != name and not name[len(other) :].isdigit()))
+            )
+            for name in names
+        ):
+            return False
+        tried = (submission_of(self.assignment, Upload("", _files_of(entry, entry.name))) for entry in work[:6])
+        return sum(each.attempts_a_task for each in tried) > 1
+
+
+class _Owners:
+    """Whose each file is. A wrong guess would give a student another's values, so there is no guessing."""
+
+    def __init__(self, roster: Roster | None, labels: Sequence[Label]) -> None:
+        self.members = roster.members if roster else ()
+        self.known = {same_id(member.id): member.id for member in self.members}
+        self.exact = {member.id.casefold(): member.id for member in self.members}
+        self.platform = roster.platform if roster else ""
+        names = [label.name for label in labels if label.platform == "Blackboard"]
+        titles = Counter(n[:at] for n in set(names) for at in _underscores(n) if not roster or self._known(n[at + 1 :]))
+        self.title = min(titles, key=lambda title: (-titles[title], len(title)), default="")
+        for label in labels:
+            is_told = label.platform == self.platform and (label.name or label.number)
+            if not (is_told or (label.platform == "Blackboard" and (roster or all(n.count("_") == 1 for n in names)))):
+                raise InputError(_cannot_tell(label, roster))
+
+    def _known(self, text: str) -> str | None:
+        """Two logins may differ after the @ only."""
+        alike = (
+            [each for each in self.exact.values() if same_id(each) == same_id(text)]
+            if same_id(text) in self.known
+            else []
+        )
+        return self.exact.get(text.casefold()) or (alike[0] if len(alike) == 1 else None)
+
+    def of(self, entry: Path, label: Label | None) -> list[str]:
+        if label is None:
+            return self._by_name(_stem(entry)) if _is_work(entry) else []
+        if label.platform == "Blackboard":
+            login = label.name.removeprefix(f"{self.title}_") if label.name.startswith(f"{self.title}_") else ""
+            return list(filter(None, [self._known(login) if self.members else login]))
+        if label.platform == "Moodle":
+            return self._of_moodle(label)
+        return [member.id for member in self.members if member.number == label.number][:1]
+
+    def _of_moodle(self, label: Label) -> list[str]:
+        """A group's folder has the group's number, which may be some student's too."""
+        own = [m.id for m in self.members if m.number == label.number and _has_name(label.name, m)]
+        groups = [m.id for m in self.members if m.group and folded(m.group) == folded(label.name)]
+        return list(dict.fromkeys(groups or own))
+
+    def _by_name(self, stem: str) -> list[str]:
+        if not self.members:
+            return [self.known.setdefault(stem.casefold(), stem)]
+        if (
+            self.platform == "Moodle"
+            and (match := re.fullmatch(r"(.+)_(\d+)", stem))
+            and (own := self._of_moodle(Label("Moodle", match[1], match[2])))
+        ):
+            return own
+        heads = [stem, *(stem[: match.start()] for match in reversed(list(re.finditer(r"[ _(]", stem))))]
+        return [each for each in map(self._known, heads) if each][:1]
+
+
+def _has_name(text: str, member: Member) -> bool:
+    """In any order of its parts, since the two need not agree on that."""
+    parts = [folded(part) for part in re.split(r"[\s,_-]+", member.name) if folded(part)]
+    return not parts or any(part in folded(text) for part in parts)
+
+
+def _underscores(text: str) -> list[int]:
+    return [at for at, letter in enumerate(text) if letter == "_"]
+
+
+def _cannot_tell(label: Label, roster: Roster | None) -> str:
+    export = "grading worksheet" if label.platform == "Moodle" else "gradebook export"
+    if not label.name and not label.number:
+        return "the download is anonymous, so the students' IDs cannot be told; download it with names"
+    start = f"the names look like {label.platform}'s, and the students' IDs, which decide their values, cannot be told"
+    if roster:
+        return f"{start} from this roster; give {label.platform}'s own {export}"
+    return f"{start} from them; give its {export} with --roster, or for one student --student ID"
+
+
+def _files_of(entry: Path, name: str) -> dict[str, Path]:
+    if entry.is_dir():
+        return {name_of(path.relative_to(entry).as_posix()): path for path in files_in(entry)}
+    return {name_of(name): entry} if name else {}
+
+
+def _upload(
+    student: str, entries: list[tuple[Path, Label | None]], member: Member | None, group: tuple[str, ...]
+) -> Upload:
+    """The latest attempt, with its files together."""
+    labelled = sorted(
+        ((e, label or Label("", "", file=e.name)) for e, label in entries), key=lambda each: each[1].upload
+    )
+    latest = max((label.attempt for _, label in labelled), default="")
+    files: dict[str, Path] = {}
+    notices = [
+        Notice(student, "earlier attempt", f"that of {attempt} is not graded")
+        for attempt in sorted({label.attempt for _, label in labelled} - {latest})
+    ]
+    for entry, label in (each for each in labelled if each[1].attempt == latest):
+        for name, path in _files_of(entry, label.file).items():
+            if name in files and label.upload:
+                notices.append(Notice(student, "earlier attempt", f"{name_of(files[name].name)} is not graded"))
+            files[f"{_stem(entry)}/{name}" if name in files and not label.upload else name] = path
+    if lateness := (member and member.lateness) or "marked LATE" * any(label.is_late for _, label in labelled):
+        notices.append(Notice(student, "late", f"{lateness}; no points were taken off"))
+    return replace(Upload(student, files, tuple(notices)), group=group)

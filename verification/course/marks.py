@@ -1,0 +1,78 @@
+"""What one check of a task is called, and what came of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from verification.course.assignment import Criterion
+from verification.results import Check
+
+_LABELS = {
+    "order-time": "order {order:g} in time",
+    "order-space": "order {order:g} in space",
+    "order": "order {order:g} in dt and h together",
+    "consistency": "consistent",
+    "stable-up-to": "stable up to dt = {step}",
+    "positive-up-to": "positive up to dt = {step}",
+    "tvd-up-to": "TVD up to dt = {step}",
+    "numerical-diffusion": "agrees with the measured numerical diffusion",
+    "positive": "positive at every step",
+    "conservative": "conserves a closed total",
+    "stable": "stable at every step",
+    "matches": "is the scheme asked for",
+    "value": "the right value",
+    "step-limit": "agrees with the measured step limit",
+    "amplification": "agrees with the probed factor",
+}
+
+
+def label(criterion: Criterion) -> str:
+    if criterion.options.get("of"):
+        return "no step limit from diffusion"
+    if criterion.hidden and "step" in criterion.options:  # it may be another task's answer
+        return _LABELS[criterion.kind].replace("dt = {step}", "its limit")
+    return _LABELS[criterion.kind].format(**criterion.options)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """`fault` is empty for full points, and otherwise a short name under which a class's faults are counted."""
+
+    fault: str
+    feedback: str
+    data: Mapping[str, Any] = field(default_factory=dict)
+    doubt: str = ""  # why the lecturer should look at it
+
+
+CUT_SHORT, UNDECIDED, UNMARKED = "time limit", "undecided", "could not be marked"
+
+
+def claims_of(criterion: Criterion) -> dict[str, Any]:
+    """What a check of a scheme or solver asks for, as claims."""
+    kind, options = criterion.kind.replace("-", "_"), criterion.options
+    along = int(options.get("along", 1))
+    if kind == "order":
+        return {"order": options["order"], "along": along, "norm": options.get("norm", "max")}
+    named: dict[str, dict[str, Any]] = {"consistency": {"consistent_along": along}, "stable": {"stable_up_to": "inf"}}
+    return named.get(kind) or {kind: options.get("order", options.get("step", True))}
+
+
+def from_check(check: Check) -> Mark:
+    fault = (
+        ""
+        if check.verdict == "pass"
+        else check.diagnosis.cause
+        if check.diagnosis
+        else f"{check.kind}: {check.verdict}"
+    )
+    is_cut_short = bool(fault) and (fault == "out of time" or "time limit" in check.summary)
+    return Mark(
+        fault,
+        check.summary,
+        {"plots": check.data.get("plots", []), "tables": check.data.get("tables", []) if fault else []},
+        CUT_SHORT if is_cut_short else UNDECIDED * (check.verdict == "inconclusive"),
+    )
+
+
+def only_if_convergent(consistency: Check) -> Mark:
+    return replace(from_check(consistency), feedback=f"This counts only for code that converges. {consistency.summary}")

@@ -1,0 +1,105 @@
+"""Mark a task whose answer is a whole solver, in Python or for Octave."""
+
+import shlex
+import shutil
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from problems.equation import Equation
+from problems.errors import InputError
+from problems.model import Model
+from problems.names import spelled_out
+from schemes.faults import Missing, SchemeCrash, Unwritten
+from schemes.scheme import Claims
+from verification.checks.claims import CLAIMS
+from verification.checks.trial import Claimant
+from verification.course.assignment import Criterion, Exercise
+from verification.course.contents import NOT_WRITTEN
+from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
+from verification.results import Check
+from verification.solvers.functions import FileSolver
+from verification.solvers.gate import checks_of, first_study
+from verification.solvers.programs import Program, ProgramSolver
+from verification.solvers.runs import Runs, Solver
+from verification.solvers.study import Study
+from verification.worker.client import Limits
+from verification.worker.sources import Source
+
+OCTAVE = "octave --no-gui --norc --quiet --no-history --path {dir}"
+INTEGRATORS = ("lsode", "ode45", "ode23", "ode23s", "ode15s", "ode15i", "ode113", "dassl", "daspk", "pdepe")
+STEPS_A_RUN = 4  # a whole run gets this many times the limit for one call
+
+
+class SolverMarker(ExitStack):
+    def __init__(self, source: Source, exercise: Exercise, model: Model, limits: Limits) -> None:
+        super().__init__()
+        self.source, self.exercise, self.model = source, exercise, Equation.of(model)
+        self.limits = replace(limits, step_seconds=STEPS_A_RUN * limits.step_seconds)
+        joint = [claims_of(each) for each in exercise.criteria if each.kind == "order"]
+        self.claims = Claims(consistent_along=3, **(joint[0] if joint else {}))
+
+    @cached_property
+    def study(self) -> Study:
+        name, in_octave = self.exercise.name, self.source.path.suffix.lower() == ".m"
+        solver = self._in_octave() if in_octave else FileSolver(self.source, name, self.limits, self.exercise.rules)
+        try:
+            study = first_study(
+                Runs(self.enter_context(solver), self.model, self.limits, 1), self.exercise.takes_source
+            )
+        except InputError as error:
+            raise Missing(str(error)) from None
+        except SchemeCrash as error:
+            raise (Unwritten(f"{name} is {NOT_WRITTEN}") if NOT_WRITTEN in str(error) else error) from None
+        if self.exercise.takes_source and study.posed.why_own.startswith("the solver"):
+            raise SchemeCrash(f"it must take the source, the initial values and t_end, but {study.posed.why_own}")
+        return study
+
+    def _in_octave(self) -> Solver:
+        """The function is called by its file's name, whatever the platform has made of that."""
+        if not shutil.which("octave"):
+            raise OSError("Octave is not installed on the machine that grades")
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        main, name = self.source.unpack(folder), self.exercise.name
+        main.with_name(f"{name}.m").write_bytes(main.read_bytes())
+        for own in main.parent.glob("mms_*.m"):  # stand-ins that the student wrote to try the code out
+            own.unlink()
+        for each in INTEGRATORS if "integrators" in self.exercise.forbidden else ():
+            refusal = f"function varargout = {each}(varargin)\n  error('{each} may not be used in this task');\nend\n"
+            main.with_name(f"{each}.m").write_text(refusal)
+        if self.limits.account:
+            self.limits.account.give(folder)
+        values = {spelled_out(key): value for key, value in self.model.parameters.items()}
+        fields = ", ".join(
+            f"'{key}', {value!r}" for key, value in values.items() if key.isascii() and key.isidentifier()
+        )
+        place, counts = (
+            ", ".join(each[: self.model.dimensions]) for each in ("xyz", ["{cells}", "{cells_y}", "{cells_z}"])
+        )
+        columns = ", ".join(f"{s}(:)" for s in "xyz"[: self.model.dimensions])
+        code = (
+            f"[{place}, u] = {name}([{counts}], {{steps}}, {{t_end}}, struct({fields}));"
+            "if size(u, 1) != numel(x) && size(u, 2) == numel(x), u = u.'; end;"
+            f"out = fopen('{{out}}', 'w'); rows = [{columns}, reshape(u, numel(x), [])];"
+            "fprintf(out, [repmat('%.17g ', 1, size(rows, 2)) '\\n'], rows.'); fclose(out);"
+        )
+        run = f"{OCTAVE} --eval {shlex.quote(code)}"
+        return ProgramSolver(Program(run, None, "octave", main.parent), True, self.model.dimensions, self.limits)
+
+    def _check(self, kind: str, variant: str, claims: Claims) -> Check:
+        """The checks share their runs."""
+        (check,) = checks_of(Claimant(self.exercise.name, claims, self.model), self.study, {(kind, variant)})
+        return replace(check, verdict="inconclusive") if check.verdict == "info" else check
+
+    @cached_property
+    def _consistency(self) -> Check:
+        return self._check("consistency", "", self.claims)
+
+    def mark(self, criterion: Criterion) -> Mark:
+        claims = claims_of(criterion)
+        judged = CLAIMS[next(iter(claims))]
+        if not judged.kind.startswith(("order", "consistency")) and self._consistency.verdict == "fail":
+            return only_if_convergent(self._consistency)
+        return from_check(self._check(judged.kind, judged.variant, replace(self.claims, **claims)))

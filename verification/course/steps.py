@@ -1,0 +1,111 @@
+"""Mark a task whose answer is a step function."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from problems import Model, load_problem, manufacture
+from problems.errors import InputError
+from schemes import CATALOGUE, Claims, System
+from schemes.faults import Missing
+from schemes.loop import run
+from schemes.stepping import InProcess, Manner
+from schemes.system import mesh_of, points_of
+from verification.checks.claims import CLAIMS
+from verification.checks.order import NeverConverges, check_orders
+from verification.checks.positivity import check_positivity
+from verification.checks.stability import check_limit, describe_limit
+from verification.checks.structure import check_conservation
+from verification.checks.trial import Trial
+from verification.course.assignment import Criterion, Exercise
+from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
+from verification.measure.habits import reaction_of
+from verification.measure.limits import SURVEY, largest_step
+from verification.measure.manner import learn_manner
+from verification.measure.posing import Posed, as_it_takes_it, with_source
+from verification.measure.rates import fastest_rate
+from verification.results import Check
+from verification.subjects import take_easy_steps
+from verification.worker.client import Worker
+
+
+class SchemeMarker:
+    def __init__(self, worker: Worker, exercise: Exercise, model: Model) -> None:
+        try:
+            worker.load_scheme(exercise.name)
+        except InputError as error:
+            raise Missing(str(error)) from None
+        worker.manner = Manner(afresh=True)
+        take_easy_steps(worker, model)
+        learn_manner(worker, model)
+        stated = {
+            name: value
+            for each in exercise.criteria
+            if each.kind != "matches"
+            for name, value in claims_of(each).items()
+        }
+        orders = {
+            name: stated[name] for name in ("order_time", "order_space", "order", "along", "norm") if name in stated
+        }
+        claims = Claims(consistent_along=stated.get("consistent_along", 3), positive=True, conservative=True, **orders)
+        self.trial = Trial(exercise.name, claims, model, worker, reaction_of(worker, model))
+        self.takes_source = exercise.takes_source
+        self._orders: dict[tuple[Claims, str], Check] = {}
+
+    @cached_property
+    def _posed(self) -> Posed:
+        """Where a task says that f must be taken from the system, a step that leaves the source out is wrong."""
+        return (with_source if self.takes_source else as_it_takes_it)(self.trial.scheme, self.trial.model, 16)
+
+    def _order_check(self, kind: str, **claims: Any) -> Check:
+        """The checks share their runs."""
+        trial = replace(self.trial, claims=replace(self.trial.claims, **claims))
+        if (trial.claims, kind) not in self._orders:
+            (self._orders[trial.claims, kind],) = check_orders(trial, (kind,), pose=lambda *_: self._posed)
+        return self._orders[trial.claims, kind]
+
+    def mark(self, criterion: Criterion) -> Mark:
+        kind, options, trial = criterion.kind, criterion.options, self.trial
+        if kind == "matches":
+            return self._matches(options["scheme"])
+        if kind.startswith("order") or kind == "consistency":
+            return from_check(self._order_check(kind, **claims_of(criterion)))
+        # `return u` is positive, conservative and stable. These points are for a scheme that solves the equation.
+        consistency = self._order_check("consistency")
+        if consistency.fact(NeverConverges) or (trial.claims.order and consistency.verdict == "fail"):
+            return only_if_convergent(consistency)
+        if "step" in options:
+            claimed = replace(trial, claims=Claims(**claims_of(criterion)))
+            return from_check(check_limit(claimed, CLAIMS[kind.replace("-", "_")].variant, effort=SURVEY)[0])
+        if kind == "positive":
+            return from_check(check_positivity(trial)[0])
+        if kind == "conservative":
+            closed = [trial.model] if trial.model.is_closed else [load_problem("sir"), load_problem("sirs")]
+            return from_check(check_conservation(replace(trial, model=closed[0]), closed[1:])[0])
+        test = "bounded" if trial.scheme.manner.own_history else "stable" if trial.model.extras else "von-neumann"
+        model = trial.model.without_reaction() if options.get("of") else trial.model.unforced()
+        limit = largest_step(trial.scheme, model, test, effort=SURVEY)
+        return Mark("has a step limit" * (limit.bad is not None), describe_limit(limit, 3))
+
+    def _matches(self, name: str) -> Mark:
+        model = manufacture(self.trial.model)
+        model = model if self.takes_source else model.unforced()
+        system = System.of(model, 16)
+        start, dt = model.initial_state(points_of(system)), min(0.5 / fastest_rate(model, system), model.t_end / 8)
+        theirs, ours = (
+            run(scheme, system, start, dt, [1, 4]).states for scheme in (self.trial.scheme, InProcess(CATALOGUE[name]))
+        )
+        gaps = np.nan_to_num(np.abs(theirs - ours) / model.scales[:, None], nan=np.inf)
+        if gaps.max() < 1e-8:
+            return Mark("", "Four steps agree with the scheme asked for, to 1e-8.")
+        first = gaps[0].max(axis=0)
+        where = (
+            "only at the end nodes"
+            if first[mesh_of(system).is_inner].max() < 1e-8 <= first.max()
+            else "from the first step"
+            if first.max() >= 1e-8
+            else "after the first step"
+        )
+        return Mark("a different scheme", f"It differs from the scheme asked for by {gaps.max():.2g}, {where}.")
