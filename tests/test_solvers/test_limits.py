@@ -70,3 +70,39 @@ def test_positivity_with_its_own_step(tmp_path):
     assert (
         limits(SCRIPT.but("1 + np.cos", "2 + np.cos"), tmp_path, positive=True)["positivity"].verdict == "inconclusive"
     )
+
+
+ROBIN = """domain = [0, 1]
+h = 0.05
+t_end = 1
+[species.u]
+diffusivity = 0.1
+initial = "1 + cos(pi*x)"
+boundary = { left = "zero-flux", right = { gradient = 0, robin = 10 } }"""
+
+
+def theta_method(theta):
+    def solve(case):
+        size, h = case.cells + 1, 1 / case.cells
+        matrix = np.eye(size, k=1) + np.eye(size, k=-1) - 2 * np.eye(size)
+        matrix[0, 1], matrix[-1, -2], matrix[-1, -1] = 2, 2, -2 - 20 * h
+        matrix *= 0.1 * case.dt / h**2
+        step = np.linalg.solve(np.eye(size) - theta * matrix, np.eye(size) + (1 - theta) * matrix)
+        x = np.linspace(0, 1, size)
+        return x, np.linalg.matrix_power(step, case.steps) @ case.initial(x)[0]
+
+    return solve
+
+
+def test_the_node_at_a_robin_side_sets_the_positive_step(write):
+    found = check_solver(theta_method(0), write("m.toml", ROBIN), only="max-dt")
+    (limit,) = [check.measured for check in found if check.variant == "positive-rough"]
+    assert limit == pytest.approx(0.05**2 / (0.1 * (2 + 20 * 0.05)), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("theta", "step", "status"), [(0.49, 1, 1), (0.49, "inf", 1), (0.499, "inf", 1), (0.5, 100, 0)]
+)
+def test_an_instability_that_shorter_steps_share_is_not_the_models(write, theta, step, status):
+    found = check_solver(theta_method(theta), write("m.toml", ROBIN), stable_up_to=step, only="max-dt")
+    assert found.exit_status == status

@@ -21,30 +21,17 @@ from verification.measure.search import ladder, narrow
 from verification.measure.watching import NEGATIVE, Witness
 from verification.solvers.output import SINGLE, Output
 from verification.solvers.posing import Posed, as_places, fastest_rate
+from verification.solvers.rough import with_rough_data
 from verification.solvers.runs import Failure, Runs
 
 MOST_POINTS = 20_000
 STEPS, LONG_RUN = 200, 2000  # of a run in the search for the stable step, and of the run that tests a claim
 GROWTH = 30
 PRECISION = 0.01
-TRACE = 1e-20  # stands for zero in rough data, so that S*I/N has a value
 
 
 class _GrowsByItself(Exception):
     """The model's own solution outgrows the bound, so longer steps cannot be judged."""
-
-
-def _with_rough_data(model: Equation, cells: Sequence[int]) -> Equation:
-    """A spike one cell wide, a block and a stretch of noise, on nothing. None is larger than the model's own values."""
-    unit = [(s - left) / (right - left) for s, (left, right) in zip(model.coordinates, model.extents)]
-    spike = sp.And(*(sp.And(s >= 0.1503, s < 0.1503 + 1 / count) for s, count in zip(unit, cells)))
-    block = sp.And(*(sp.And(s >= 0.4003, s < 0.6003) for s in unit))
-    phase = sum(1e4 * (s + 0.37 + 0.2 * axis) ** 2 for axis, s in enumerate(unit))
-    shapes = (
-        sp.Piecewise((1, spike | block), (sp.Max(sp.sin(phase + 2 * row), TRACE), unit[0] > 0.7503), (TRACE, True))
-        for row in model.rows
-    )
-    return replace(model, initial=tuple(float(size) * shape for size, shape in zip(model.scales, shapes)))
 
 
 @dataclass(frozen=True)
@@ -73,20 +60,23 @@ class Probes:
         return max(fastest_rate(self.model, self.model.lengths / self.cells), 1 / self.model.t_end)
 
     @cached_property
-    def is_rough(self) -> bool:
-        """Whether the solver starts from the data that it is given."""
-        if "initial" not in self.posed.asked or not self.posed.takes_horizon:
-            return False
-        rough = _with_rough_data(self.model, self.cells)
-        output = self.runs.output(Given.of(rough), self.cells, 4, 1e-3 / self.rate, is_risky=True)
-        if isinstance(output, Failure):
-            return False
-        off = (np.abs(output.values - _start(each, output)).mean() for each in (rough, self.model))
-        return bool(next(off) < next(off))
-
-    @cached_property
     def start(self) -> Equation:
-        return _with_rough_data(self.model, self.cells) if self.is_rough else self.model
+        """With rough data, if the solver starts from what it is given."""
+        if "initial" not in self.posed.asked or not self.posed.takes_horizon:
+            return self.model
+        if isinstance(plain := self._briefly(self.posed.given), Failure):
+            return self.model
+        rough = with_rough_data(self.model, plain.points)
+        if isinstance(output := self._briefly(Given.of(rough)), Failure):
+            return self.model
+        return min(self.model, rough, key=lambda each: np.abs(output.values - _start(each, output)).mean())
+
+    def _briefly(self, given: Given) -> Output | Failure:
+        return self.runs.output(given, self.cells, 4, 1e-3 / self.rate, is_risky=True)
+
+    @property
+    def is_rough(self) -> bool:
+        return self.start is not self.model
 
     @property
     def data(self) -> str:
@@ -124,15 +114,24 @@ class Probes:
         return GROWTH * np.max([self.model.scales, *data], axis=0)[:, None]
 
     def growth(self, dt: float, steps: int, shorter: int = 3) -> Witness | None:
-        """Growth counts only if it is gone with steps that are so many times `shorter`, or if those blow up too."""
+        """Steps that are so many times `shorter` tell whether the growth is the model's own."""
         if isinstance(output := self._run(dt, steps), Witness):
             return output
         if (sizes := np.abs(output.values) / self._bound).max() < 1:
             return None
-        finer = self._run(dt / shorter, steps * shorter) if shorter else None
-        if isinstance(finer, Output) and (np.abs(finer.values) / self._bound).max() > 0.3:
+        if shorter and self._grows_smoothly_to(sizes.max(), dt / shorter, steps * shorter):
             raise _GrowsByItself
         return self._witness(f"the run grows {GROWTH}-fold in {steps} steps", dt, steps, output, sizes)
+
+    def _grows_smoothly_to(self, size: float, dt: float, steps: int) -> bool:
+        """An instability grows at a rate that depends on the step, and mostly swings from one step to the next."""
+        last = self._run(dt, steps)
+        if isinstance(last, Witness) or not (own := (np.abs(last.values) / self._bound).max()) > max(0.3, size / 100):
+            return False
+        further = self._run(dt, steps + 1)
+        if isinstance(further, Witness) or further.values.shape != last.values.shape:
+            return True
+        return bool((np.abs(further.values - last.values) / self._bound).max() < own / 2)
 
     def stable(self, claimed: float | None = None) -> Limit:
         """A slow instability needs more steps than the search can afford, so a `claimed` step gets a long run."""
@@ -144,21 +143,20 @@ class Probes:
         limit = Limit("stable", 0.0, smallest, witness, smallest, self.model.h, None, data=self.data)
         if witness:
             return limit
+        longest = max(self._longest_step, claimed if claimed and claimed < math.inf else 0)
         try:
-            for dt in (
-                smallest * 3**level for level in range(1 + math.ceil(math.log(self._longest_step / smallest, 3)))
-            ):
+            for dt in (smallest * 3**level for level in range(1 + math.ceil(math.log(longest / smallest, 3)))):
                 if witness := self.growth(dt, steps):
                     break
                 limit = replace(limit, good=dt, bad=None)
         except _GrowsByItself:
-            return replace(limit, is_cut_short=True)
+            limit = replace(limit, is_cut_short=True)
         if witness:
             limit = self._narrowed(
                 replace(limit, bad=dt, witness=witness), partial(self.growth, steps=steps, shorter=0)
             )
-        if claimed and claimed <= (limit.bad or limit.good):
-            limit = self._after_a_long_run(limit, claimed)
+        if claimed and claimed <= (limit.bad or math.inf):
+            limit = self._after_a_long_run(limit, claimed if limit.bad else min(claimed, limit.good))
         return limit
 
     def _after_a_long_run(self, limit: Limit, dt: float) -> Limit:

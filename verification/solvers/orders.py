@@ -219,7 +219,7 @@ class Judge:
         """With what stands behind the verdict, and with advice where that was too little."""
         study, posed = self.study, self.study.posed
         against = posed.truth.words if posed.truth else "its own runs on finer grids"
-        leaves_out = [f"models other than {posed.model.name}, and sides other than its {posed.model.boundary} ones"]
+        leaves_out = [f"models other than {posed.model.name}, and kinds of side that it does not have"]
         leaves_out += ["other initial values, and terms that vanish on the model's own"] * bool(posed.why_own)
         leaves_out += ["other data on the sides, which the solver does not take"] * posed.keeps_data
         if self._main.errors and self._main.errors[-1].cells < posed.layer_cells / 2:
@@ -228,11 +228,12 @@ class Judge:
         if series.cut and is_open:
             summary += f" The refinement was cut short: {series.cut}."
         if is_open and study.sets_its_own_step and check.kind != "order-space":
-            summary += " If the solver has a tolerance, tighten it."
+            summary += " If the solver has a tolerance, tighten it; without one, an error that stays is a fault."
         if study.rounding > NOISE / 1e3:
             advice = "compute in double precision" if study.is_single else "print more digits, as %.17g does"
+            is_felt = not series.errors or series.errors[-1].size < 10 * ABOVE_FLOOR * study.rounding
             leaves_out.append(f"errors under {ABOVE_FLOOR * study.rounding:.0e}; for those, {advice}")
-            summary += f" Its output is good to {study.rounding:.0e} only: {advice}." * is_open
+            summary += f" Its output is good to {study.rounding:.0e} only: {advice}." * (is_open and is_felt)
         if posed.why_own and check.kind == "consistency":
             summary += f" It runs on the model's own values, since {posed.why_own}, and is held to {against}."
         against += ", as means over the cells" * posed.is_averaged

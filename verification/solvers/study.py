@@ -364,8 +364,11 @@ class Study:
 
     def _path(self, power: int) -> str:
         fewest = 8 if power == 1 else self.stable_run(self.posed.coarsest)[0] // 2 * (1 + (self.model.dimensions > 2))
+        levels = 6 - power
         for more in (1, 4, 16) if power == 2 else (1,):
-            series = self._along(power, fewest * more, {1: 5, 2: 4, 3: 3}[power], {1: 5, 2: 4, 3: 3}[power])
+            series = self._along(power, fewest * more, levels, levels)
+            if series.is_stable and _outcome(series, self.convergence_norm) == "undecided":
+                series = self._along(power, fewest * more, levels + 2, levels + 2)  # two errors may have cancelled
             if series.is_stable:
                 return _outcome(series, self.convergence_norm)
         return "unstable"

@@ -25,8 +25,10 @@ def find_lags(study: Study) -> Explanation[str] | None:
     """By how many steps each is late, counted from the middle of the step."""
     model, cells = study.model, study.time.errors[-1].cells
     steps = max(64, 2 * study.stable_run(cells)[0])
-    coarse, middle, fine = (study.run(cells, steps * more) for more in (1, 2, 4))
-    first_order = (4 * (middle.values - fine.values) - (coarse.values - middle.values)) * 2 * steps / model.t_end
+    coarse, *_, fine = runs = [study.run(cells, steps * more) for more in (1, 2, 4, 8)]
+    # The cubic in dt through the four results; a small first-order term would be lost among the higher ones.
+    slope = np.linalg.inv(np.vander(model.t_end / steps / np.array([1, 2, 4, 8]), increasing=True))[1]
+    first_order = np.tensordot(slope, [each.values for each in runs], 1)
     effects: dict[str, Array] = {}
     if model.exact:
         effects[END] = (

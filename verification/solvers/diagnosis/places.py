@@ -83,9 +83,11 @@ def faulty_sides(inquiry: Inquiry) -> Finding | None:
     if not short or not reaches(interior, min(inquiry.target, lowest.high + 0.5)):
         return None
     seen = inquiry.series.order()
-    sides = [SIDES.index(name.split()[0]) for name in short]
-    kinds = " and ".join(dict.fromkeys(kind for side in sides for kind in _kinds(inquiry, side)))
-    place = f"at the {' and the '.join(SIDES[side] for side in sides)} side" + " only" * (len(short) < len(orders))
+    sizes = {SIDES.index(name.split()[0]): np.abs(within(name, inquiry.briefly[-1])).max() for name in short}
+    # An error at one side spreads along those that meet it.
+    sides = [n for n, size in sizes.items() if all(size > sizes[m] / 2 for m in sizes if m // 2 != n // 2)]
+    kinds = " or ".join(dict.fromkeys(kind for side in sides for kind in _kinds(inquiry, side)))
+    place = f"at the {' and the '.join(SIDES[side] for side in sides)} side" + " only" * (len(sides) < len(orders))
     text = f"{shown(_rounded(seen if seen.converges else lowest))} {place}, and {shown(interior)} in the interior"
     return found("boundary", f"{text}: the {kinds} condition is at fault")
 

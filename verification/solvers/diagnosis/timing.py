@@ -101,7 +101,7 @@ def _variations(inquiry: Inquiry) -> Iterator[tuple[str, str, Callable[[], Posed
             partial(inquiry.manufactured, model=inquiry.model.with_sides(still), keeps_data=True),
         )
     if inquiry.model.has_transport:
-        meaning = "the order is lost in how the stages treat the transport, or split it from the rest"
+        meaning = "the order is lost in the transport: at the sides, in the stages, or in a splitting"
         yield (
             "on a solution that is uniform in space",
             meaning,
