@@ -1,6 +1,7 @@
 """What a student's file may hold besides its answers, and what it may not use."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from helpers import EULER, needs
@@ -33,11 +34,44 @@ def notebook(*cells):
         LIMIT + "while True:\n    try:\n        input()\n    except:\n        pass",
         "import no_such_library\nfrom scipy.integrate import solve_ivp\n" + LIMIT + "solve_ivp(0)\nraise SystemExit",
         "import time\nfour = time.sleep(1.5) or 4\n" + LIMIT.replace("4", "four"),
+        "import no_such_library, math\n" + LIMIT.replace("4", "math.sqrt(16)"),
+        "import time\nknown = {}\ndef fill():\n    time.sleep(1.5)\n    known[0] = 4\nfill()\n"
+        + LIMIT.replace("4", "known[0]"),
+        "import sympy\n" + LIMIT.replace("4", "sympy.Integer(4)"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_a_demonstration_costs_nothing(write, text):
     assert marked(write, "explicit-euler", "stability_limit", text)["score"] == 3
+
+
+def test_a_cell_that_saves_itself_can_be_imported(write):
+    text = notebook("%%writefile own.py\nFOUR = 4", "import own\n" + LIMIT.replace("4", "own.FOUR"))
+    assert marked(write, "explicit-euler", "stability_limit", text, "work.ipynb")["score"] == 3
+
+
+def test_a_crash_after_a_statement_was_left_behind_is_flagged(write):
+    text = "import time\nknown = {}\nknown.setdefault(time.sleep(9), 4)\n" + LIMIT.replace("4", "known[None]")
+    (check,) = marked(write, "explicit-euler", "stability_limit", text)["checks"]
+    assert check["doubt"] == "time limit" and "work.py, line 3 ran for too long" in check["feedback"]
+
+
+def test_lax_wendroff_may_add_the_reaction_that_is_zero(write):
+    text = """import numpy as np
+def lax_wendroff_step(system, t, u, dt):
+    c, left, right = system.velocity[0] * dt / system.h, np.roll(u, 1, 1), np.roll(u, -1, 1)
+    return u - c / 2 * (right - left) + c**2 / 2 * (right - 2 * u + left) + dt * system.reaction(t, u)
+"""
+    assert marked(write, "advection", "lax_wendroff_step", text)["score"] == 3
+
+
+def test_crank_nicolson_is_not_adi(write):
+    text = "from schemes import CATALOGUE\nadi_step = CATALOGUE['crank-nicolson'].step"
+    assignment = read_assignment(shipped()["adi"])
+    task = assignment.exercises[0]
+    matches = replace(task, criteria=task.criteria[-1:], withheld=(), forbidden=())
+    grade = grade_of(assignment, [matches], one_submission(assignment, write("work.py", text), "s001"))
+    assert grade["tasks"][0]["checks"][0]["fault"] == "a different scheme"
 
 
 def test_an_error_that_the_answer_depends_on_is_shown(write):
@@ -125,7 +159,12 @@ def test_check_reads_a_notebook_and_locates_errors_by_cell(cli, write):
 
 def test_a_whole_solver_for_octave(write):
     needs("octave")
-    text = shipped()["whole-solver"].with_suffix(".m").read_text()
+    text = (
+        shipped()["whole-solver"]
+        .with_suffix(".m")
+        .read_text()
+        .replace("  for n", "  figure; plot(x); hold on\n  for n")
+    )
     assert marked(write, "whole-solver", "rod_solver", text, "mine v2.m")["score"] == 10
     ready_made = text.replace("  for n", "  ode45(@(t, u) u, [0, 1], 1);\n  for n")
     assert (

@@ -75,26 +75,35 @@ def _offered(assignment: Assignment, exercise: Exercise) -> Mapping[str, float]:
 def handout(assignment: Assignment) -> str:
     """The lecturer's introduction and instructions are Markdown, and pass through as written."""
     parts = [f"# {escape(assignment.title)}", assignment.introduction, *_how_to_work(assignment)]
+    first, *others = assignment.exercises
+    everywhere = [word for word in first.forbidden if all(word in each.forbidden for each in others)]
+    parts.append(_do_not_use(everywhere))
     if assignment.vary:
         names = ", ".join(f"`{name}`" for name in assignment.vary)
         parts.append(
             f"You have values of your own for {names}:\n\n    schemecheck assignment values assignment.toml YOUR_ID"
         )
     for exercise in assignment.exercises:
-        parts += [
-            f"## `{exercise.name}` ({exercise.points + exercise.withheld_points:g} points)",
-            exercise.instructions,
-        ]
+        points = exercise.points + exercise.withheld_points
+        parts += [f"## `{exercise.name}` ({points:g} point{'s' * (points != 1)})", exercise.instructions]
+        offered = {} if exercise.is_scheme or exercise.languages else _offered(assignment, exercise)
+        if spacings := [f"`{name} = {offered[name]:g}`" for name in ("h", "hy") if name in offered]:
+            parts.append(f"The grid has {' and '.join(spacings)}.")
         lines = [
             f"- {criterion.points:g}: {label(criterion)}" for criterion in exercise.criteria if not criterion.hidden
         ]
         lines += [f"- {_hidden_points(exercise):g}: checked only at grading"] * bool(_hidden_points(exercise))
         if exercise.withheld:
-            parts.append("Do without " + ", ".join(f"`system.{helper}`" for helper in exercise.withheld) + ".")
-        if exercise.forbidden:
-            parts.append(f"Do not use {'; '.join(_FORBIDDEN.get(word, f'`{word}`') for word in exercise.forbidden)}.")
+            parts.append(
+                "Do without " + ", ".join(f"`system.{helper}`" for helper in exercise.rules.all_withheld) + "."
+            )
+        parts.append(_do_not_use([word for word in exercise.forbidden if word not in everywhere]))
         parts.append("Points:\n\n" + "\n".join(lines))
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _do_not_use(words: list[str]) -> str:
+    return f"Do not use {'; '.join(_FORBIDDEN.get(word, f'`{word}`') for word in words)}." * bool(words)
 
 
 def starters(assignment: Assignment) -> dict[str, str]:
@@ -172,11 +181,12 @@ _FORBIDDEN = {
 }
 _SCHEMES = """A scheme is a function `(system, t, u, dt)` that returns the state at `t + dt`,
 for `u_t = D u_xx + f(t, u)`. The state `u` has the shape (species, nodes), with both ends included.
+A task may withhold some of these helpers.
 
 | `system.` | meaning |
 | --- | --- |
 | `x`, `h`, `diffusivity` | the nodes; their spacing; one D a species |
-| `reaction(t, u)` | f. It includes a source in the checks, so always use it |
+| `reaction(t, u)` | f. Where there is one, the checks add a source to it, so always use it |
 | `production(t, u)`, `loss_rate(t, u)` | both non-negative, with `f = production - loss_rate * u` |
 | `jacobian(t, u)` | df/du, shape (species, species, nodes) |
 | `diffusion(u)`, `rhs(t, u)` | `D u_xx`; that plus f |

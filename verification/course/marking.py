@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,16 @@ from verification.course.marks import CUT_SHORT, UNMARKED, Mark
 from verification.course.solvers import SolverMarker
 from verification.course.steps import SchemeMarker
 from verification.worker.client import Worker
+from verification.worker.lenient import LEFT_BEHIND
 from verification.worker.sources import Source
+
+# Crashes that may be the machine's fault, or cost more than the slip deserves.
+_DOUBTS = {
+    "ModuleNotFoundError": "missing library",
+    "the memory limit": "memory limit",
+    LEFT_BEHIND: CUT_SHORT,
+    **dict.fromkeys(("SyntaxError", "IndentationError", "TabError", "parse error"), "syntax error"),
+}
 
 
 def mark_exercise(
@@ -38,20 +48,24 @@ def mark_exercise(
                 )
             for criterion in exercise.criteria:
                 marks.append(marker.mark(criterion))
-        return marks
+        return list(map(_without_flags, marks))
     except SchemeCrash as error:
         lost = _of_a_crash(error)
     except InputError:
         raise  # the assignment is at fault, and no student should lose points for that
     except Exception as error:  # results so odd that they trip a measurement must not stop the class
         lost = Mark(UNMARKED, str(error) if isinstance(error, OSError) else repr(error), doubt=UNMARKED)
-    return marks + [lost] * (len(exercise.criteria) - len(marks))
+    return list(map(_without_flags, marks + [lost] * (len(exercise.criteria) - len(marks))))
 
 
 def _of_a_crash(error: SchemeCrash) -> Mark:
     cause = error.__cause__ if isinstance(error.__cause__, SchemeCrash) else error
-    text = re.sub(r" \(--(step-)?timeout\)", "", str(error))  # those flags are not the student's to set
+    text = str(error)
     if isinstance(cause, Stalled):
         return Mark(cause.label, text, doubt=CUT_SHORT)
-    doubts = {"ModuleNotFoundError": "missing library", "the memory limit": "memory limit"}
-    return Mark(cause.label, text, doubt=next((doubt for sign, doubt in doubts.items() if sign in text), ""))
+    return Mark(cause.label, text, doubt=next((doubt for sign, doubt in _DOUBTS.items() if sign in text), ""))
+
+
+def _without_flags(mark: Mark) -> Mark:
+    """They are not the student's to set."""
+    return replace(mark, feedback=re.sub(r" \(--(step-)?timeout\)", "", mark.feedback))

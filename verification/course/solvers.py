@@ -1,5 +1,6 @@
 """Mark a task whose answer is a whole solver, in Python or for Octave."""
 
+import re
 import shlex
 import shutil
 import tempfile
@@ -12,7 +13,7 @@ from problems.equation import Equation
 from problems.errors import InputError
 from problems.model import Model
 from problems.names import spelled_out
-from schemes.faults import Missing, SchemeCrash, Unwritten
+from schemes.faults import Forbidden, Missing, SchemeCrash, Unwritten
 from schemes.scheme import Claims
 from verification.checks.claims import CLAIMS
 from verification.checks.trial import Claimant
@@ -30,6 +31,14 @@ from verification.worker.sources import Source
 
 OCTAVE = "octave --no-gui --norc --quiet --no-history --path {dir}"
 INTEGRATORS = ("lsode", "ode45", "ode23", "ode23s", "ode15s", "ode15i", "ode113", "dassl", "daspk", "pdepe")
+REFUSED = "may not be used in this task"
+# These do nothing here, so that plots can stay in the file.
+FOR_A_SCREEN = re.findall(
+    r"\w+",
+    """figure clf close hold grid box axis subplot tiledlayout nexttile drawnow pause shg gca gcf set saveas print
+    plot plot3 loglog semilogx semilogy fplot scatter stem stairs bar surf mesh waterfall contour contourf pcolor
+    imagesc colorbar colormap shading view title sgtitle legend text xlabel ylabel zlabel xlim ylim zlim""",
+)
 STEPS_A_RUN = 4  # a whole run gets this many times the limit for one call
 
 
@@ -52,6 +61,8 @@ class SolverMarker(ExitStack):
         except InputError as error:
             raise Missing(str(error)) from None
         except SchemeCrash as error:
+            if refused := re.search(rf"\w+ {REFUSED}", str(error)):
+                raise Forbidden(refused[0]) from None
             raise (Unwritten(f"{name} is {NOT_WRITTEN}") if NOT_WRITTEN in str(error) else error) from None
         if self.exercise.takes_source and study.posed.why_own.startswith("the solver"):
             raise SchemeCrash(f"it must take the source, the initial values and t_end, but {study.posed.why_own}")
@@ -66,9 +77,12 @@ class SolverMarker(ExitStack):
         main.with_name(f"{name}.m").write_bytes(main.read_bytes())
         for own in main.parent.glob("mms_*.m"):  # stand-ins that the student wrote to try the code out
             own.unlink()
-        for each in INTEGRATORS if "integrators" in self.exercise.forbidden else ():
-            refusal = f"function varargout = {each}(varargin)\n  error('{each} may not be used in this task');\nend\n"
-            main.with_name(f"{each}.m").write_text(refusal)
+        bodies = dict.fromkeys(FOR_A_SCREEN, "varargout = num2cell(zeros(1, nargout));")
+        if "integrators" in self.exercise.forbidden:
+            bodies |= {each: f"error('{each} {REFUSED}');" for each in INTEGRATORS}
+        (stand_ins := main.with_name("stand-ins")).mkdir(exist_ok=True)
+        for each, body in bodies.items():
+            (stand_ins / f"{each}.m").write_text(f"function varargout = {each}(varargin)\n  {body}\nend\n")
         if self.limits.account:
             self.limits.account.give(folder)
         values = {spelled_out(key): value for key, value in self.model.parameters.items()}
@@ -80,6 +94,7 @@ class SolverMarker(ExitStack):
         )
         columns = ", ".join(f"{s}(:)" for s in "xyz"[: self.model.dimensions])
         code = (
+            "warning('off', 'Octave:shadowed-function'); addpath('stand-ins');"
             f"[{place}, u] = {name}([{counts}], {{steps}}, {{t_end}}, struct({fields}));"
             "if size(u, 1) != numel(x) && size(u, 2) == numel(x), u = u.'; end;"
             f"out = fopen('{{out}}', 'w'); rows = [{columns}, reshape(u, numel(x), [])];"

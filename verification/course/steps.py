@@ -24,7 +24,7 @@ from verification.course.marks import Mark, claims_of, from_check, only_if_conve
 from verification.measure.habits import reaction_of
 from verification.measure.limits import SURVEY, largest_step
 from verification.measure.manner import learn_manner
-from verification.measure.posing import Posed, as_it_takes_it, with_source
+from verification.measure.posing import Posed, on_its_own_values, with_source
 from verification.measure.rates import fastest_rate
 from verification.results import Check
 from verification.subjects import take_easy_steps
@@ -57,7 +57,7 @@ class SchemeMarker:
     @cached_property
     def _posed(self) -> Posed:
         """Where a task says that f must be taken from the system, a step that leaves the source out is wrong."""
-        return (with_source if self.takes_source else as_it_takes_it)(self.trial.scheme, self.trial.model, 16)
+        return (with_source if self.takes_source else on_its_own_values)(self.trial.scheme, self.trial.model, 16)
 
     def _order_check(self, kind: str, **claims: Any) -> Check:
         """The checks share their runs."""
@@ -94,12 +94,16 @@ class SchemeMarker:
         model = model if self.takes_source else model.unforced()
         system = System.of(model, 16)
         start, dt = model.initial_state(points_of(system)), min(0.5 / fastest_rate(model, system), model.t_end / 8)
-        theirs, ours = (
-            run(scheme, system, start, dt, [1, 4]).states for scheme in (self.trial.scheme, InProcess(CATALOGUE[name]))
-        )
-        gaps = np.nan_to_num(np.abs(theirs - ours) / model.scales[:, None], nan=np.inf)
-        if gaps.max() < 1e-8:
-            return Mark("", "Four steps agree with the scheme asked for, to 1e-8.")
+        # Some schemes differ only in what they do to short waves.
+        ripple = 0.2 * np.random.default_rng(0).random(start.shape) * mesh_of(system).is_inner
+        for state in (start, start * (1 - ripple)):
+            pair = (self.trial.scheme, InProcess(CATALOGUE[name]))
+            theirs, ours = (run(scheme, system, state, dt, [1, 4]).states for scheme in pair)
+            gaps = np.nan_to_num(np.abs(theirs - ours) / model.scales[:, None], nan=np.inf)
+            if gaps.max() >= 1e-8:
+                break
+        else:
+            return Mark("", "Four steps agree with the scheme asked for, to 1e-8, on smooth and on rough data.")
         first = gaps[0].max(axis=0)
         where = (
             "only at the end nodes"

@@ -65,8 +65,10 @@ def with_source(scheme: BlackBox, model: Model, cells: int) -> Posed:
 
 def as_it_takes_it(scheme: BlackBox, model: Model, cells: int) -> Posed:
     """With a manufactured source if the step takes one, and otherwise without."""
-    if takes_source(scheme, manufacture(model)):
-        return with_source(scheme, model, cells)
+    return (with_source if takes_source(scheme, manufacture(model)) else on_its_own_values)(scheme, model, cells)
+
+
+def on_its_own_values(scheme: BlackBox, model: Model, cells: int) -> Posed:
     coarsest = COARSEST
     if model.exact is not None:
         while coarsest < min(

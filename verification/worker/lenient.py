@@ -5,6 +5,7 @@ import __future__
 import _thread
 import ast
 import dis
+import os
 import re
 import signal
 import sys
@@ -23,6 +24,8 @@ from verification.worker.notebooks import Piece, is_notebook
 DEMONSTRATION = 1.0  # seconds, for all the statements that nothing wanted depends on
 MOMENT = 0.05  # for each of them, once that is spent
 _ALWAYS = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)
+LEFT_BEHIND = "ran for too long at the top level, and was left behind"
+_cut: list[str] = []
 
 
 class _TooLong(BaseException):
@@ -41,12 +44,18 @@ class _Statement:
 
     @cached_property
     def binds(self) -> set[str]:
-        """With the names whose contents it changes, as `table[n] = ...` and `table.append(...)` do."""
-        names = self._names(self.code, "STORE_NAME")
-        for node in () if isinstance(self.node, _ALWAYS) else ast.walk(self.node):
+        return self._names(self.code, "STORE_NAME") | (set() if isinstance(self.node, _ALWAYS) else self.changes)
+
+    @cached_property
+    def changes(self) -> set[str]:
+        """As `table[n] = ...`, `table.append(...)` and `global table` do."""
+        names = set()
+        for node in ast.walk(self.node):
             match node:
                 case ast.Subscript(ctx=ast.Store()) | ast.Attribute(attr="append" | "extend" | "update"):
                     names.add(ast.unparse(node.value))
+                case ast.Global():
+                    names.update(node.names)
         return names
 
     @cached_property
@@ -61,19 +70,21 @@ def run_leniently(pieces: Sequence[Piece], namespace: dict[str, Any], wanted: Co
     """
     statements = list(_statements(pieces, wanted))
     wanted = wanted or {each.node.name for each in statements if isinstance(each.node, ast.FunctionDef)}
-    needed = set(wanted)
-    while more := set().union(*(each.uses for each in statements if each.binds & needed)) - needed:
-        needed |= more
+    needed = _needed(statements, set(wanted))
+    # Functions that fill in what the task reads, such as a table of formulas. The task's own are its business.
+    preparing = {name for each in statements if each.changes & needed for name in each.binds} - needed
+    needed = _needed(statements, needed.union(*(each.uses for each in statements if each.uses & preparing)))
     errors: dict[str, SchemeCrash] = {}
     left = DEMONSTRATION
     for each in statements:
-        is_needed = isinstance(each.node, _ALWAYS) or bool(each.binds & needed)
+        is_needed = isinstance(each.node, _ALWAYS) or bool(each.binds & needed or each.uses & preparing)
         started = time.monotonic()
         try:
             with _within(None if is_needed else max(left, MOMENT)):
                 exec(each.code, namespace)
         except _TooLong:
-            print(f"line {each.node.lineno} was cut short", file=sys.stderr)
+            _cut.append(f"{os.path.basename(each.code.co_filename)}, line {each.node.lineno}")
+            print(f"{_cut[-1]} was cut short", file=sys.stderr)
         except (Exception, SystemExit) as error:
             crash = crash_from(error)
             errors |= {name: errors.get(name, crash) for name in each.binds}
@@ -81,6 +92,26 @@ def run_leniently(pieces: Sequence[Piece], namespace: dict[str, Any], wanted: Co
         left -= (time.monotonic() - started) * (not is_needed)
     for name in (name for name in errors if name in needed and name not in namespace):
         raise errors[name]
+
+
+def about_cuts() -> str:
+    """To follow the message of a later crash, which one of them may have caused."""
+    return f" ({_cut[0]} {LEFT_BEHIND})" if _cut else ""
+
+
+def _needed(statements: Sequence[_Statement], names: set[str]) -> set[str]:
+    while more := set().union(*(each.uses for each in statements if each.binds & names)) - names:
+        names = names | more
+    return names
+
+
+def _one_import_each(nodes: Sequence[ast.stmt]) -> Iterator[ast.stmt]:
+    """A library that is missing must not take its neighbours on the line with it."""
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (ast.copy_location(ast.Import([name]), node) for name in node.names)
+        else:
+            yield node
 
 
 def _statements(pieces: Sequence[Piece], wanted: Collection[str] | None) -> Iterator[_Statement]:
@@ -92,7 +123,7 @@ def _statements(pieces: Sequence[Piece], wanted: Collection[str] | None) -> Iter
     )
     for piece in pieces:
         try:
-            nodes = piece.parsed().body
+            nodes = list(_one_import_each(piece.parsed().body))
             if any(isinstance(node, ast.ImportFrom) and node.module == "__future__" for node in nodes):
                 flags = __future__.annotations.compiler_flag
             codes = [compile(ast.Module([node], []), piece.name, "exec", flags, dont_inherit=True) for node in nodes]

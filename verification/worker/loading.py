@@ -37,7 +37,10 @@ def load_module(path: Path, task: str | None = None) -> ModuleType:
     if task:
         sys.path_importer_cache[str(path.parent)] = FileFinder(str(path.parent), (_LenientLoader, [".py"]))
     if task or is_notebook(path):
-        run_leniently(pieces_of(path, text), vars(module), [task] if task else None)
+        pieces = pieces_of(path, text)
+        for name in filter(None, (piece.module for piece in pieces)):  # such a cell runs here, like any other
+            sys.modules.setdefault(name, module)
+        run_leniently(pieces, vars(module), [task] if task else None)
     else:
         exec(compile(text, str(path), "exec"), vars(module))
     return module

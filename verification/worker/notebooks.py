@@ -10,7 +10,8 @@ from pathlib import PurePath
 from problems.errors import InputError
 
 SUFFIXES = (".py", ".ipynb")
-_OF_PYTHON = re.compile(r"\s*%%(time|timeit|capture|prun)\b.*")  # the cell magics that wrap Python
+_OF_PYTHON = re.compile(r"\s*%%((time|timeit|capture|prun)\b.*|(write)?file .*\.py\s*)")  # magics that wrap Python
+_WRITES = re.compile(r"\s*%%(?:write)?file +(?:-a +)?(\w+)\.py\b")
 _TIMED = re.compile(r"(\s*)%time\s+")
 _MAGIC = re.compile(r"(\s*)(?:[%!?]|[\w, ]+=\s*[%!]|[\w.]+\?\??\s*$|(?:pip|conda|cd|ls|mkdir|cat|rm)\s+[-\w./~])")
 
@@ -21,6 +22,7 @@ class Piece:
 
     name: str
     text: str
+    module: str = ""  # as which the cell saves itself
 
     def parsed(self) -> ast.Module:
         with warnings.catch_warnings(action="ignore"):
@@ -42,7 +44,7 @@ def pieces_of(path: str | PurePath, text: str) -> list[Piece]:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{PurePath(path).name} is not a Jupyter notebook, or is damaged") from None
     return [
-        Piece(f"{path}, cell {number}", _without_magics(source))
+        Piece(f"{path}, cell {number}", _without_magics(source), saved[1] if (saved := _WRITES.match(source)) else "")
         for number, (kind, source) in enumerate(sources, 1)
         if kind == "code"
     ]

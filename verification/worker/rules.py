@@ -45,9 +45,14 @@ class Rules:
     withheld: tuple[str, ...] = ()
     forbidden: tuple[str, ...] = ()
 
+    @property
+    def all_withheld(self) -> list[str]:
+        others = (other for each in self.withheld for other in _SAME_WORK.get(each, ()))
+        return list(dict.fromkeys([*self.withheld, *others]))
+
     def enforce(self) -> None:
         """In this process, for good. It comes before the file is loaded, which may take hold of anything."""
-        for helper in {*self.withheld, *(other for each in self.withheld for other in _SAME_WORK.get(each, ()))}:
+        for helper in self.all_withheld:
             refuse = partial(_refuse, f"system.{helper}")
             setattr(System, helper, property(refuse) if isinstance(vars(System)[helper], property) else refuse)
             for space, name in ((s, n) for s in (Line, Volumes) for n in (helper, *_BEHIND.get(helper, ()))):

@@ -22,6 +22,7 @@ from schemes.stepping import InProcess, Manner
 from schemes.system import System
 from verification.solvers.case import Caller, Functions
 from verification.solvers.output import Setting
+from verification.worker.lenient import about_cuts
 from verification.worker.loading import find, load_module
 from verification.worker.rules import Rules
 
@@ -85,6 +86,9 @@ class Server:
             takes_all = any(parameter.kind == parameter.VAR_KEYWORD for parameter in wanted.values())
             found = found(**{key: value for key, value in offered.items() if takes_all or key in wanted})
         values = np.asarray(found)
+        if values.dtype.kind == "O" and None not in values.ravel().tolist():  # SymPy's numbers, fractions
+            with contextlib.suppress(TypeError, ValueError):
+                values = values.astype(complex)
         if values.dtype.kind == "c" and not values.imag.any():
             values = values.real
         if values.dtype.kind not in "fiu":
@@ -122,7 +126,7 @@ def main() -> None:
             header, values = {"input": str(error), "declined": isinstance(error, NotApplicable)}, None
         except BaseException as error:
             crash = crash_from(error)
-            header, values = {"crash": str(crash), "label": crash.label}, None
+            header, values = {"crash": str(crash) + about_cuts() * (crash.label == "crash"), "label": crash.label}, None
         with contextlib.suppress(Exception):  # the user's code may have replaced or closed it
             sys.stdout.flush()
         if os.getpid() != own_pid:  # the user's code forked
