@@ -1,10 +1,14 @@
+import numpy as np
+import openpyxl
 import pytest
+from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
 from problems import InputError
-from verification.tables.reading import read_study
+from verification.tables.reading import Choices, Study, read_studies, read_study
 from verification.tables.richardson import richardson
+from verification.tables.verdicts import check_tables
 
 CLEAN = "h,error\n0.1,1.0e-3\n0.05,2.5e-4\n0.025,6.25e-5\n"
 
@@ -81,3 +85,143 @@ def test_unequal_ratios(order, coarse, fine, size):
     steps = [fine * coarse, fine, 1]
     found = richardson(steps, [5 + size * h**order for h in steps])
     assert (found.order, found.extrapolated) == pytest.approx((order, 5), rel=1e-7)
+
+
+def judged(path, claimed=None, floor=0.0, dimensions=None, ratio=None, **columns):
+    return check_tables("t", read_studies(path, Choices(columns, dimensions, ratio)), claimed, floor)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "orders"),
+    [
+        ("squares.csv", {"dimensions": 2}, [1]),
+        ("squares.csv", {}, [1]),
+        ("single_spaces.txt", {}, [2]),
+        ("single_spaces.txt", {"error": "error"}, [2]),
+        ("blank_cells.txt", {"error": "L2"}, [1]),
+        ("blank_cells.txt", {}, [2, 1, 1]),
+        *((name, {}, [2]) for name in ("total_row.csv", "latex.tex", "markdown.md", "named_values.txt", "powers.csv")),
+        ("pandas_print.txt", {}, [2]),
+        ("spanning_headers.txt", {"dimensions": 2, "error": "L2"}, [2]),
+        ("spanning_headers.txt", {}, [1, 2]),
+        ("across.txt", {}, [2, 3]),
+        ("no_step.txt", {"ratio": 2}, [4]),
+    ],
+)
+def test_tables_as_tools_print_them(name, options, orders):
+    checks = judged(ROOT / "tests/tables" / name, 2, **options)
+    assert [check.measured for check in checks] == pytest.approx(orders, abs=0.02)
+    assert [check.verdict for check in checks] == ["pass" if order >= 2 else "fail" for order in orders]
+    assert all("The columns used are" in check.summary for check in checks)
+
+
+LAYOUTS = {
+    "julia": """3×3 DataFrame
+ Row │ N      error     order
+     │ Int64  Float64   Float64?
+─────┼──────────────────────────
+   1 │    10  0.001     missing
+   2 │    20  0.00025   2.0
+   3 │    40  6.25e-5   2.0""",
+    "box": "┌──┬──┐\n│ h │ L² error │\n│ 0.1 │ 1.0×10⁻³ │\n│ 0.05 │ 2.5 × 10^-4 │\n│ 0.025 │ 6.25·10^(-5) │",
+    "mail": "> h  max error\n> 0.1  1e-3\n> 0.05  2.5e-4\n> 0.025  6.25e-5",
+    "strings": '"h error"\n"0.1 1e-3"\n"0.05 2.5e-4"\n"0.025 6.25e-5"',
+    "commented": "# h error\n# 0.1 1e-3\n# 0.05 2.5e-4\n# 0.025 6.25e-5",
+    "pandas-with-two-words": "       h  L2 error\n0  0.100  0.001000\n1  0.050  0.000250\n2  0.025  0.0000625",
+    "no-first-rate": "h error rate time (s)\n0.1 1e-3 0.5\n0.05 2.5e-4 2.00 1.9\n0.025 6.25e-5 2.00 7.7",
+    "rates-in-brackets": "N | error\n10 | 1e-3 (-)\n20 | 2.5e-4 (2.00)\n40 | 6.25e-5 (2.00)",
+    "grids": "mesh,e_h\n10 x 10,1e-3\n20 x 20,2.5e-4\n40 x 40,6.25e-5",
+    "lists": "h = [0.1, 0.05, 0.025]\nerrors = [1e-3, 2.5e-4, 6.25e-5]",
+    "across": "N,10,20,40\nL2 error,1e-3,2.5e-4,6.25e-5\norder,,2,2",
+    "log": "".join(f"Cycle {n}:\n  Number of cells: {10 * 2**n}\n  L2 error: {1e-3 / 4**n}\n" for n in range(3)),
+    "latex": r"""\begin{table}\caption{Errors in 2 runs}\begin{tabular}{@{}lcc@{}}\toprule
+$\Delta t$ & $\|u - u_h\|_{L^\infty}$ & EOC \\ \midrule % a remark & more
+$\frac{1}{10}$ & \num{1.0e-3} & \\
+$\frac{1}{20}$ & $2.5 \cdot 10^{-4}$ & \textbf{2.0} \\[2pt]
+$\frac{1}{40}$ & 6.25(-5) & 2.0 \\ \bottomrule
+\end{tabular}\end{table}""",
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_more_layouts(write, name):
+    (study,) = read_studies(write("t.txt", LAYOUTS[name].encode()), Choices())
+    assert (study.steps, study.results) == (pytest.approx((0.1, 0.05, 0.025)), pytest.approx((1e-3, 2.5e-4, 6.25e-5)))
+
+
+def test_several_tables_and_two_header_rows(write):
+    block = "{}\nrho             e\nerror   EOC     error   EOC\n8e-3  -  8e-3  -\n"
+    block += "2e-3  2.00  1e-3  3.00\n5e-4  2.00  1.25e-4  3.00\n"
+    text = "".join(block.format(norm) + "\nmean 2.00 mean 3.00\n-------\n" for norm in ("l2", "linf"))
+    found = {check.variant: round(check.measured, 2) for check in judged(write("t.txt", text), ratio=2)}
+    assert found == {"rho error (l2)": 2, "e error (l2)": 3, "rho error (linf)": 2, "e error (linf)": 3}
+    long = "p,h,error\n" + "".join(f"{p},{h},{h ** (p + 1)}\n" for p in (1, 2) for h in (0.4, 0.2, 0.1))
+    assert {c.variant: round(c.measured) for c in judged(write("t.csv", long))} == {
+        "error (p = 1)": 2,
+        "error (p = 2)": 3,
+    }
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [
+        ["My study"],
+        [],
+        [None, "h", "error"],
+        [None, 0.1, 1e-3],
+        [None, 0.05, 2.5e-4],
+        [None, 0.025, 6.25e-5],
+    ]:
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert judged(tmp_path / "t.xlsx")[0].measured == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ((ROOT / "tests/tables/no_step.txt").read_text(), "--ratio 2"),
+        ("h,error,rate\n0.1,1e-3,\n0.05,2.5e-4,1.0\n0.025,6.25e-5,1.0\n", "'rate' does not follow"),
+        ("h error\n0.1 1e-3 7.5\n0.05 2.5e-4 1e2\n0.025 6e-5 3e2\n", "2 words belong to which of the 3 columns"),
+        ("h L1 L2\n0.1 1e-3 2e-3\n0.05000000 2.5e-4\n0.025 6e-5 1e-4\n", "line 3 has 2 cells"),
+        ("h,error\n" + "".join(f"{n},1\n" for n in range(1, 10_002)), "limit of 10,000"),
+    ],
+    ids=range(5),
+)
+def test_an_uncertain_reading_is_refused(write, content, message):
+    with pytest.raises(InputError, match=message):
+        judged(write("t.txt", content))
+
+
+def test_ten_thousand_rows_are_within_the_limit(write):
+    text = "A title\nh,error\n" + "".join(f"{n},{n * n}\n" for n in range(1, 10_001))
+    assert judged(write("t.csv", text), 2)[0].verdict == "pass"
+
+
+@pytest.mark.parametrize("name", ["floor.txt", "small_units.csv"])
+def test_errors_that_level_off_pass_only_with_a_floor(name):
+    (check,) = judged(ROOT / "tests/tables" / name, 2)
+    assert check.verdict == "inconclusive" and "levels off" in check.summary and round(check.measured) == 2
+    assert [judged(ROOT / "tests/tables" / name, order, 2e-11)[0].verdict for order in (2, 3)] == ["pass", "fail"]
+
+
+@given(st.integers(-200, 200), st.lists(st.floats(0.05, 2), min_size=2, max_size=6))
+def test_a_verdict_does_not_depend_on_the_units(power, factors):
+    errors, steps = np.cumprod([1, *factors]), tuple(0.5 ** np.arange(len(factors) + 1))
+    studies = [Study("h", "e", steps, tuple(errors * unit), True, None) for unit in (1, 2.0**power)]
+    assert len({check.verdict for check in check_tables("t", studies, 2)}) == 1
+
+
+def test_counts_that_may_fill_a_plane_are_no_failure(write):
+    path = write("t.csv", "cells,error\n16,1.6\n64,0.4\n256,0.1\n")
+    assert [judged(path, 2, dimensions=each)[0].verdict for each in (None, 1, 2)] == ["inconclusive", "fail", "pass"]
+
+
+def test_oscillating_values_get_celiks_apparent_order(write):
+    """Against the fixed-point iteration of Celik et al. (2008), with s = -1."""
+    (f1, f2, f3), r21, r32, p = (6.0042, 5.9624, 6.0909), 2.0, 2.143, 1.0
+    for _ in range(200):
+        p = abs(np.log(abs((f3 - f2) / (f2 - f1))) + np.log((r21**p + 1) / (r32**p + 1))) / np.log(r21)
+    order, gci = judged(write("t.csv", f"h,value\n1,{f1}\n{r21},{f2}\n{r21 * r32},{f3}\n"), 1)
+    assert (order.verdict, gci.verdict) == ("inconclusive", "inconclusive")
+    assert (order.measured, gci.measured) == pytest.approx((p, 1.25 * abs(1 - f2 / f1) / (r21**p - 1)))

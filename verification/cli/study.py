@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from problems.errors import InputError
+from problems.errors import InputError, require_positive
 from verification.cli import options
 from verification.cli.groups import Containment, ModelChoice, Output, Work, command, terminal_console
 
@@ -126,7 +126,7 @@ def _column(holds: str) -> object:
 
 @command()
 def table(
-    file: Annotated[Path, Argument(metavar="FILE.csv")],
+    file: Annotated[Path, Argument(metavar="FILE")],
     output: Output,
     order: Annotated[float | None, Option(help="Claim this order.")] = None,
     dim: Annotated[int | None, Option(help="The space dimensions that cell counts fill; by default 1.")] = None,
@@ -134,16 +134,21 @@ def table(
     cells: Annotated[str | None, _column("cell counts")] = None,
     error: Annotated[str | None, _column("errors")] = None,
     value: Annotated[str | None, _column("a computed quantity")] = None,
+    ratio: Annotated[float | None, Option(help="Without a step column: how much finer each row is.")] = None,
+    floor: Annotated[float | None, Option(help="Errors at or under this are round-off, and are left out.")] = None,
 ) -> int:
     """Observed orders, Richardson extrapolation and GCI from another solver's table."""
     from schemes.scheme import Claims
     from verification.results import Results
-    from verification.tables.reading import read_study
-    from verification.tables.verdicts import check_table
+    from verification.tables.reading import Choices, read_studies
+    from verification.tables.verdicts import check_tables
 
     claimed = Claims(order_time=order).order_time
-    study = read_study(file, {"step": step, "cells": cells, "error": error, "value": value}, dim)
-    return output.deliver(Results(tuple(check_table(file.stem, study, claimed)), title=f"Convergence of {file.name}"))
+    least = 0.0 if floor is None else require_positive("--floor", floor)
+    studies = read_studies(file, Choices({"step": step, "cells": cells, "error": error, "value": value}, dim, ratio))
+    return output.deliver(
+        Results(tuple(check_tables(file.stem, studies, claimed, least)), title=f"Convergence of {file.name}")
+    )
 
 
 @command()

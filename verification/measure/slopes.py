@@ -84,7 +84,7 @@ def _usable(sizes: Array, floor: float | Array) -> tuple[int, int]:
 
 def _is_faint(sizes: Array, noise: float) -> bool:
     """Whether this power law, followed back over three more levels than there are, stays below the noise."""
-    return bool(sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2) < 0.3 * noise)
+    return noise > 0 and bool(sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2) < 0.3 * noise)
 
 
 def from_slopes(rates: Array) -> Order:

@@ -1,25 +1,22 @@
-"""Read a table as spreadsheets, MATLAB and Fortran save them. Ambiguity is an error, never a guess."""
+"""The studies in a table: steps, each with a column of errors or of values. Ambiguity is an error, never a guess."""
 
-import csv
 import math
 import re
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 from problems.errors import InputError, unknown
-from problems.files import located, read_text
+from problems.files import located
+from verification.tables.columns import role_of, words_of
+from verification.tables.layouts import SIZES, read_sheets
+from verification.tables.numbers import Number, decimal_mark, is_blank, is_number, read_number, roughly
+from verification.tables.rates import confirmation
+from verification.tables.sheets import Row, Sheet
 
-MAX_ROWS = 10_000
-
-_NAMES = {
-    "step": "h dx dy dz dr dt k tau δx δt deltax deltat step stepsize timestep spacing gridspacing meshsize",
-    "cells": "n nx ny nt cells ncells numcells cellcount elements nelements steps nsteps intervals",
-    "error": "error errors err e l1 l2 linf norm rmse rms",
-    "value": "value values val quantity result f phi q qoi solution",
-}
-_NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?(?:/(\d+))?(%?)")
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": "", "\u202f": "", "\u200b": "", "'": "", "’": "", '"': ""})
+_SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|fit|slope|order|expected|theor\w+)s?\b.{0,20}", re.I)
+MAX_STUDIES = 200
 
 
 @dataclass(frozen=True)
@@ -32,192 +29,298 @@ class Study:
     results: tuple[float, ...]
     are_errors: bool
     dimensions: int | None  # where the steps were derived from cell counts
+    notes: tuple[str, ...] = ()
+    dimensions_are_known: bool = True
 
 
 @dataclass(frozen=True)
-class _Row:
-    line: int
-    cells: list[str]
+class Choices:
+    """`columns` may give a name or a number for any of step, cells, error and value."""
 
-    @property
-    def numbers(self) -> int:
-        return sum(map(_is_number, self.cells))
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    dimensions: int | None = None
+    ratio: float | None = None
 
-
-def _bare(cell: str) -> str:
-    return re.sub(r"(?<=\d) (?=\d{3}\b)", "", unicodedata.normalize("NFKC", cell.translate(_TIDY)).strip())
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_bare(cell)))
+    def __post_init__(self) -> None:
+        if self.dimensions is not None and self.dimensions not in (1, 2, 3, 4):
+            raise InputError(f"--dim must be from 1 to 4, not {self.dimensions}")
+        if self.ratio is not None and not 1 < self.ratio <= 100:
+            raise InputError("--ratio is by how much each row is finer than the one above: over 1, and at most 100")
+        for pair in (("step", "cells"), ("error", "value")):
+            if all(map(self.columns.get, pair)):
+                raise InputError("give --{} or --{}, not both".format(*pair))
+        if self.ratio and (self.dimensions or self.columns.get("step") or self.columns.get("cells")):
+            raise InputError("--ratio is for a table without steps, so it goes with none of --step, --cells and --dim")
 
 
 def read_study(path: Path, columns: dict[str, str | None], dimensions: int | None = None) -> Study:
-    """`columns` may give a name or a number for any of step, cells, error and value."""
-    text = read_text(path)
+    """The first one."""
+    return read_studies(path, Choices(columns, dimensions))[0]
+
+
+def read_studies(path: Path, choices: Choices) -> list[Study]:
     with located(path):
-        if dimensions is not None and dimensions not in (1, 2, 3, 4):
-            raise InputError(f"--dim must be from 1 to 4, not {dimensions}")
-        header, rows = _split(text)
-        chosen = {role: _locate(name, header) for role, name in columns.items() if name}
-        size_role, size = _column(("step", "cells"), chosen, header, rows)
-        result_role, result = _column(("error", "value"), chosen, header, rows)
-        if size == result:
-            raise InputError(f"the column '{header[size]}' cannot be both the {size_role} and the {result_role}")
-        if dimensions and size_role == "step":
-            raise InputError(f"--dim applies to cell counts, but '{header[size]}' is a step; use --cells for counts")
-        last = max((row.line for row in rows if row.numbers >= 2), default=0)
-        rows = [row for row in rows if _is_data(row, header, size, result, row.line > last)]
-        mark = _decimal_mark([row.cells[column] for row in rows for column in (size, result)])
-        pairs: dict[float, float] = {}
-        for row in rows:
-            with located(f"line {row.line}"):
-                step = _step(row.cells[size], mark, (dimensions or 1) * (size_role == "cells"))
-                value = _number(row.cells[result], mark)
-                if pairs.setdefault(step, value) != value:
-                    raise InputError(f"{header[size]} = {row.cells[size]} appears twice, with different results")
-        needed = 2 if result_role == "error" else 3
-        if len(pairs) < needed:
-            raise InputError(f"at least {needed} rows of numbers are needed, and there are {len(pairs)}")
-    steps, results = zip(*sorted(pairs.items(), reverse=True))
-    counted = (dimensions or 1) if size_role == "cells" else None
-    return Study(header[size], header[result], steps, results, result_role == "error", counted)
-
-
-def _split(text: str) -> tuple[list[str], list[_Row]]:
-    """The header and the rows under it, by whichever delimiter makes the most of the file into numbers."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\u00a0-=:+')]
-    if len(lines) > MAX_ROWS:
-        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows")
-
-    def cells(line: str, delimiter: str) -> list[str]:
-        if delimiter == "  ":
-            return re.split(r"\s{2,}|\t", line.strip())
-        line = line.strip().replace("\t", " ") if delimiter == " " else line
-        return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))]
-
-    def score(rows: list[_Row]) -> tuple[int, int, int]:
-        data = [row for row in rows if row.numbers >= 2]
-        words = sum(len([cell for cell in row.cells if cell]) - row.numbers for row in data)
-        return len(data), -words, sum(len(row.cells) == len(data[0].cells) for row in rows) if data else 0
-
-    comments = {number for number, line in lines if re.match(r"\s*(?!#[A-Z/0]+[!?]|#N/A)[#%!]", line)}
-    readings = [
-        [_Row(n, cells(line.lstrip(" #%!") if n in comments else line, d)) for n, line in lines]
-        for d in (*"\t;,| ", "  ")
+        sheets = _joined(read_sheets(path))
+        if not sheets:
+            raise InputError("no rows with two numbers were found; a table needs a step column and a result column")
+        studies: list[Study] = []
+        unread: list[InputError] = []
+        for sheet in sheets:
+            reader = _Reader(sheet, choices)
+            if len(sheets) > 1 and not reader.has_results():
+                unread.append(
+                    InputError(f"the table at line {sheet.rows[0].line} has no column of errors, and is left out")
+                )
+                continue
+            title = (sheet.title or f"line {sheet.rows[0].line}") * (len(sheets) > 1)
+            studies += [
+                replace(each, result_name=f"{each.result_name} ({title})" if title else each.result_name)
+                for each in reader.studies()
+            ]
+        if not studies:
+            return list(_Reader(max(sheets, key=lambda sheet: len(sheet.rows)), choices).studies())
+        if len(studies) > MAX_STUDIES:
+            raise InputError(f"it has more than the limit of {MAX_STUDIES} columns of errors; choose one with --error")
+    return [
+        replace(studies[0], notes=(*studies[0].notes, *(str(each).capitalize() + "." for each in unread))),
+        *studies[1:],
     ]
-    rows = max(readings, key=lambda rows: score([row for row in rows if row.line not in comments or row.numbers < 2]))
-    is_data = [row.line not in comments and row.numbers >= 2 and not _roles(row.cells) for row in rows]
-    if not any(is_data):
-        raise InputError("no rows with two numbers were found; a table needs a step column and a result column")
-    first = is_data.index(True)
-    width = len(rows[first].cells)
-    above = [row for row in rows[:first] if sum(map(bool, row.cells)) >= 2 and not row.numbers]
-    if not above:
-        return [f"column {n + 1}" for n in range(width)], [row for row in rows[first:] if row.line not in comments]
-    header = max(reversed(above), key=lambda row: (len(_roles(row.cells)), len(row.cells) == width))
-    names = [cell for cell in header.cells if not re.fullmatch(r"[(\[].*[)\]]", cell) or len(header.cells) == width]
-    return names, [row for row in rows if row.line > header.line and row.line not in comments]
 
 
-def _role(name: str) -> str | None:
-    plain = re.sub(r"[(\[].*?[)\]]", "", name).lower().replace("∆", "δ")
-    words = re.findall(r"[^\W_]+", plain)
-    for role, names in _NAMES.items():
-        if "".join(words) in names.split():
-            return role
-    return "error" if {"error", "err"} & set(words) or plain.strip().endswith(("err", "error")) else None
+def _joined(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """A table goes on after a note or a repeated header, unless its steps begin again."""
+    joined: list[Sheet] = []
+    seen: set[tuple[str, ...]] = set()
+    for sheet in sheets:
+        sizes = [at for at, name in enumerate(sheet.header) if role_of(name) in SIZES]
+        own = {
+            tuple(row.cells[at : at + 1][0] for at in sizes if at < len(row.cells)) for row in sheet.rows if row.is_data
+        }
+        begins_again = bool(own & seen) and (not sizes or sheet.title != joined[-1].title or len(own) > 1)
+        if joined and sheet.header == joined[-1].header and not begins_again:
+            joined[-1].rows.extend(sheet.rows)
+            seen |= own
+        else:
+            joined.append(replace(sheet, rows=list(sheet.rows)))
+            seen = own
+    return joined
 
 
-def _roles(cells: list[str]) -> set[str]:
-    return {role for cell in cells if (role := _role(cell))}
+class _Reader:
+    def __init__(self, sheet: Sheet, choices: Choices) -> None:
+        self.header, self.choices = sheet.header, choices
+        totals = [row for row in sheet.rows if row.numbers and any(map(_SUMMARY.fullmatch, row.words))]
+        self.notes = [f"Line {row.line} is a summary ({row.words[0]}), and is left out." for row in totals[:3]]
+        self.sheet = replace(sheet, rows=[row for row in sheet.rows if row not in totals])
+        self.data = replace(sheet, rows=[row for row in self.sheet.rows if row.is_data][:200])
 
+    def has_results(self) -> bool:
+        named = self.choices.columns.get("error") or self.choices.columns.get("value")
+        return bool(self._matching(named) if named else self._with_role("error") or self._with_role("value"))
 
-def _locate(name: str, header: list[str]) -> int:
-    for candidates in (header, [cell.lower() for cell in header]):
-        for spelling in (name.strip(), name.strip().lower()):
-            if spelling in candidates:
-                return candidates.index(spelling)
-    if name.isdecimal() and 1 <= int(name) <= len(header):
-        return int(name) - 1
-    raise unknown("column", name, header)
+    def _matching(self, name: str) -> list[int]:
+        """By its whole name, by its number, or by words of its name."""
+        for alike in (str.strip, words_of):
+            if found := [at for at, own in enumerate(self.header) if alike(own) == alike(name)]:
+                return found
+        if name.isdecimal():
+            return [int(name) - 1] * (1 <= int(name) <= len(self.header))
+        wanted = set(words_of(name))
+        return [
+            at
+            for at, own in enumerate(self.header)
+            if wanted and wanted <= set(words_of(own)) and role_of(own) != "rate"
+        ]
 
+    def _chosen(self, *roles: str) -> tuple[str, list[int]] | None:
+        for role in roles:
+            if name := self.choices.columns.get(role):
+                if not (found := self._matching(name)):
+                    raise unknown("column", name, filter(None, self.header))
+                return role, found
+        return None
 
-def _column(roles: tuple[str, str], chosen: dict[str, int], header: list[str], rows: list[_Row]) -> tuple[str, int]:
-    flags = " or ".join(f"--{role}" for role in roles)
-    if given := [role for role in roles if role in chosen]:
-        if len(given) > 1:
-            raise InputError(f"give {flags}, not both")
-        return given[0], chosen[given[0]]
-    found = [
-        (role, i) for role in roles for i, name in enumerate(header) if _role(name) == role and i not in chosen.values()
-    ]
-    data = [row for row in rows if row.numbers >= 2]
-    found = [(role, i) for role, i in found if len({tuple(row.cells[i : i + 1]) for row in data}) > 1] or found
-    rivals = [(role, i) for role, i in found if role == found[0][0]]
-    if len(rivals) == 1:
-        return rivals[0]
-    names = ", ".join(repr(header[i]) for _, i in rivals) or ", ".join(map(repr, header))
-    raise InputError(
-        f"it is ambiguous which of {names} holds the {' or '.join(roles)}; give its name or number with {flags}"
-    )
+    def _with_role(self, role: str) -> list[int]:
+        """A column of text, or one that only numbers the rows, is none."""
+        taken = {at for name in self.choices.columns.values() if name for at in self._matching(name)}
+        values = {at: roughly(self.data.column(at)) for at, name in enumerate(self.header) if role_of(name) == role}
+        numbers_rows = {
+            at
+            for at, own in values.items()
+            if role in SIZES[1:] and len(own) > 1 and own[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(own))
+        }
+        found = [at for at, own in values.items() if own and at not in taken | numbers_rows]
+        varying = [at for at in found if len(set(values[at])) > 1]
+        return varying if role in SIZES and len(self.data.rows) > 1 else varying or found
 
-
-def _is_data(row: _Row, header: list[str], size: int, result: int, in_footer: bool) -> bool:
-    """Notes, units and repeated headers are skipped. Anything that may be a damaged row of data is refused."""
-    step, value = ([*row.cells, *[""] * len(header)][column] for column in (size, result))
-    is_label = in_footer and re.fullmatch(r"(?!nan|inf|na$)[a-z :]+", step.lower())
-    if not (_is_number(step) or (_is_number(value) and not is_label)):
-        return False
-    if any(row.cells[len(header) :]):
-        raise InputError(
-            f"line {row.line} has more cells than the header's {len(header)}; if its commas are decimal marks, "
-            "that is ambiguous, so save the file with semicolons or with decimal points"
+    def _size(self) -> tuple[str, int | None]:
+        role, found = self._chosen("step", "cells") or next(
+            ((r, own) for r in SIZES if (own := self._with_role(r))), ("", [])
         )
-    for column, cell in ((size, step), (result, value)):
-        if not _is_number(cell):
-            raise InputError(f"line {row.line}: {header[column]} is {cell[:40]!r}, which is not a finite number")
-    return True
+        if self.choices.ratio:
+            if role == "step":
+                raise InputError(f"--ratio is for a table without steps, and this one has '{self.header[found[0]]}'")
+            return "ratio", None
+        if not found and (self._with_role("error") or self._chosen("error", "value")):
+            names = ", ".join(map(repr, filter(None, self.header)))
+            raise InputError(
+                f"none of {names} is a step or a count that varies. If each row is finer than the one above by a "
+                "factor, give that, as in --ratio 2; or name the column with --step or --cells"
+            )
+        if len(found) != 1 and not (found and role != "step" and self._in_proportion(found)):
+            raise self._ambiguous(found, "step", "cells")
+        if self.choices.dimensions and role == "step":
+            raise InputError(
+                f"--dim applies to cell counts, but '{self.header[found[0]]}' is a step; use --cells for counts"
+            )
+        return role, found[0]
+
+    def _in_proportion(self, columns: Sequence[int]) -> bool:
+        first, *others = (roughly(self.data.column(at)) for at in columns)
+        return all(
+            len(own) == len(first) and all(math.isclose(a * own[0], b * first[0]) for a, b in zip(first, own))
+            for own in others
+        )
+
+    def _results(self) -> tuple[str, list[int]]:
+        role, found = self._chosen("error", "value") or next(
+            ((r, own) for r in ("error", "value") if (own := self._with_role(r))), ("", [])
+        )
+        if not found or (role == "value" and len(found) > 1):
+            raise self._ambiguous(found, "error", "value")
+        return role, found
+
+    def _ambiguous(self, columns: Sequence[int], *roles: str) -> InputError:
+        names = ", ".join(repr(self.header[at]) for at in columns or range(len(self.header)) if self.header[at])
+        flags = " or ".join(f"--{role}" for role in roles)
+        return InputError(
+            f"it is ambiguous which of {names} holds the {' or '.join(roles)}; give its name or number with {flags}"
+        )
+
+    def studies(self) -> Iterator[Study]:
+        for row in (row for row in self.sheet.rows if row.is_data and any(row.cells[len(self.header) :])):
+            raise InputError(
+                f"line {row.line} has more cells than the header's {len(self.header)}; if its commas are decimal "
+                "marks, that is ambiguous, so save the file with semicolons or with decimal points"
+            )
+        size_role, size = self._size()
+        role, results = self._results()
+        if size in results:
+            raise InputError(f"the column '{self.header[size]}' cannot be both the {size_role} and the {role}")
+        for result in results:
+            rows = self._rows(size, result, may_be_blank=len(results) > 1)
+            for label, own in self._by_group(rows, size, result).items():
+                study = self._study(own, size_role, size, result, role == "error")
+                yield replace(study, result_name=study.result_name + label)
+
+    def _rows(self, size: int | None, result: int, may_be_blank: bool) -> list[Row]:
+        """Notes, units and repeated headers are skipped. Anything that may be a damaged row of data is refused."""
+        last, rows = max((row.line for row in self.sheet.rows if row.is_data), default=0), []
+        for row in self.sheet.rows:
+            cells = [*row.cells, *[""] * len(self.header)]
+            step, value = cells[result if size is None else size], cells[result]
+            is_label = row.line > last and re.fullmatch(r"(?!nan|inf|na$)[a-z :]+", step.lower())
+            is_prose = bool(row.spans) and not row.is_data and len(row.words) > 1
+            if is_prose or not (
+                is_number(step) or (is_number(value) and not is_label) or (size is None and row.is_data)
+            ):
+                continue
+            if may_be_blank and size is not None and not value.strip("- "):
+                continue  # that method was not run on this grid
+            for column, cell in ((size, step), (result, value)):
+                if not is_number(cell):
+                    name = self.header[result if column is None else column]
+                    raise InputError(f"line {row.line}: {name} is {cell[:40]!r}, which is not a finite number")
+            rows.append(Row(row.line, cells[: len(self.header)]))
+        return rows
+
+    def _by_group(self, rows: list[Row], size: int | None, result: int) -> dict[str, list[Row]]:
+        """Where the steps come again, a column such as the degree tells the studies apart. A blank repeats it."""
+        if size is None or len({row.cells[size] for row in rows}) == len(
+            {(row.cells[size], row.cells[result]) for row in rows}
+        ):
+            return {"": rows}
+        for at in (at for at in range(len(self.header)) if at not in (size, result)):
+            groups: dict[str, list[Row]] = {}
+            label = ""
+            for row in rows:
+                label = label if is_blank(row.cells[at]) else row.cells[at]
+                groups.setdefault(f" ({self.header[at]} = {label})".replace("( = ", "("), []).append(row)
+            if all(1 < len(own) == len({row.cells[size] for row in own}) for own in groups.values()):
+                return groups
+        return {"": rows}
+
+    def _study(self, rows: list[Row], size_role: str, size: int | None, result: int, are_errors: bool) -> Study:
+        mark = decimal_mark(row.cells[column] for row in rows for column in (size, result) if column is not None)
+        is_count, pairs = size_role in SIZES[1:], dict[float, tuple[Number, Number, Row]]()
+        for position, row in enumerate(rows):
+            with located(f"line {row.line}"):
+                step = (
+                    Number((self.choices.ratio or 1) ** -position)
+                    if size is None
+                    else _step(row.cells[size], mark, is_count)
+                )
+                value = read_number(row.cells[result], mark)
+                if pairs.setdefault(step.value, (step, value, row))[1].value != value.value:
+                    raise InputError(
+                        f"{self.header[size or 0]} = {row.cells[size or 0]} appears twice, with different results"
+                    )
+        if len(pairs) < (needed := 2 if are_errors else 3):
+            raise InputError(f"at least {needed} rows of numbers are needed, and there are {len(pairs)}")
+        sizes, values, ordered = zip(*(pairs[key] for key in sorted(pairs, reverse=not is_count)))
+        dimensions = self._dimensions(sizes) if is_count else None
+        name = f"step (each row {self.choices.ratio:g} times finer)" if size is None else self.header[size]
+        notes = list(self.notes)
+        if are_errors and (columns := self._rates_of(result)):
+            printed = {self.header[at]: [row.cells[at] for row in ordered] for at in columns}
+            try:
+                dimensions, note = confirmation(printed, sizes, values, is_count, dimensions)
+            except InputError as error:
+                note = f"{error} of '{self.header[result]}' against '{name}'"
+                if sum(map(bool, self.choices.columns.values())) + bool(self.choices.ratio) < 2:
+                    raise InputError(
+                        f"{note}, so the reading is uncertain; to insist on it, name both columns"
+                    ) from None
+                note = f"{note[0].upper()}{note[1:]}."
+            notes += filter(None, [note])
+        steps = tuple(each.value ** (-1 / (dimensions or 1)) if is_count else each.value for each in sizes)
+        counted = (dimensions or 1) if is_count else None
+        results = tuple(each.value for each in values)
+        return Study(
+            name,
+            self.header[result],
+            steps,
+            results,
+            are_errors,
+            counted,
+            tuple(notes),
+            not is_count or bool(dimensions),
+        )
+
+    def _dimensions(self, counts: Sequence[Number]) -> int | None:
+        """16^2, 32^2, ... show them; 2^2, 2^3, ... do not."""
+        shown = counts[0].directions if len({each.directions for each in counts}) == 1 else 0
+        if shown and self.choices.dimensions not in (None, shown):
+            raise InputError(f"--dim is {self.choices.dimensions}, but the grids are written in {shown} directions")
+        return shown or self.choices.dimensions
+
+    def _rates_of(self, result: int) -> list[int]:
+        """Those that follow it directly; or, where all the rates come last, the one in the same place among them."""
+        errors, rates = (
+            [at for at, name in enumerate(self.header) if role_of(name) == role] for role in ("error", "rate")
+        )
+        rates = [at for at in rates if not all(map(str.isdecimal, own := self.data.column(at))) or len(set(own)) > 1]
+        errors = sorted({*(at for at in errors if roughly(self.data.column(at))), result})
+        if len(errors) > 1 and rates and min(rates) > max(errors):
+            return rates[errors.index(result) :][:1] if len(rates) == len(errors) else []
+        following = [at for at in rates if at > result and not any(result < other < at for other in errors)]
+        return following or rates * (len(errors) == 1)
 
 
-def _is_grouped(digits: str, mark: str) -> bool:
-    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", digits))
-
-
-def _decimal_mark(cells: list[str]) -> str | None:
-    """The mark that some cell uses in a way that cannot be a thousands separator."""
-    for mark, other in (",.", ".,"):
-        for cell in map(_bare, cells):
-            if cell.rfind(mark) > cell.rfind(other) and not _is_grouped(cell, mark):
-                return mark
-    return None
-
-
-def _number(cell: str, mark: str | None) -> float:
-    parts = _NUMBER.fullmatch(_bare(cell))
-    assert parts
-    digits, exponent = parts[1], parts[2] or parts[3] or "0"
-    if mark is None and "," in digits:
-        raise InputError(f"{cell!r} is ambiguous: its comma may mark decimals or thousands; write it with a point")
-    thousands = "." if mark == "," else ","
-    if _is_grouped(digits.split(mark or ".")[0], thousands) and exponent == "0":
-        digits = digits.replace(thousands, "")
-    try:
-        value = float(f"{digits.replace(',', '.')}e{exponent}") / int(parts[4] or 1) / (100 if parts[5] else 1)
-    except (ValueError, ArithmeticError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{cell[:40]!r} is not a finite number")
-    return value
-
-
-def _step(cell: str, mark: str | None, dimensions: int) -> float:
-    """The step in `cell`; or with `dimensions`, the relative spacing that its count of cells implies."""
-    if dimensions and any(_is_grouped(_bare(cell), separator) for separator in ",.".replace(mark or "?", "")):
-        cell = re.sub("[.,]", "", cell)
-    value = _number(cell, mark)
-    if value <= 0:
+def _step(cell: str, mark: str | None, is_count: bool) -> Number:
+    number = read_number(cell, mark, is_count)
+    if number.value <= 0:
         raise InputError(f"a step or cell count must be positive, not {cell}")
-    if dimensions and value != round(value):
+    if is_count and number.value != round(number.value):
         raise InputError(f"a cell count must be a whole number, not {cell}; if it is a spacing, use --step")
-    return value ** (-1 / dimensions) if dimensions else value
+    return number

@@ -27,14 +27,16 @@ def richardson(steps: Sequence[float], values: Sequence[float]) -> Triple:
     round_off = 4e-16 * max(map(abs, values))
     if abs(e21) <= round_off:
         return Triple("unchanged")
-    if abs(e32) <= round_off or e32 / e21 < 0:
-        return Triple("oscillatory" if abs(e21) < abs(e32) else "diverging", half_range=(max(values) - min(values)) / 2)
-    fine, coarse = math.log(h2 / h1), math.log(h3 / h2)
+    fine, coarse, sign = math.log(h2 / h1), math.log(h3 / h2), math.copysign(1, e32 * e21)
+    half_range = (max(values) - min(values)) / 2 if abs(e32) <= round_off or sign < 0 else None
+    if half_range and abs(e21) >= abs(e32):
+        return Triple("diverging", half_range=half_range)
 
-    # f = limit + C h^p gives e32/e21 = r21^p (r32^p - 1)/(r21^p - 1). Keeping the sign of p shows divergence.
+    # f = limit + C h^p gives |e32/e21| = r21^p (r32^p - s)/(r21^p - s) with s = 1; for oscillating values Celik
+    # puts s = -1. Keeping the sign of p shows divergence.
     def misfit(p: float) -> float:
-        ratio = math.expm1(p * coarse) / math.expm1(p * fine) if p else coarse / fine
-        return p * fine + math.log(ratio) - math.log(e32 / e21)
+        above, below = (math.expm1(p * each) + (1 - sign) for each in (coarse, fine))
+        return p * fine + math.log(above / below if below else coarse / fine) - math.log(abs(e32 / e21))
 
     reach = 600 / max(fine, coarse)
     if misfit(-reach) * misfit(reach) > 0:
@@ -43,4 +45,5 @@ def richardson(steps: Sequence[float], values: Sequence[float]) -> Triple:
     if order < 1e-9:
         return Triple("diverging", order)
     correction = -e21 / math.expm1(order * fine)
-    return Triple("monotone", order, f1 + correction, SAFETY_FACTOR * abs(correction / f1) if f1 else None)
+    gci = SAFETY_FACTOR * abs(correction / f1) if f1 else None
+    return Triple("monotone" if sign > 0 else "oscillatory", order, f1 + correction, gci, half_range)

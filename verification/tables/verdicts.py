@@ -1,32 +1,79 @@
 """Verdicts on a table, by the rules that measured schemes get."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from problems.errors import InputError
+from problems.program import Array
 from verification import exhibits
 from verification.checks.refinement import describe_order
-from verification.measure.slopes import Order, from_slopes, observed_order, slopes
+from verification.measure.slopes import SLACK, Order, from_slopes, observed_order, slopes
 from verification.results import Check, Verdict, verdict_of
 from verification.tables.reading import Study
 from verification.tables.richardson import SAFETY_FACTOR, Triple, richardson
 
-ROUND_OFF = 1e-11
+LEVEL = 0.5  # errors whose slope is under this have levelled off
 
 
-def check_table(name: str, study: Study, claimed: float | None) -> list[Check]:
+def check_tables(name: str, studies: Sequence[Study], claimed: float | None, floor: float = 0.0) -> list[Check]:
+    checks = [(study, check) for study in studies for check in check_table(name, study, claimed, floor)]
+    return [replace(check, variant=study.result_name * (len(studies) > 1)) for study, check in checks]
+
+
+def check_table(name: str, study: Study, claimed: float | None, floor: float = 0.0) -> list[Check]:
     axis = f"{study.step_name}^(-1/{study.dimensions})" if study.dimensions else study.step_name
-    remark = f" Cell counts are taken to be in {study.dimensions}-D (--dim)." if study.dimensions else ""
-    order, data, others = (_of_errors if study.are_errors else _of_values)(name, study, axis)
-    summary = describe_order(order, claimed, f"of {study.result_name}") + remark
-    verdict = verdict_of(claimed, order.meets(claimed or 0))
-    return [Check("order", None, name, verdict, summary, order.value, claimed, {"steps": study.steps, **data}), *others]
+    if floor and not study.are_errors:
+        raise InputError(f"--floor is for errors, and '{study.result_name}' is a computed quantity")
+    order, data, others = _of_errors(study, axis, floor) if study.are_errors else _of_values(name, study, axis)
+    verdict, notes = verdict_of(claimed, order.meets(claimed or 0)), list(study.notes)
+    if study.dimensions:
+        notes.append(f"Cell counts are taken to be in {study.dimensions}-D (--dim).")
+    if (
+        verdict == "fail"
+        and not study.dimensions_are_known
+        and (fill := _likely_dimensions(study)) * order.high >= (claimed or 0) - SLACK
+    ):
+        verdict = "inconclusive"
+        notes.append(f"But they grow as if in {fill}-D, where the claim could hold; say which with --dim.")
+    used = f"The columns used are '{study.step_name}' and '{study.result_name}'."
+    summary = " ".join([describe_order(order, claimed, f"of {study.result_name}"), used, *notes])
+    data |= {"steps": study.steps, "columns": [study.step_name, study.result_name]}
+    return [Check("order", None, name, verdict, summary, order.value, claimed, data), *others]
 
 
-def _of_errors(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any], list[Check]]:
+def _likely_dimensions(study: Study) -> int:
+    """Where the spacing is halved, the counts grow fourfold in a plane and eightfold in a box."""
+    doublings = float(np.log2(study.steps[-2] / study.steps[-1]))
+    return round(doublings) if round(doublings) in (2, 3) and abs(doublings - round(doublings)) < 0.3 else 1
+
+
+def _order_of_errors(steps: Array, errors: Array, floor: float) -> Order:
+    """Only slopes count, so the units do not. Whether a floor is round-off or a fault, the table cannot show."""
+    order, above = observed_order(steps, errors, floor, 0), errors > floor
+    rates = slopes(steps[above], errors[above])
+    if len(rates) < 2 or not rates[-1] < LEVEL or errors[above][-1] > errors[above][0]:
+        return order
+    earlier = (from_slopes(rates[:end]) for end in range(len(rates) - 1, 1, -1))
+    trend = next((each for each in earlier if each.settled and (each.value or 0) > LEVEL), None)
+    if trend is None and not rates.max() > 2 * LEVEL:
+        return order
+    note = (
+        f"that is until the error levels off, at about {errors[above][-1]:.2g}. "
+        "If that is round-off or a tolerance, give a --floor above it"
+    )
+    return Order(trend.value, high=trend.high, note=note) if trend else Order(float(rates.max()), note=note)
+
+
+def _of_errors(study: Study, axis: str, floor: float) -> tuple[Order, dict[str, Any], list[Check]]:
     steps, errors = np.array(study.steps), np.abs(study.results)
-    order, rates = observed_order(steps, errors, 0, ROUND_OFF), slopes(steps, errors)
+    order, rates = _order_of_errors(steps, errors, floor), slopes(steps, errors)
+    if floor and (under := int((errors <= floor).sum())):
+        order = replace(
+            order, note="; ".join(filter(None, [order.note, f"{under} rows at or under {floor:g} are left out"]))
+        )
     curves = [
         exhibits.series(study.result_name, steps, errors, "marked"),
         *exhibits.slope_guide(steps, errors, order.value),
@@ -47,14 +94,16 @@ def _order_of(triples: list[Triple]) -> Order:
     finest = triples[-1]
     if finest.behaviour == "diverging":
         return Order(finest.order, high=0, note="the values move further apart under refinement")
+    if finest.behaviour == "oscillatory":
+        return Order(finest.order, note="the finest three values oscillate, so this is Celik's apparent order only")
     if finest.order is None:
         return Order(None, note=f"the finest three values are {finest.behaviour}")
     if len(triples) == 1:
         # Three grids are the customary study. They can confirm an order, but a near miss may be pre-asymptotic.
         return Order(finest.order, finest.order, finest.order + 0.35, note="three grids give one estimate only")
-    if triples[-2].order is None:
+    if triples[-2].order is None or triples[-2].behaviour == "oscillatory":
         return Order(finest.order, note=f"the three grids before the finest are {triples[-2].behaviour}")
-    orders = [triple.order for triple in triples[-3:] if triple.order is not None]
+    orders = [triple.order for triple in triples[-3:] if triple.order is not None and triple.behaviour != "oscillatory"]
     return replace(from_slopes(np.array(orders)), value=finest.order)
 
 
@@ -71,7 +120,8 @@ def _of_values(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any
         )
     else:
         summary = f"The finest three values are {finest.behaviour}, so there is no extrapolation and no GCI."
-        summary += f" Half their range is {finest.half_range:.3g}." if finest.behaviour == "oscillatory" else ""
+    if finest.behaviour == "oscillatory":
+        summary += f" The values are oscillatory, so these are no bounds. Half their range is {finest.half_range:.3g}."
     rows = [(h, t.behaviour, t.order, t.extrapolated, t.gci and 100 * t.gci) for h, t in zip(steps[2:], triples)]
     columns = [f"Finest {axis}", "Behaviour", "Order", "Extrapolated", "GCI (%)"]
     data = {
@@ -79,5 +129,5 @@ def _of_values(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any
         "tables": [exhibits.table("Each three grids", columns, rows)],
         "plots": [exhibits.lines("Convergence", f"{axis} (your units)", f"{study.result_name} (your units)", curves)],
     }
-    verdict: Verdict = "info" if finest.extrapolated is not None else "inconclusive"
+    verdict: Verdict = "info" if finest.behaviour == "monotone" else "inconclusive"
     return (_order_of(triples), data, [Check("gci", None, name, verdict, summary, finest.gci, data=vars(finest))])

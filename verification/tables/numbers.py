@@ -1,0 +1,107 @@
+"""The numbers in a table's cells, however they are printed."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from problems.errors import InputError
+
+_PLAIN = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3})|\(([-+]\d+)\))?(?:/(\d+))?(%?)")
+_POWER = re.compile(r"(1/)?(\d+)\^([-+]?\d{1,3})")
+_GRID = re.compile(r"\d+(?:x\d+){1,2}")
+_TIDY = str.maketrans({"−": "-", "–": "-", "—": "-", "\u00a0": " ", "\u202f": "", "\u2009": "", "\u200b": "", "’": "'"})
+_NOTHING = re.compile(r"|-+|\.+|\*+|/|n/?a|[-+]?nan|[-+]?inf|missing|none|nothing|null|undef", re.I)
+
+
+def tidy(text: str) -> str:
+    """With one way to write a power, and no spaces inside a number. Superscripts go first, or 16² would become 162."""
+    text = re.sub("[⁺⁻⁰¹²³⁴-⁹]+", lambda power: "^" + power[0], text)
+    text = unicodedata.normalize("NFKC", text.translate(_TIDY)).translate(_TIDY).replace("⁄", "/")
+    text = re.sub(r"(?<=\d)(?:\^|\*\*)(?:[({]([-+]?\d+)[)}]|([-+]?\d+))", r"^\1\2", text)
+    text = re.sub(r"(?<=[\d.]) ?[×x*·⋅] ?10\^([-+]?\d+)", r"e\1", text)
+    return re.sub(r"(?<=\d) ?[×x] ?(?=\d)", "x", text)
+
+
+def _bare(cell: str) -> str:
+    """Without quotes, emphasis, spaces between thousands, or a rate in brackets after it."""
+    cell = re.sub(r"(?<=\d) ?\((?:-?\d+[.,]\d+|-+)\)$", "", cell.strip().strip("\"'`*_ "))
+    return re.sub(r"(?<=\d)[ '](?=\d{3}\b)|^\((?=.*\)$)|(?<![-+]\d)(?<![-+]\d\d)\)$", "", cell)
+
+
+def is_number(cell: str) -> bool:
+    bare = _bare(cell)
+    return bool(_PLAIN.fullmatch(bare) or _POWER.fullmatch(bare) or _GRID.fullmatch(bare))
+
+
+def is_blank(cell: str) -> bool:
+    """Or a mark that stands for no value."""
+    return bool(_NOTHING.fullmatch(cell.strip(" ()\"'")))
+
+
+def _is_grouped(digits: str, mark: str) -> bool:
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", digits))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that some cell uses in a way that cannot be a thousands separator."""
+    bare = list(map(_bare, cells))
+    for mark, other in (",.", ".,"):
+        if any(cell.rfind(mark) > cell.rfind(other) and not _is_grouped(cell, mark) for cell in bare):
+            return mark
+    return None
+
+
+@dataclass(frozen=True)
+class Number:
+    """`rounding` is half a unit of its last digit. A grid such as 16x16 or 16^2 has `directions`."""
+
+    value: float
+    rounding: float = 0.0
+    directions: int = 0
+
+
+def read_number(cell: str, mark: str | None, is_count: bool = False) -> Number:
+    bare = _bare(cell)
+    if _GRID.fullmatch(bare):
+        return Number(math.prod(map(float, bare.split("x"))), directions=bare.count("x") + 1)
+    if power := _POWER.fullmatch(bare):
+        exponent = int(power[3]) * (-1 if power[1] else 1)
+        return Number(_finite(cell, power[2], "0", exponent), directions=exponent * (exponent in (2, 3)))
+    parts = _PLAIN.fullmatch(bare)
+    assert parts
+    digits, tens = parts[1], parts[2] or parts[3] or parts[4] or "0"
+    if is_count and any(_is_grouped(digits, separator) for separator in ",.".replace(mark or "?", "")):
+        digits = re.sub("[.,]", "", digits)
+    if mark is None and "," in digits:
+        raise InputError(f"{cell!r} is ambiguous: its comma may mark decimals or thousands; write it with a point")
+    thousands = "." if mark == "," else ","
+    if _is_grouped(digits.split(mark or ".")[0], thousands) and tens == "0":
+        digits = digits.replace(thousands, "")
+    digits, below = digits.replace(",", "."), float(parts[5] or 1) * (100 if parts[6] else 1)
+    if not below:
+        raise InputError(f"{cell[:40]!r} is not a finite number")
+    rounding = 0.0 if parts[5] else _finite(cell, f"0.{'0' * len(digits.partition('.')[2])}5", tens)
+    return Number(_finite(cell, digits, tens) / below, rounding / below)
+
+
+def _finite(cell: str, digits: str, tens: str, power: int = 1) -> float:
+    try:
+        value = float(f"{digits}e{tens}") ** power
+    except (ValueError, ArithmeticError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{cell[:40]!r} is not a finite number")
+    return value
+
+
+def roughly(cells: Iterable[str]) -> list[float]:
+    """The values of those that are numbers, for telling what a column holds."""
+    values = []
+    for cell in filter(is_number, cells):
+        try:
+            values.append(read_number(cell, decimal_mark([cell]) or ".").value)
+        except InputError:
+            continue
+    return values

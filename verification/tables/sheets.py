@@ -1,0 +1,97 @@
+"""A file as tables of cells under a header, whichever tool wrote it."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+
+from problems.errors import InputError
+from verification.tables.columns import role_of
+from verification.tables.numbers import is_blank, is_number
+
+MAX_ROWS = 10_000
+SAMPLE = 60  # lines that are enough to tell the delimiter
+_COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]|#N/A)(?:[#%!]|//)")
+
+
+@dataclass(frozen=True)
+class Row:
+    """`spans` are the cells' places in a line that has no delimiter but spaces."""
+
+    line: int
+    cells: list[str]
+    spans: Sequence[tuple[int, int]] = ()
+    is_comment: bool = False
+
+    @cached_property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+    @cached_property
+    def words(self) -> list[str]:
+        return [cell for cell in self.cells if not is_number(cell) and not is_blank(cell)]
+
+    @property
+    def is_data(self) -> bool:
+        """A row of words and numbers may as well be a title, or a header with numbered columns."""
+        has_enough = self.numbers >= 2 or (self.numbers == 1 and not self.words)
+        names = sum(bool(role_of(word)) for word in self.words)
+        return has_enough and not self.is_comment and names < 2 and len(self.words) <= self.numbers + 2
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` may include notes and totals."""
+
+    header: list[str]
+    rows: list[Row]
+    title: str = ""
+
+    def column(self, index: int) -> list[str]:
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+
+
+def rows_of(lines: Sequence[tuple[int, str]]) -> list[Row]:
+    """Split by whichever delimiter makes the most of the lines into numbers."""
+    lines = [(number, line) for number, line in lines if re.search(r"\w", line)]
+    commented = {number for number, line in lines if _COMMENT.match(line)}
+    if not any(re.search(r"\d.*\d", line) for number, line in lines if number not in commented):
+        commented = set()  # the whole table is quoted
+
+    def split(some: Sequence[tuple[int, str]], delimiter: str) -> list[Row]:
+        return [replace(_row(number, line, delimiter), is_comment=number in commented) for number, line in some]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        data = [row for row in split(lines[:SAMPLE], delimiter) if row.numbers >= 2 and not row.is_comment]
+        return len(data), -sum(len(row.words) for row in data) - sum(row.cells.count("|") for row in data)
+
+    return split(lines, max("\t;,|& ", key=score) if any(score(each)[0] for each in "\t;,|& ") else " ")
+
+
+def _row(number: int, line: str, delimiter: str) -> Row:
+    line = re.sub(r"^\s*(?!#[A-Z/0]+[!?]|#N/A)([#%!]+|//)", lambda mark: " " * len(mark[0]), line[:100_000])
+    if delimiter == "|":
+        line = re.sub(r"\|\|(?=[^|]+\|\|)([^|]+)\|\|", r"‖\1‖", line.replace("\\|", "‖").replace("‖‖", "‖"))
+    if delimiter != " ":
+        return Row(
+            number, [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        )
+    found = list(
+        re.finditer(r'"[^"]*"|\[[^\]]*\]|\S+', re.sub(r"(?<!\S)\|(?!\S)|(?<=\d)[,;](?= )", " ", line.expandtabs()))
+    )
+    return Row(number, [each[0].strip('"') for each in found], [each.span() for each in found])
+
+
+def blocks_of(rows: Sequence[Row]) -> Iterator[tuple[list[Row], list[Row]]]:
+    """Each run of data, with the lines above it. What stands between two runs is also among the first one's rows."""
+    runs = [(is_data, list(run)) for is_data, run in groupby(rows, lambda row: row.is_data)]
+    for at, (is_data, run) in enumerate(runs):
+        if is_data:
+            yield runs[at - 1][1] if at else [], run + (runs[at + 1][1] if at + 1 < len(runs) else [])
+
+
+def require_few_enough(count: int, slack: int = 0) -> None:
+    if count > MAX_ROWS + slack:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows")
