@@ -22,7 +22,8 @@ PAPER_KINDS = ("paper", "paper-claim")
 TROUBLE = ("error", "fail", "inconclusive")
 CURVES_A_PLOT = 6
 FAIRNESS = (
-    "A number is reproduced if it agrees to one unit of its last printed digit. Our copies are OCR text, and what we "
+    "A number is reproduced if it agrees to one unit of its last printed digit, under its table's one reading. "
+    "Initial values, repeats and single digits that agree are not counted. Our copies are OCR text, and what we "
     "could not reproduce is not thereby wrong. A check here fails only if a status differs from the one on record."
 )
 _DEFAULTS = {"scheme": None, "problem": None, "summary": "", "measured": None, "expected": None, "variant": ""}

@@ -36,9 +36,7 @@ def print_blocks(console: Console, blocks: Sequence[Block]) -> None:
             console.print(RichText(clean(block.text)))
 
 
-def print_results(console: Console, document: Record) -> None:
-    checks = checks_of(document)
-    brief = len(checks) > MOST_FINDINGS
+def _print_tables(console: Console, document: Record, brief: bool) -> None:
     for part in lay_out(document).blocks:
         if not isinstance(part, Section) or part.anchor in ("schemes", "papers"):
             continue
@@ -46,13 +44,24 @@ def print_results(console: Console, document: Record) -> None:
             crowded = brief and part.anchor != "scorecard" and len(part.blocks) > 1
             if not crowded and table.columns[-1] != "Finding":
                 print_table(console, table)
-    for check in checks:
+
+
+def _print_findings(console: Console, document: Record, brief: bool) -> None:
+    for check in checks_of(document):
         overview = check["kind"] in ("paper", "recommendation", "spatial-error")
         if not brief or overview or check["verdict"] in TROUBLE:
             label = _styled(Cell(check["verdict"], check["verdict"]))
             if check["kind"] == "paper-claim" and check["verdict"] == "pass":  # it may well be refuted, as on record
                 label = RichText("as on record")
             console.print(label, RichText(clean(check["id"]), "bold") + clean(f": {check['summary']}"), soft_wrap=True)
+
+
+def print_results(console: Console, document: Record) -> None:
+    checks = checks_of(document)
+    # The tables of an analysis are working, and its findings are the answers.
+    is_analysis = bool(checks) and checks[0]["kind"] == "steady-states"
+    for print_part in (_print_findings, _print_tables) if is_analysis else (_print_tables, _print_findings):
+        print_part(console, document, len(checks) > MOST_FINDINGS)
     for line in coverage(document):
         console.print("\n" + clean(line.label), RichText(clean(line.text)), sep=": ", soft_wrap=True)
     console.print(RichText("\n" + tally(checks)))

@@ -69,6 +69,7 @@ def test_links_lead_somewhere():
 @pytest.mark.parametrize("author", PAPERS)
 def test_the_counts_of_findings_are_those_on_record(author):
     paper = read_paper(author)
-    counts = Counter(re.sub(r"\d", "O", "".join(claim["status"] for claim in paper["claim"])))
-    row = " | ".join([paper["title"], *(str(counts[code]) for code in "ROMFNC")])
+    codes = "".join(claim["status"] for claim in paper["claim"])
+    counts = Counter(re.sub("[a-z]", "U", re.sub(r"\d", "O", codes)))
+    row = " | ".join([paper["title"], *(str(counts[code]) for code in "ROAMFNCU")])
     assert row in (ROOT / "docs/findings.md").read_text("utf-8")

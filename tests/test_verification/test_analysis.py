@@ -7,8 +7,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from problems import load_problem
+from schemes import CATALOGUE
+from schemes.stepping import InProcess
 from verification.analysis.spectrum import routh_hurwitz
 from verification.checks.analyse import analyse
+from verification.measure.limits import largest_step
 
 
 def findings(model, *vary):
@@ -75,3 +78,58 @@ def test_routh_hurwitz_agrees_with_the_eigenvalues(degree, seed, shift):
     result = routh_hurwitz(matrix)
     assert result.holds == (rightmost < 0)
     assert result.coefficients == pytest.approx(np.poly(matrix), rel=1e-6, abs=1e-9)
+
+
+def textbook(name, **options):
+    return load_problem(ROOT / "tests" / "analyse" / f"{name}.toml", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "vary", "expected"),
+    [
+        ("within_host", {}, "gamma", [(0.93, "steady")]),
+        ("svirs", {}, "phi", [(0.04, "steady")]),
+        ("svirs", {"parameters": {"phi": 0.036}}, "phi", [(0.04, "steady")]),
+        ("fhn", {}, "I", [(0.33128, "Hopf"), (1.41872, "Hopf")]),
+        ("oregonator", {}, "f", [(0.5010695, "Hopf"), (1.526727, "Hopf")]),
+        ("grayscott", {"case": "three"}, "k", [(0.06, "fold")]),
+    ],
+)
+def test_bifurcations_of_textbook_models(name, options, vary, expected):
+    check = findings(textbook(name, **options), vary)["bifurcation", vary]
+    rows = check.data["tables"][0]["rows"]
+    for value, kind in expected:
+        assert [row[2] for row in rows if row[1] == pytest.approx(value, rel=2e-5)] == [kind]
+    assert "does not confirm" not in check.summary
+
+
+@pytest.mark.parametrize(("name", "vary", "value"), [("nagumo", "a", 1), ("influenza-seir", "beta", 0.14291)])
+def test_a_bifurcation_where_every_rate_vanishes_is_confirmed(name, vary, value):
+    assert findings(load_problem(name), vary)["bifurcation", vary].measured == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "r0"), [("within_host", 4.301), ("rossmac", 6.708)])
+def test_r0_uses_a_total_only_where_it_is_conserved(name, r0):
+    assert findings(textbook(name))["r0"].measured == pytest.approx(r0, abs=1e-3)
+
+
+def test_a_missing_derivative_is_not_zero():
+    assert not findings(textbook("powerlaw"))["steady-states"].data["stable"]["disease-free"]
+    # Slow births still leave the empty state.
+    assert not findings(load_problem("influenza-seir"))["steady-states"].data["stable"]["uniform-1"]
+
+
+def test_von_neumann_steps_about_a_negative_state_and_a_centre():
+    def limit(scheme, model):
+        return largest_step(InProcess(CATALOGUE[scheme]), model, "von-neumann").good
+
+    assert limit("imex-euler", textbook("fhn")) == pytest.approx(3.622, abs=1e-3)
+    assert "marginal" in findings(textbook("lv"))["steady-states"].summary
+    assert limit("forward-euler", textbook("lv")) == 0
+    assert limit("rk4", textbook("lv")) == pytest.approx(math.sqrt(8 / (1.1 * 0.4)), rel=1e-4)
+
+
+def test_answers_come_first_and_a_chemical_model_has_no_infection(cli):
+    out = cli(f"analyse --problem {ROOT / 'tests' / 'analyse' / 'oregonator.toml'} --vary f").out
+    assert out.index("Bifurcations at") < out.index("Hurwitz minor")
+    assert not any(word in out for word in ("R0", "infect", "endemic", "disease"))

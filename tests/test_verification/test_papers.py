@@ -1,4 +1,6 @@
-"""The expected values come from a separate plain NumPy implementation."""
+"""The audit of the papers, against the statuses on record, closed forms and fixed reference values."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ import pytest
 from problems import load_problem
 from verification.analysis.threshold import reproduction_number
 from verification.papers import ahmed, audit, naheed, olowu, somjaivang
-from verification.papers.status import statuses, tolerance
+from verification.papers.status import best_fit, statuses, tolerance
 from verification.parallel import Pool
 
 ROUNDED = "kappa = alpha = 0.333"
@@ -43,7 +45,8 @@ def test_ahmed():
 
 
 def test_naheed():
-    assert_statuses_are_as_recorded("naheed")
+    fit = assert_statuses_are_as_recorded("naheed")["table-8"].data["fit"]
+    assert (fit["agreeing"], fit["entries"]) == (119, 128) and fit["by_chance"] < 2
     conditions = [[0.97677, 6.903e-11, 0.20804, 5.345e-6, 7.616e-12], [1.0656, 4.859e-8, 0.29522, 0.0047796, 8.061e-7]]
     for mode, expected in enumerate(conditions):
         assert naheed.hurwitz(mode).readings[ROUNDED][0] == pytest.approx(expected, rel=1e-4, abs=0)
@@ -80,5 +83,22 @@ def test_tolerances_and_statuses():
     assert [tolerance(text) for text in ("2.872", "0.44", "6.902e-7", "550")] == pytest.approx([1e-3, 1e-2, 1e-10, 1])
     readings = {"as stated": [[1.2349, 9, 9, 9, 9]], "other": [[9, 2.5, 3.5, 0.0456, 7.9]]}
     assert [status.code for status in statuses([["1.23", "2.50", "3.50", "0.456", "7.77"]], readings)[0]] == list(
-        "R11MN"
+        "N11MN"
     )
+
+
+def test_entries_that_could_not_fail_are_not_counted():
+    printed, values = [["98.0", "2.00"], ["0.3", "0.7"], ["1.23", "1.23"]], [[98, 2], [0.36, 0.2], [1.231, 1.229]]
+    found = statuses(printed, {"as stated": values}, initial_rows=[0])
+    assert ["".join(status.code for status in row) for row in found] == ["ii", "dN", "Rr"]
+
+
+def test_a_reading_must_do_better_than_chance():
+    readings = {"as stated": [[50] * 8], "other": [[11, 19, 19, 19, 19, 19, 19, 19]]}
+    assert best_fit([["11", "12", "13", "14", "15", "16", "17", "25"]], readings).reading == "as stated"
+
+
+def test_the_findings_are_not_shown_beside_a_changed_status():
+    checks = [check for task in audit.paper_tasks(["samsuzzoha"]) for check in task()]
+    assert audit.with_overviews(checks)[0].data["findings"]
+    assert not audit.with_overviews([replace(checks[0], verdict="fail"), *checks[1:]])[0].data["findings"]

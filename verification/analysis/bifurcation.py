@@ -1,19 +1,19 @@
-"""The values of a parameter at which an equilibrium changes stability."""
+"""The values of a parameter at which an equilibrium folds, or changes stability."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
-import sympy as sp
 
-from problems.codegen import compile_expressions, unknowns
-from problems.errors import NotApplicable
-from problems.model import Model, jacobian_of
-from problems.names import resolve
+from problems.errors import InputError
+from problems.modelfile import with_parameters
 from problems.program import Array
+from verification.analysis.branches import REACH, Branch, Family, Point
+from verification.analysis.equilibria import Equilibrium, by_differences, is_at_rest
 from verification.analysis.spectrum import fastest_wave, growth_rates
 
-REACH = 100  # the search runs from value/REACH to value*REACH
+NEUTRAL = 1e-13  # of the largest eigenvalue
 
 
 @dataclass(frozen=True)
@@ -23,79 +23,87 @@ class Crossing:
     value: float
     kind: str
     wavenumber: float
+    state: Array = field(compare=False)
+    branch: str = ""
+    is_confirmed: bool = False
 
 
-class Family:
-    """A model's Jacobian and diffusivities as functions of one parameter."""
+def _grows(jacobian: Array, rate: float) -> bool:
+    return bool(rate > NEUTRAL * np.abs(np.linalg.eigvals(jacobian)).max())
 
-    def __init__(self, model: Model, parameter: str) -> None:
-        self.name = resolve("parameter", parameter, model.parameters)
-        self.value, self.count = model.parameters[self.name], len(model.species)
-        if self.value == 0:
-            raise NotApplicable(f"the search scales {self.name}, which is 0; start it elsewhere with --set")
-        # The parameter rides along as one more species.
-        reactions, diffusivity = model.origin.in_terms_of(self.name, unknowns(self.count + 1)[-1])
-        diffusivity = diffusivity if any(model.diffusivity) else (sp.S.Zero,) * self.count
-        self._field = compile_expressions((*reactions, *diffusivity, *jacobian_of(reactions))).on(np.zeros(1))
 
-    def _at(self, value: float, state: Array) -> tuple[Array, Array, Array]:
-        rows = self._field(0.0, np.r_[state, value][:, None]).reshape(self.count + 2, self.count)
-        return rows[0], rows[1], rows[2:]
+def crossings(family: Family, equilibria: Sequence[Equilibrium]) -> list[Crossing]:
+    """Along the whole branch of each, nearest first. One that several branches lead to is listed once."""
+    found: list[Crossing] = []
+    with np.errstate(all="ignore"):
+        for equilibrium in equilibria:
+            for new in (each for side in (-1, 1) for each in _along(Branch(family, equilibrium.state), side)):
+                sizes = np.abs(new.state) + family.model.scales
+                alike = [old for old in found if np.isclose(old.value, new.value, 1e-5, 1e-9)]
+                if not any((np.abs(old.state - new.state) <= 1e-2 * sizes).all() for old in alike):
+                    found.append(replace(new, branch=equilibrium.name, is_confirmed=_is_confirmed(family, new)))
+    return sorted(found, key=lambda each: abs(np.log(each.value / family.value) if family.value else each.value))
 
-    def _follow(self, value: float, state: Array) -> Array | None:
-        """Newton's method from a nearby equilibrium; absent species stay absent."""
-        scale, start = np.abs(state), state
-        for _ in range(30):
-            rates, _, jacobian = self._at(value, state)
-            if not np.isfinite(jacobian).all():
-                break
-            turnover = np.abs(jacobian) @ np.maximum(np.abs(state), scale) + 1e-300
-            if (np.abs(rates) <= 1e-14 * turnover).all():
-                return state
-            state = state - scale * np.linalg.lstsq(jacobian * scale / turnover[:, None], rates / turnover, 1e-13)[0]
-        return None if start.any() or rates.any() else start
 
-    def crossings(self, state: Array, *, follow: bool = True, wavenumber: float | None = None) -> list[Crossing]:
-        """The nearest change on each side of the present value, for one wavenumber or (None) for any.
+def _along(branch: Branch, direction: int) -> Iterator[Crossing]:
+    @lru_cache(maxsize=8)
+    def growing(point: Point) -> tuple[bool, float | None]:
+        """Whether a uniform mode grows; and if none does, the wavenumber of a wave that grows."""
+        _, diffusivity, jacobian = branch.family.at(point.value, point.state)
+        if _grows(jacobian, np.linalg.eigvals(jacobian).real.max()):
+            return True, None
+        wavenumber, rate = fastest_wave(jacobian, diffusivity)
+        return False, wavenumber if _grows(jacobian, rate) else None
 
-        With `follow` the equilibrium moves with the parameter; without, only the Jacobian's formula does.
-        """
+    for before, after in branch.steps(direction):
+        if before.tangent[-1] * after.tangent[-1] < 0:
+            point = branch.where_it_changes(before, after, lambda each: bool(each.tangent[-1] > 0))[0]
+            if abs(point.tangent[-1]) < 1e-3 and max(abs(before.tangent[-1]), abs(after.tangent[-1])) > 1e-6:
+                yield Crossing(point.value, "fold", 0.0, point.state)
+        if growing(before)[0] != growing(after)[0]:
+            point = next(
+                p for p in branch.where_it_changes(before, after, lambda each: growing(each)[0]) if growing(p)[0]
+            )
+            rates = np.linalg.eigvals(branch.family.at(point.value, point.state)[2])
+            turning = abs(rates[rates.real.argmax()].imag) > 1e-7 * np.abs(rates).max()
+            yield Crossing(point.value, "Hopf" if turning else "steady", 0.0, point.state)
+        if any(growing(before)) != any(growing(after)):
+            for point in branch.where_it_changes(before, after, lambda each: any(growing(each))):
+                if wavenumber := growing(point)[1]:
+                    yield Crossing(point.value, "Turing", wavenumber, point.state)
 
-        def fastest(value: float, state: Array) -> tuple[float, bool]:
-            _, diffusivity, jacobian = self._at(value, state)
-            if wavenumber is None:
-                k, rate = fastest_wave(jacobian, diffusivity)
-            else:
-                k, rate = wavenumber, growth_rates(jacobian, diffusivity, np.array([wavenumber]))[0]
-            return k, bool(rate > 1e-13 * np.abs(np.linalg.eigvals(jacobian)).max())
 
-        with np.errstate(all="ignore"):
-            found = [self._search(state, ratio, follow, fastest) for ratio in (1 / 1.03, 1.03)]
-        return [crossing for crossing in found if crossing]
+def _is_confirmed(family: Family, crossing: Crossing) -> bool:
+    """From the model file read anew at that value, and a Jacobian by differences: at rest, with a neutral mode."""
+    try:
+        model = with_parameters(family.model, {family.name: crossing.value})
+    except InputError:
+        return False
+    jacobian = by_differences(model, crossing.state)
+    matrix = jacobian - crossing.wavenumber**2 * np.diag(model.diffusivity)
+    if not (np.isfinite(matrix).all() and is_at_rest(model, crossing.state, 1e-13)):  # turnover may vanish there
+        return False
+    rates = np.linalg.eigvals(matrix)
+    size = max(np.abs(rates).max(), np.abs(np.linalg.eigvals(family.at(1.1 * crossing.value, crossing.state)[2])).max())
+    kept = round(np.trace(family.totals(crossing.value))) * (not crossing.wavenumber)  # those are neutral anyway
+    return bool((np.abs(rates.real) <= 1e-5 * max(size, 1e-2 / model.t_end)).sum() > kept)
 
-    def _search(
-        self, state: Array, ratio: float, follow: bool, fastest: Callable[[float, Array], tuple[float, bool]]
-    ) -> Crossing | None:
-        near, at_start = self.value, fastest(self.value, state)[1]
-        far: float | None = None
-        while 1 / REACH < near / self.value < REACH:
-            value = near * ratio if far is None else (near + far) / 2
-            moved = self._follow(value, state) if follow else state
-            if moved is not None and fastest(value, moved)[1] == at_start:
-                near, state = value, moved
-            else:
-                far = value
-            if far is not None and abs(far - near) < 1e-11 * abs(near):
-                moved = self._follow(near * ratio**0.01, state) if follow else state
-                if moved is None:
-                    return Crossing(near, "fold", 0.0)
-                k = fastest(near, state)[0] if at_start else fastest(far, state)[0]
-                rates = np.linalg.eigvals(self._at(near, state)[2])
-                turning = abs(rates[rates.real.argmax()].imag) > 1e-6 * np.abs(rates).max()
-                uniform = abs(rates.real.max()) < 1e-7 * np.abs(rates).max()
-                return (
-                    Crossing(near, "Hopf" if turning else "steady", 0.0)
-                    if uniform or not k
-                    else Crossing(near, "Turing", k)
-                )
-        return None
+
+def with_the_state_held(family: Family, state: Array, wavenumber: float) -> float:
+    """The nearest value at which one wave changes stability, if the state does not move with the parameter."""
+
+    def is_unstable(value: float) -> bool:
+        _, diffusivity, jacobian = family.at(value, state)
+        return _grows(jacobian, growth_rates(jacobian, diffusivity, np.array([wavenumber]))[0])
+
+    def first_change(ratio: float, at_first: bool) -> float:
+        near = family.value
+        while 1 / REACH < near / family.value < REACH and is_unstable(near * ratio) == at_first:
+            near *= ratio
+        far = near * ratio
+        while abs(far - near) > 1e-11 * abs(near):
+            near, far = (middle, far) if is_unstable(middle := (near + far) / 2) == at_first else (near, middle)
+        return near if is_unstable(far) != at_first else np.inf
+
+    found = map(partial(first_change, at_first=is_unstable(family.value)), (1 / 1.03, 1.03))
+    return min(found, key=lambda value: abs(value - family.value))

@@ -1,14 +1,17 @@
-"""The uniform, non-negative equilibria of a model."""
+"""The uniform equilibria of a model. A species is negative in one only if the model lets it be."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
+from problems.codegen import evaluate
 from problems.errors import NotApplicable, unknown
 from problems.model import Model
 from problems.program import Array
+from verification.analysis.totals import mean_initial_state, signed_species, totals_of
 
 STARTS = 16  # for each choice of which species are present
 
@@ -19,6 +22,8 @@ class Equilibrium:
     state: Array
     is_stable: bool  # no uniform perturbation grows
     is_isolated: bool = True  # otherwise it stands for a whole family
+    is_marginal: bool = False  # nor does every one decay
+    has_derivative: bool = True  # otherwise its stability is that of a run from beside it
 
 
 def _require_autonomous(model: Model) -> None:
@@ -26,12 +31,54 @@ def _require_autonomous(model: Model) -> None:
         raise NotApplicable(f"the reactions of {model.name} depend on x or t, so it has no uniform steady state")
 
 
-def jacobian_at(model: Model, state: Array) -> Array:
+def _jacobians(model: Model, states: Array) -> Array:
     with np.errstate(all="ignore"):
-        jacobian = model.kinetics.at(np.zeros(1)).jacobian(0.0, state[:, None])[:, :, 0]
-    if not np.isfinite(jacobian).all():
-        raise NotApplicable(f"the reactions of {model.name} have no derivative at {state.tolist()}")
-    return jacobian
+        return model.kinetics.at(np.zeros(states.shape[1])).jacobian(0.0, states).transpose(2, 0, 1)
+
+
+def _has_derivative(model: Model, state: Array) -> bool:
+    """The formula gives 0 for that of I^0.5 or of I/N at zero. Just beside the state, it gives something else."""
+    shares = np.random.default_rng(8).uniform(0.2, 1, (len(state), 2))
+    beside = np.where(
+        state[:, None] == 0, 1e-60 * model.scales[:, None] * shares, state[:, None] * (1 + 1e-10 * shares * [1, -1])
+    )
+    sizes = np.where(state == 0, model.scales, np.abs(state))
+    here, *near = _jacobians(model, np.column_stack([state, beside])) * sizes / sizes[:, None]
+    return bool(np.abs(near - here).max() <= 1e-3 * (np.abs(here).max() + 1 / model.t_end))
+
+
+def jacobian_at(model: Model, state: Array) -> Array:
+    if not _has_derivative(model, state):
+        raise NotApplicable(f"the reactions of {model.name} have no derivative at {in_words(model, state)}")
+    return _jacobians(model, state[:, None])[0]
+
+
+def in_words(model: Model, state: Array) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.species, state))
+
+
+def by_differences(model: Model, state: Array) -> Array:
+    """The Jacobian, from nothing but the reactions as they are written."""
+    steps = np.where(state == 0, 1e-9 * model.scales, 1e-5 * np.abs(state))
+    places = np.zeros(len(state))
+    above, below = (
+        evaluate(model.reactions, places, 0.0, state[:, None] + np.diag(each))
+        for each in (steps, -steps * (state != 0))
+    )
+    return (above - below) / (steps * (1 + (state != 0)))
+
+
+def is_at_rest(model: Model, state: Array, slack: float = 0.0) -> bool:
+    """Whether each rate is nothing beside what a change of the species by their own size would make it."""
+    rates = evaluate(model.reactions, np.zeros(1), 0.0, state[:, None])[:, 0]
+    turnover = np.nan_to_num(np.abs(by_differences(model, state))) @ np.abs(state)
+    return bool((np.abs(rates) <= 1e-8 * turnover + slack * model.scales / model.t_end).all())
+
+
+def caveat(model: Model, name: str) -> str:
+    """For a linear analysis about the state of this name."""
+    is_real = name != "initial" or is_at_rest(model, mean_initial_state(model))
+    return "" if is_real else " That state is the mean of the initial values, and is not an equilibrium."
 
 
 def grows(matrix: Array) -> bool:
@@ -40,18 +87,13 @@ def grows(matrix: Array) -> bool:
     return bool(rates.real.max() > 1e-12 * np.abs(rates).max())
 
 
-def mean_initial_state(model: Model) -> Array:
-    if model.dimensions > 1:
-        return model.initial_state(model.lattice(65)).mean(axis=1)
-    return np.trapezoid(model.initial_state(np.linspace(*model.domain, 2001)), dx=1 / 2000)
-
-
 def uniform_state(model: Model, about: str | None) -> tuple[str, Array]:
     """The state called `about`. By default: endemic, else disease-free, else the likeliest resting state."""
     found = {equilibrium.name: equilibrium.state for equilibrium in equilibria(model)}
     found["initial"] = mean_initial_state(model)
     if about is None:
-        return next(iter(found.items()))
+        name = next((each.name for each in equilibria(model) if each.has_derivative), "initial")
+        return name, found[name]
     if about in found:
         return about, found[about]
     if about not in ("endemic", "disease-free"):
@@ -72,9 +114,13 @@ def equilibria(model: Model) -> tuple[Equilibrium, ...]:
     )
     infected = [model.index(name) for name in model.infected]
     free = [e for e in found if infected and not e.state[infected].any()]
-    free = sorted(free, key=lambda e: (e.name != "initial", -e.state.sum()))[:1]
+    free = sorted(free, key=lambda e: (e.name != "initial", e.state.min() < 0, -e.state.sum()))[:1]
     # An unstable state beside a stable disease-free one is a threshold, not where the disease settles.
-    endemic = [e for e in found if e.state[infected].any() and (e.is_stable or not any(f.is_stable for f in free))][:1]
+    endemic = [
+        e
+        for e in found
+        if e.state[infected].any() and e.state.min() >= 0 and (e.is_stable or not any(f.is_stable for f in free))
+    ][:1]
     others = [e for e in found if e not in endemic + free]
     names = ["endemic"] * len(endemic) + ["disease-free"] * len(free) + [f"uniform-{n + 1}" for n in range(len(others))]
     return tuple(replace(equilibrium, name=name) for equilibrium, name in zip(endemic + free + others, names))
@@ -86,11 +132,7 @@ class _Search:
     def __init__(self, model: Model) -> None:
         self.model, self.count = model, len(model.species)
         self.mean = mean_initial_state(model)
-        places, _, states = model.samples()
-        rates = np.nan_to_num(model.kinetics.at(places).reaction(0.0, states))
-        rates /= np.abs(rates).max(axis=0) + 1e-300
-        basis, sizes, _ = np.linalg.svd(rates, full_matrices=False)
-        self.invariants = basis[:, sizes < 1e-12 * max(sizes[0], 1)].T
+        self.invariants = totals_of(model)
 
     def run(self) -> list[Equilibrium]:
         supports = self._supports()
@@ -100,9 +142,10 @@ class _Search:
         guess = np.where(self.mean > 0, self.mean, self.model.scales)
         states = self._newton(np.log(guess[:, None] * 10**spread), present)
         candidates = [("initial", [state]) for state in self._before_infection()]
-        for group in np.split(states.T, len(supports)):
+        groups = [group[self._is_equilibrium(group.T)] for group in np.split(states.T, len(supports))]
+        for group in [*groups, self._negative()]:
             distinct: list[Array] = []
-            for state in group[self._is_equilibrium(group.T)]:
+            for state in group:
                 if not any(np.allclose(state, other, rtol=1e-6, atol=0) for other in distinct):
                     distinct.append(state)
             candidates.append(("", distinct))
@@ -110,11 +153,59 @@ class _Search:
         for name, distinct in candidates:
             isolated = len(distinct) <= 5
             for state in distinct if isolated else distinct[:1]:
-                if not any(np.allclose(state, other.state, rtol=1e-6, atol=1e-9 * state.max()) for other in found):
-                    jacobian = self.model.kinetics.at(np.zeros(1)).jacobian(0.0, state[:, None])[:, :, 0]
-                    if np.isfinite(jacobian).all():
-                        found.append(Equilibrium(name, state, not grows(jacobian), isolated))
+                is_new = not any(np.allclose(state, e.state, rtol=1e-6, atol=1e-9 * np.abs(state).max()) for e in found)
+                if is_new and is_at_rest(self.model, state):
+                    found.append(self._classified(Equilibrium(name, state, False, isolated)))
         return found
+
+    def _classified(self, found: Equilibrium) -> Equilibrium:
+        if not _has_derivative(self.model, found.state):
+            return replace(found, is_stable=not self._runs_away(found.state), has_derivative=False)
+        jacobian = jacobian_at(self.model, found.state)
+        rates = np.linalg.eigvals(jacobian)
+        neutral = (np.abs(rates.real) <= 1e-12 * np.abs(rates).max()).sum() - round(np.trace(self.invariants))
+        return replace(found, is_stable=not grows(jacobian), is_marginal=not grows(jacobian) and neutral > 0)
+
+    def _runs_away(self, state: Array) -> bool:
+        """From a little beside it, and for long: births may be far slower than the model's horizon."""
+        from scipy.integrate import LSODA
+
+        scales, least = self.model.scales, np.where(signed_species(self.model), -np.inf, 0)
+        reaction = self.model.kinetics.at(np.zeros(1)).reaction
+
+        def rates(_: float, u: Array) -> Array:
+            return reaction(0.0, np.maximum(u, least)[:, None])[:, 0].copy()
+
+        run = LSODA(rates, 0, state + 1e-9 * scales, 1e5 * self.model.t_end, rtol=1e-6, atol=1e-16 * scales)
+        with warnings.catch_warnings(action="ignore"):
+            for _ in range(5000):
+                run.step()
+                if (np.abs(run.y - state) > 1e-4 * np.maximum(scales, np.abs(state))).any():
+                    return True
+                if run.status != "running":
+                    break
+        return False
+
+    def _negative(self) -> Array:
+        """Newton's method on the species themselves, from starts of either sign. A row an equilibrium."""
+        model, signed, random = self.model, signed_species(self.model)[:, None], np.random.default_rng(9)
+        shape = (self.count, 12 * STARTS * bool(signed.any()))
+        signs = np.where(signed, random.choice([-1, 1], shape), random.choice([0, 1, 1], shape))
+        states = (
+            signs
+            * np.maximum(model.scales, model.scales.max() * signed[:, 0])[:, None]
+            * 10 ** random.uniform(-2, 2, shape)
+        )
+        for _ in range(80 * bool(signed.any())):
+            rates = evaluate(model.reactions, np.zeros(shape[1]), 0.0, states)
+            residual = np.concatenate([rates, self.invariants @ (states - self.mean[:, None])])
+            totals = np.broadcast_to(self.invariants, (shape[1], self.count, self.count))
+            matrices = np.nan_to_num(np.concatenate([_jacobians(model, states), totals], axis=1), posinf=0, neginf=0)
+            states = states - np.einsum("nij,jn->in", np.linalg.pinv(matrices), residual) * (signs != 0)
+        states[np.abs(states) < 1e-12 * model.scales[:, None]] = 0
+        keeps_totals = (np.abs(self._drift(states)) < 1e-10).all(axis=0)
+        wanted = keeps_totals & (states < 0).any(axis=0) & ((states >= 0) | signed).all(axis=0)
+        return np.array([state for state in states.T[wanted] if is_at_rest(model, state)])
 
     def _supports(self) -> Array:
         if self.count <= 6:
@@ -125,11 +216,16 @@ class _Search:
         )
 
     def _before_infection(self) -> list[Array]:
-        """In a closed population any healthy state is at rest. The one meant is the initial one, all healthy."""
+        """In a closed population any healthy state is at rest. The one meant is the initial one, all healthy.
+
+        The infected are handed back to the healthy only as far as a conserved total counts them.
+        """
         healthy = np.where(np.isin(self.model.species, self.model.infected), 0, self.mean)
         if not self.model.infected or healthy.sum() <= 0:
             return []
-        state = healthy * self.mean.sum() / healthy.sum()
+        weights = np.sqrt(np.abs(healthy))
+        lost = self.invariants @ (self.mean - healthy)
+        state = healthy + weights * np.linalg.lstsq(self.invariants * weights, lost, 1e-10)[0]
         return [state] if self._is_equilibrium(state[:, None])[0] else []
 
     def _gains_and_losses(self, states: Array) -> tuple[Array, Array]:

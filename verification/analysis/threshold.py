@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from problems.codegen import evaluate
+from problems.codegen import evaluate, unknowns
 from problems.errors import NotApplicable
 from problems.model import Expressions, Model, jacobian_of
 from problems.program import Array
@@ -17,9 +17,35 @@ def _new_infections(model: Model, infected: list[int]) -> Expressions:
     """As the file gives them; or else every gain to an infected class that no infected class pays for."""
     if model.infection is not None:
         return model.infection
-    processes = Split(model.reactions, *model.samples()).processes
+    contacts = _contacts(model, infected)
+    processes = Split(tuple(f - own for f, own in zip(model.reactions, contacts)), *model.samples()).processes
     infections = [process for process in processes if all(process.losses[row] == 0 for row in infected)]
-    return tuple(sp.Add(*(p.gains[row] * p.rate for p in infections)) for row in range(len(model.species)))
+    return tuple(own + sp.Add(*(p.gains[row] * p.rate for p in infections)) for row, own in enumerate(contacts))
+
+
+def _contacts(model: Model, infected: list[int]) -> Expressions:
+    """Terms such as b Y (1 - X), where the susceptible are written as what is left of a total.
+
+    They count only if one group infects another so. Alone, I (1 - I) may as well be growth.
+    """
+    symbols = unknowns(len(model.species))
+    ill = {symbols[row] for row in infected}
+
+    def infectors(term: sp.Expr, row: int) -> set[sp.Symbol]:
+        factors = sp.Mul.make_args(term)
+        left = [
+            f
+            for f in factors
+            if f.is_Add and f.diff(symbols[row]).is_negative and f.xreplace(dict.fromkeys(ill, 0)) != 0
+        ]
+        return ill & sp.Mul(*(f for f in factors if f not in left)).free_symbols if left and row in infected else set()
+
+    found = [
+        {term: by for term in sp.Add.make_args(f) if (by := infectors(term, row))}
+        for row, f in enumerate(model.reactions)
+    ]
+    is_mutual = any(by != {symbols[row]} for row, own in enumerate(found) for by in own.values())
+    return tuple(sp.Add(*own) if is_mutual else sp.S.Zero for own in found)
 
 
 def reproduction_number(model: Model) -> float:
@@ -56,9 +82,9 @@ def spreading(model: Model) -> Spreading:
         state = uniform_state(model, "disease-free")[1]
         invaders = [model.index(name) for name in model.infected]
     else:
-        empty = [e.state for e in equilibria(model) if not e.is_stable and not e.state.all()]
+        empty = [e.state for e in equilibria(model) if not e.is_stable and not e.state.all() and e.has_derivative]
         if not empty:
-            raise NotApplicable('no unstable state lacks a species; for an epidemic, add infected = ["..."]')
+            raise NotApplicable("no unstable state lacks a species, so there is nothing to invade")
         state, invaders = empty[0], np.flatnonzero(empty[0] == 0).tolist()
     jacobian, diffusivity = (
         jacobian_at(model, state)[np.ix_(invaders, invaders)],

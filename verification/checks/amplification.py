@@ -10,7 +10,7 @@ from problems.program import Array
 from schemes.faults import SchemeCrash
 from schemes.system import System
 from verification import exhibits
-from verification.analysis.equilibria import uniform_state
+from verification.analysis.equilibria import caveat, uniform_state
 from verification.checks.stability import APPROXIMATE, FROZEN
 from verification.checks.trial import Trial
 from verification.measure.amplification import NONLINEAR, Amplification, Probe
@@ -39,7 +39,7 @@ def check_amplification(trial: Trial, dt: float | None = None, about: str | None
         trial.check(
             "amplification",
             "info",
-            summary + APPROXIMATE * (result.defect > NONLINEAR) + FROZEN * bool(model.varying),
+            summary + caveat(model, name) + APPROXIMATE * (result.defect > NONLINEAR) + FROZEN * bool(model.varying),
             radii.max(),
             dt=dt,
             about=name,

@@ -10,8 +10,9 @@ from problems.errors import NotApplicable
 from problems.model import Model
 from schemes.grid import Grid
 from verification import exhibits
-from verification.analysis.bifurcation import REACH, Family
-from verification.analysis.equilibria import Equilibrium, equilibria, jacobian_at
+from verification.analysis.bifurcation import crossings
+from verification.analysis.branches import Family
+from verification.analysis.equilibria import Equilibrium, equilibria, in_words, jacobian_at
 from verification.analysis.spectrum import growth_rates, hurwitz_margins, routh_hurwitz
 from verification.analysis.threshold import reproduction_number, spreading
 from verification.checks.trial import Trial
@@ -39,27 +40,41 @@ def analyse(model: Model, vary: Sequence[str] = ()) -> list[Check]:
             summary, measured, data = f"Not available: {error}.", None, {"unmeasured": True}
         return Check(kind, None, model.name, "info", summary, measured, data=data, variant=variant)
 
-    checks = [record("steady-states", partial(_steady_states, model)), record("r0", partial(_r0, model))]
+    checks = [record("steady-states", partial(_steady_states, model))]
+    # A chemical model is not asked who is infected. One with an S and an I is told how to say it.
+    if model.infected or {"S", "I"} <= {name[0].upper() for name in model.species}:
+        checks.append(record("r0", partial(_r0, model)))
+    checks += [record("bifurcation", partial(_bifurcations, model, name), name) for name in vary or [""]]
+    checks.append(record("spreading-speed", partial(_spreading, model)))
     found = equilibria(model) if model.is_autonomous else ()
-    for state in found:
-        checks.append(record("routh-hurwitz", partial(_hurwitz, model, state), state.name))
-        checks.append(record("dispersion", partial(_dispersion, model, state), state.name))
-    for name in vary or [""]:
-        checks.append(record("bifurcation", partial(_bifurcations, model, name), name))
-    return [*checks, record("spreading-speed", partial(_spreading, model))]
+    details = {"dispersion": _dispersion, "routh-hurwitz": _hurwitz}
+    return checks + [record(kind, partial(find, model, e), e.name) for kind, find in details.items() for e in found]
+
+
+def _stability(equilibrium: Equilibrium) -> str:
+    word = (
+        "marginal"
+        if equilibrium.is_marginal and equilibrium.is_isolated
+        else "stable"
+        if equilibrium.is_stable
+        else "unstable"
+    )
+    by_running = ", by a run from beside it, since the reactions have no derivative there"
+    return word + ", one of a family" * (not equilibrium.is_isolated) + by_running * (not equilibrium.has_derivative)
 
 
 def _steady_states(model: Model) -> Finding:
     found = equilibria(model)
-    words = [("stable" if e.is_stable else "unstable") + ", one of a family" * (not e.is_isolated) for e in found]
-    rows = [[e.name, *e.state, word] for e, word in zip(found, words)]
+    rows = [[e.name, *e.state, _stability(e)] for e in found]
     data = {
         "states": {e.name: dict(zip(model.species, e.state)) for e in found},
         "stable": {e.name: e.is_stable for e in found},
         "tables": [exhibits.table("Uniform equilibria", ["State", *model.species, "Without diffusion"], rows)],
     }
-    listed = "; ".join(f"{e.name} ({word})" for e, word in zip(found, words))
-    return f"Non-negative equilibria found: {listed or 'none'}.", len(found), data
+    listed = "; ".join(
+        f"{e.name} ({_stability(e)})" + f" at {in_words(model, e.state)}" * (len(e.state) < 4) for e in found
+    )
+    return f"Equilibria found: {listed or 'none'}.", len(found), data
 
 
 def _r0(model: Model) -> Finding:
@@ -120,32 +135,31 @@ def _dispersion(model: Model, equilibrium: Equilibrium) -> Finding:
 def _bifurcations(model: Model, parameter: str) -> Finding:
     if not parameter:
         raise NotApplicable("name a parameter with --vary NAME" if model.parameters else "add a [parameters] table")
-    family, rows = Family(model, parameter), []
-    for equilibrium in (state for state in equilibria(model) if state.is_isolated):
-        crossings = family.crossings(equilibrium.state, wavenumber=0)
-        crossings += [crossing for crossing in family.crossings(equilibrium.state) if crossing.kind == "Turing"]
-        rows += [[equilibrium.name, c.value, c.kind, c.wavenumber] for c in crossings]
-    rows.sort(key=lambda row: abs(np.log(row[1] / family.value)))  # type: ignore[operator]
-    listed = "; ".join(f"{value:.7g} ({kind}, {name})" for name, value, kind, _ in rows)
-    summary = (
-        f"Stability changes at {family.name} = {listed}."
-        if rows
-        else (
-            f"No equilibrium changes stability for {family.name} from "
-            f"{family.value / REACH:g} to {family.value * REACH:g}."
-        )
-    )
+    family = Family(model, parameter)
+    every = crossings(family, [each for each in equilibria(model) if each.is_isolated and each.has_derivative])
+    found, doubtful = ([each for each in every if each.is_confirmed == wanted] for wanted in (True, False))
+    listed = "; ".join(f"{each.value:.7g} ({each.kind}, {each.branch})" for each in found)
+    low, high = family.range
+    summary = f"Bifurcations at {family.name} = {listed}." * bool(found)
+    if doubtful:
+        near = ", ".join(f"{each.value:.4g}" for each in doubtful)
+        summary = f"{summary} Something changes near {near}, but a second test does not confirm it.".strip()
+    if not every:
+        summary = f"None of these equilibria folds or changes stability for {family.name} from {low:g} to {high:g}."
+    rows = [[each.branch, each.value, each.kind, each.wavenumber] for each in found]
     table = exhibits.table(f"Bifurcations in {family.name}", ["State", family.name, "Kind", "Wavenumber"], rows)
-    return summary, rows[0][1] if rows else None, {"tables": [table] * bool(rows)}  # type: ignore[return-value]
+    return summary, found[0].value if found else None, {"tables": [table] * bool(rows)}
 
 
 def _spreading(model: Model) -> Finding:
     result = spreading(model)
+    invaders = [model.species[row] for row in result.invaders]
+    who = " and ".join(filter(None, [", ".join(invaders[:-1]), invaders[-1]]))
     summary = (
-        f"The linear spreading speed is {result.speed:.6g}, for a front that "
-        f"decays like exp(-{result.steepness:.4g} x)."
+        f"The linear spreading speed is {result.speed:.6g}: {who} invading the state "
+        f"{in_words(model, result.state)}, with a front that decays like exp(-{result.steepness:.4g} x)."
     )
-    return summary, result.speed, {"steepness": result.steepness}
+    return summary, result.speed, {"steepness": result.steepness, "invaders": invaders, "state": result.state}
 
 
 def check_front(trial: Trial, dt: float, h: float | None, t_end: float | None) -> list[Check]:
@@ -159,6 +173,7 @@ def check_front(trial: Trial, dt: float, h: float | None, t_end: float | None) -
         f"Front speed {front.speed:.4g} against {theory:.4g} in linear theory (plain slope {front.plain_slope:.4g}; "
         f"dt = {dt:g}, h = {front.x[1]:.3g}, t from {front.times[0]:.3g} to {front.times[-1]:.3g})."
     )
+    summary += f" That is the model's own grid; {front.lost}." * bool(front.lost)
     curves = [
         exhibits.series("front", front.times, front.positions),
         exhibits.series(

@@ -11,6 +11,7 @@ from problems.expressions import number
 from problems.files import located
 from problems.model import Model
 from verification import exhibits
+from verification.analysis.equilibria import caveat
 from verification.checks.claims import CLAIMS, Scope, is_at_stake
 from verification.checks.trial import Claimant, Trial
 from verification.measure.amplification import NONLINEAR
@@ -96,7 +97,10 @@ def limit_check(
     return trial.check(
         "max-dt",
         verdict_of(claimed, holds),
-        describe_limit(limit, digits) + FROZEN * bool(limit.about and trial.model.varying) + remark,
+        describe_limit(limit, digits)
+        + caveat(trial.model, limit.about)
+        + FROZEN * bool(limit.about and trial.model.varying)
+        + remark,
         None if limit.bad is None else limit.good,
         claimed,
         variant="/".join(filter(None, [limit.criterion, setting])),

@@ -30,12 +30,26 @@ class Front:
     positions: Array
     x: Array
     final: Array
+    lost: str = ""  # what became of the run on a finer grid
 
 
 def front_speed(scheme: BlackBox, model: Model, dt: float, h: float | None = None, t_end: float | None = None) -> Front:
-    """Seed the left end of a long domain and follow the front. By default it runs for 80 of its own widths."""
+    """Seed the left end of a long domain and follow the front. By default it runs for 80 of its own widths.
+
+    Without `h`, the grid has ten cells in a width; or, if the step is too long for that, it is the model's own.
+    """
     theory = spreading(model)
-    h, crossing_time = h or 0.1 / theory.steepness, 1 / (theory.steepness * theory.speed)
+    fine = 0.1 / theory.steepness
+    try:
+        return _on_a_grid(scheme, model, theory, dt, h or fine, t_end)
+    except LostFront as error:
+        if h or model.h <= fine:
+            raise
+        return replace(_on_a_grid(scheme, model, theory, dt, model.h, t_end), lost=str(error))
+
+
+def _on_a_grid(scheme: BlackBox, model: Model, theory: Spreading, dt: float, h: float, t_end: float | None) -> Front:
+    crossing_time = 1 / (theory.steepness * theory.speed)
     try:
         return _follow(scheme, model, theory, dt, h, t_end or 80 * crossing_time)
     except LostFront:
@@ -59,11 +73,11 @@ def _follow(scheme: BlackBox, model: Model, theory: Spreading, dt: float, h: flo
     kept = np.linspace(steps / 4, steps, FRAMES * 3 // 4).round().astype(int)
     result = run(scheme, system, start, dt, kept.tolist())
     if result.breakdown:
-        raise LostFront(f"at t = {result.breakdown.step * dt:.4g}, {result.breakdown.reason}")
+        raise LostFront(f"with h = {h:.3g}, at t = {result.breakdown.step * dt:.4g}, {result.breakdown.reason}")
     invaders = result.states[:, theory.invaders].sum(axis=1)
     positions = np.array([_last_crossing(system.x, profile, invaders[-1].max() / 2) for profile in invaders])
     if not (positions < system.x[-1] - 5 * width).all():
-        raise LostFront("no front can be followed: it died out, or noise grew ahead of it, or it ran off the domain")
+        raise LostFront(f"with h = {h:.3g}, the front died out, or noise grew ahead of it, or it ran off the domain")
     times = kept * dt
     basis = np.column_stack([times, np.log(times), times**-0.5, np.ones_like(times)])
     speed, delay, *_ = np.linalg.lstsq(basis, positions)[0]

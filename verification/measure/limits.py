@@ -236,4 +236,9 @@ def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: fl
     dts = ladder(smallest, max(100 * model.t_end, 1e4 * smallest), effort.ratio)
     limit = Limit("von-neumann", dts[-1], None, None, dts[0], probe.system.h, None, name)
     limit = _searched(first_failure, limit, dts, effort.precision**1.5)
+    rates = probe.rates[probe.wavenumbers.argmin()]
+    is_centre = (np.abs(rates.real) < 1e-12 * np.abs(rates.imag)).any()
+    if is_centre and limit.bad and probe.at(2 * limit.bad).radii.max() < 1 + 1e-5:
+        # Nothing damps a centre. Shorter steps spiral out of it too, only too slowly to be seen.
+        limit = replace(limit, good=0.0)
     return replace(limit, defect=max(defects))

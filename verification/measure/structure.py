@@ -29,7 +29,7 @@ class Kept:
 def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
     model = replace(model.unforced(), h=model.length / 4).without_transport()
     rows = []
-    for equilibrium in equilibria(model):
+    for equilibrium in (each for each in equilibria(model) if each.has_derivative):
         probe = Probe(scheme, model, equilibrium.state)
         rate = np.abs(np.linalg.eigvals(jacobian_at(model, equilibrium.state))).max() or 1 / model.t_end
         history = np.tile(equilibrium.state[:, None], (1, probe.slots, 1, len(points_of(probe.system))))

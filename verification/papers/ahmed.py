@@ -16,10 +16,9 @@ from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import largest_step
 from verification.measure.positivity import attack, positivity_at
-from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
+from verification.papers.outcome import AS_STATED, ASSUMED, Outcome, built_in, statement, states_at
 
 STEP = 0.1  # the experiments give no step, grid or diffusivity
-ASSUMED = f"assumed diffusivities, h and dt = {STEP}"
 
 
 def _model(case: str = "endemic", initial: str = "1", diffusion: bool = True) -> Model:
@@ -43,9 +42,8 @@ def equilibrium_formulas() -> Outcome:
     p, r0 = model.parameters, _printed_r0(model)
     endemic = [p["N"] / r0, p["mu"] * p["N"] / (p["mu"] + p["sigma"]) * (1 - 1 / r0), p["mu"] / p["beta"] * (r0 - 1)]
     found = [uniform_state(model, name)[1] for name in ("endemic", "disease-free")]
-    return statement(
-        np.allclose(found, [endemic, [p["N"], 0, 0]], rtol=1e-9), "Both agree with the roots found numerically."
-    )
+    gap = np.abs((np.array(found) - [endemic, [p["N"], 0, 0]]) / endemic).max()
+    return statement(gap < 1e-9, f"They are {gap:.1g} from the roots found numerically, in relative terms.")
 
 
 def endemic_state() -> Outcome:
@@ -93,10 +91,13 @@ def unconditionally_stable(scheme: str) -> Outcome:
     plot = exhibits.lines(
         f"{scheme} at the endemic state", "dt (years)", "spectral radius of G (per step)", curves, "x"
     )
-    told = " and ".join(f"{limit.good:.5g} ({name})" for name, limit in limits.items())
+    told = " and ".join(
+        f"{'unstable beyond' if limit.bad else 'stable up to'} dt = {limit.good:.5g} ({name})"
+        for name, limit in limits.items()
+    )
     return statement(
         all(limit.bad is None for limit in limits.values()),
-        f"The endemic state is unstable beyond dt = {told}.",
+        f"The endemic state is {told}.",
         plots=[plot],
     )
 
@@ -143,7 +144,8 @@ def experiment(initial: str, case: str) -> Outcome:
         plots.append(exhibits.field("map", f"S (people) by nsfd-explicit, {case} case", *axes, susceptible))
     signs = ", ".join("stays positive" if witness is None else "goes negative" for witness in witnesses)
     evidence = (
-        f"Euler, Crank-Nicolson, proposed: {signs}. The last ends {gap:.1g} from the equilibrium, in relative terms."
+        f"With assumed diffusivities, h and dt = {STEP}, Euler, Crank-Nicolson, proposed: {signs}. "
+        f"The last ends {gap:.1g} from the equilibrium, in relative terms."
     )
     return statement(
         [witness is None for witness in witnesses] == [False, False, True] and gap < 0.01,

@@ -13,7 +13,16 @@ import numpy as np
 from problems.errors import unknown
 from verification import exhibits
 from verification.papers.outcome import Outcome
-from verification.papers.status import Status, plain_status, statuses, tolerance, under_reading
+from verification.papers.status import (
+    UNCOUNTED,
+    Seen,
+    Status,
+    best_fit,
+    plain_status,
+    statuses,
+    tolerance,
+    under_reading,
+)
 from verification.parallel import Pool
 from verification.results import Check
 
@@ -44,12 +53,13 @@ def paper_tasks(authors: Sequence[str] = PAPERS, quick: bool = False) -> list[Ca
 
 
 def _check_claims(author: str, claims: list[Entry]) -> list[Check]:
+    seen: Seen = {}
     with np.errstate(all="ignore"):
-        return [check_claim(author, claim) for claim in claims]
+        return [check_claim(author, claim, seen) for claim in claims]
 
 
-def check_claim(author: str, claim: Entry) -> Check:
-    outcome = Outcome({})
+def check_claim(author: str, claim: Entry, seen: Seen | None = None) -> Check:
+    outcome, control = Outcome({}), ""
     if "compute" in claim:
         outcome = getattr(import_module(f"verification.papers.{author}"), claim["compute"])(**claim.get("with", {}))
     data: Entry = {
@@ -60,22 +70,38 @@ def check_claim(author: str, claim: Entry) -> Check:
     }
     if "printed" in claim:
         printed = [row.split() for row in claim["printed"]]
-        found = statuses(printed, outcome.readings)
-        data["tables"].insert(0, _side_by_side(claim, printed, outcome, found) | {"open": claim.get("open", False)})
-        data |= {"printed": printed, "readings": outcome.readings}
+        initial_rows = claim.get("initial_rows", ())
+        fit = best_fit(printed, outcome.readings, initial_rows)
+        found = statuses(printed, outcome.readings, initial_rows, seen)
+        table = _side_by_side(claim, printed, outcome, fit.reading, found)
+        data["tables"].insert(0, table | {"open": claim.get("open", False)})
+        data |= {"printed": printed, "readings": outcome.readings, "fit": vars(fit)}
+        control = (
+            f"With repeats, {fit.agreeing} of {fit.entries} entries agree; "
+            f"{fit.by_chance:.1f} do if the computed values are perturbed."
+        )
     else:
         found = [[_of_statement(claim, outcome)]]
     flat = [status for row in found for status in row]
     codes = " ".join("".join(status.code for status in row) for row in found)
-    named = Counter(f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in flat)
+    counted = [status for status in flat if status.code not in UNCOUNTED]
+    uncounted = Counter(status.word for status in flat if status.code in UNCOUNTED)
+    named = Counter(f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in counted)
     told = ", ".join(
         f"{count} {word}" if len(flat) > 1 else word.capitalize()[0] + word[1:] for word, count in named.most_common()
     )
-    summary = " ".join(filter(None, [told + ".", claim.get("unchecked"), outcome.evidence]))
+    summary = " ".join(
+        filter(None, [told and f"{told}.", _left_out(uncounted), control, claim.get("unchecked"), outcome.evidence])
+    )
     unchanged = codes.split() == claim["status"].split()
     if not unchanged:
         summary = f"The status changed from {' '.join(claim['status'].split())} to {codes}. {summary}"
-    data |= {"author": author, "status": codes, "counts": Counter(status.word for status in flat)}
+    data |= {
+        "author": author,
+        "status": codes,
+        "counts": Counter(status.word for status in counted),
+        "uncounted": uncounted,
+    }
     return Check(
         "paper-claim",
         None,
@@ -85,6 +111,11 @@ def check_claim(author: str, claim: Entry) -> Check:
         data=data,
         variant=claim["id"],
     )
+
+
+def _left_out(uncounted: Counter[str]) -> str:
+    listed = ", ".join(f"{word} ({count})" for word, count in uncounted.most_common())
+    return f"Not counted: {listed}." * bool(listed)
 
 
 def _of_statement(claim: Entry, outcome: Outcome) -> Status:
@@ -98,12 +129,12 @@ def _of_statement(claim: Entry, outcome: Outcome) -> Status:
 
 
 def _side_by_side(
-    claim: Entry, printed: list[list[str]], outcome: Outcome, found: list[list[Status]]
+    claim: Entry, printed: list[list[str]], outcome: Outcome, reading: str, found: list[list[Status]]
 ) -> exhibits.Exhibit:
     rows = []
     for i, j in np.ndindex(len(printed), len(printed[0])):
-        values = [float(f"{reading[i][j]:.7g}") for reading in outcome.readings.values()]
-        gap = min(abs(value - float(printed[i][j])) for value in values)
+        values = [float(f"{each[i][j]:.7g}") for each in outcome.readings.values()]
+        gap = abs(outcome.readings[reading][i][j] - float(printed[i][j]))
         status = found[i][j]
         told = (
             f"reproduced ({status.reason})"
@@ -111,7 +142,7 @@ def _side_by_side(
             else ": ".join(filter(None, [status.word, status.reason]))
         )
         if status.code == "N" and np.isfinite(gap):
-            told += f"; nearest is {float(f'{100 * gap / float(printed[i][j]):.2g}'):g} % away"
+            told += f"; {float(f'{100 * gap / float(printed[i][j]):.2g}'):g} % away ({reading})"
         entry = ", ".join(filter(None, [claim["rows"][i], claim["columns"][j]]))
         rows.append([entry, printed[i][j], tolerance(printed[i][j]), *values, told])
     return exhibits.table(
@@ -128,11 +159,15 @@ def with_overviews(claims: Sequence[Check]) -> list[Check]:
         own = sorted((c for c in claims if c.data["author"] == author), key=lambda check: order.index(check.variant))
         if not own:
             continue
-        counts = sum((Counter(check.data["counts"]) for check in own), Counter[str]())
-        summary = f"{paper['title']}, {counts.total()} values and statements: "
+        counts, uncounted = (
+            sum((Counter(c.data[key]) for c in own), Counter[str]()) for key in ("counts", "uncounted")
+        )
+        summary = f"{paper['title']}, {counts.total()} distinct values and statements: "
         summary += ", ".join(f"{count} {word}" for word, count in counts.most_common()) + "."
+        summary = f"{summary} {_left_out(uncounted)}".strip()
         complete = len(own) == len(order)
+        is_as_recorded = complete and all(check.verdict == "pass" for check in own)  # else the findings may be untrue
         summary += "" if complete else " This is a selection; `papers` checks them all."
-        data = {"title": paper["title"], "findings": paper["findings"] * complete, "counts": counts}
+        data = {"title": paper["title"], "findings": paper["findings"] * is_as_recorded, "counts": counts}
         checks += [Check("paper", None, paper["problem"], "info", summary, data=data), *own]
     return checks

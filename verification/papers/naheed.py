@@ -12,7 +12,8 @@ from problems import Model, load_problem
 from problems.program import Array
 from schemes import System
 from verification import exhibits
-from verification.analysis.bifurcation import Family
+from verification.analysis.bifurcation import with_the_state_held
+from verification.analysis.branches import Family
 from verification.analysis.equilibria import jacobian_at, uniform_state
 from verification.analysis.spectrum import routh_hurwitz
 from verification.analysis.threshold import reproduction_number
@@ -67,9 +68,7 @@ def r0() -> Outcome:
 def _bifurcations(case: str, rate: float, parameter: str) -> list[float]:
     """The equilibrium is held while the parameter moves in the Jacobian, without diffusion and with it."""
     model = _model(case, rate)
-    family = Family(model, parameter)
-    found = [family.crossings(_endemic(model), follow=False, wavenumber=k) for k in (0, math.pi / 2)]
-    return [min((c.value for c in crossings), key=lambda value: abs(value - family.value)) for crossings in found]
+    return [with_the_state_held(Family(model, parameter), _endemic(model), k) for k in (0, math.pi / 2)]
 
 
 def bifurcations(parameters: list[str]) -> Outcome:
@@ -82,9 +81,8 @@ def bifurcations(parameters: list[str]) -> Outcome:
 def diffusion_widens() -> Outcome:
     signs = {"beta": 1, "gamma1": -1, "gamma2": -1}
     shifts = [sign * np.diff(_bifurcations(case, 0.33, name))[0] for case in CASES for name, sign in signs.items()]
-    return statement(
-        min(shifts) > 0, "This is for the mode k = pi/2 alone; the uniform mode is still there with diffusion."
-    )
+    evidence = f"{sum(shift > 0 for shift in shifts)} of {len(shifts)} values move that way."
+    return statement(min(shifts) > 0, f"{evidence} This is for the mode k = pi/2 alone, and not the uniform one.")
 
 
 def first_mode() -> Outcome:

@@ -28,7 +28,9 @@ def steady_states() -> Outcome:
     for r0, eta in SETTINGS:
         found = [uniform_state(_model(r0, eta), name)[1] for name in ("disease-free", "endemic")]
         gaps.append(np.abs(np.array(found) - [[1, 0, 0], [1 / r0, eta * (1 - 1 / r0), (1 - eta) * (1 - 1 / r0)]]).max())
-    return statement(max(gaps) < 1e-9, f"They agree with the roots found numerically at {len(gaps)} settings.")
+    return statement(
+        max(gaps) < 1e-9, f"At {len(gaps)} settings they are {max(gaps):.1g} from the roots found numerically."
+    )
 
 
 def wave_matrix(model: Model, about: str, c: float) -> Array:
@@ -47,7 +49,8 @@ def eigenvalues() -> Outcome:
         gaps.append(
             np.abs(np.poly([-eta / c, *roots]) - np.poly(wave_matrix(_model(r0, eta), "disease-free", c))).max()
         )
-    return statement(max(gaps) < 1e-9, f"They are the roots of the characteristic polynomial at {len(gaps)} settings.")
+    evidence = f"At {len(gaps)} settings their polynomial is {max(gaps):.1g} from the characteristic one."
+    return statement(max(gaps) < 1e-9, evidence)
 
 
 def true_quartic(r0: float, eta: float, c: float) -> Array:
@@ -60,7 +63,7 @@ def quartic() -> Outcome:
     shown = [", ".join(f"{value:.4g}" for value in row) for row in (true, printed)]
     return statement(
         np.allclose(printed, true),
-        f"At R0 = {r0:g}, eta = {eta}, c = {c:g} the coefficients are {shown[0]}, not {shown[1]}.",
+        f"At R0 = {r0:g}, eta = {eta}, c = {c:g} the coefficients are {shown[0]}; printed: {shown[1]}.",
     )
 
 
@@ -104,7 +107,7 @@ def profile() -> Outcome:
     curves = [exhibits.series(name, front.x[::4], row[::4]) for name, row in zip(model.species, state)]
     plot = exhibits.lines("The wave at t = 100, R0 = 2", "x (length units)", "proportion (of the population)", curves)
     evidence = (
-        f"It is non-negative, ends within {ends:.1g} of the two steady states, and "
+        f"Its least value is {state.min():.1g}; it ends within {ends:.1g} of the two steady states, and "
         f"satisfies eq. 4.2 to {100 * misfit:.2g} %."
     )
     return statement(state.min() >= 0 and ends < 0.01 and misfit < 0.05, evidence, plots=[plot])

@@ -12,6 +12,7 @@ from schemes.stepping import InProcess
 from verification.exhibits import Exhibit
 
 AS_STATED = "as stated"
+ASSUMED = "on assumed settings"  # the paper leaves out what the result depends on
 
 
 @dataclass(frozen=True)

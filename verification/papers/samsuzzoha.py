@@ -10,9 +10,8 @@ from verification import exhibits
 from verification.analysis.equilibria import equilibria, jacobian_at
 from verification.analysis.spectrum import growth_rates
 from verification.analysis.threshold import reproduction_number
-from verification.papers.outcome import Outcome, statement, states_at
+from verification.papers.outcome import ASSUMED, Outcome, statement, states_at
 
-ASSUMED = "assumed values"
 DAYS = np.arange(121)
 
 
@@ -31,7 +30,7 @@ def stability() -> Outcome:
     wavenumbers = np.arange(41) * np.pi / model.length
     rates = {
         e.name: growth_rates(jacobian_at(model, e.state), np.array(model.diffusivity), wavenumbers).max()
-        for e in equilibria(model)
+        for e in equilibria(model)[:2]
     }
     evidence = (
         f"The largest growth rate over all modes is {rates['endemic']:.2g} (endemic) and "

@@ -110,7 +110,7 @@ def factors_decide_stability() -> Outcome:
     )
     return statement(
         (printed > 1) == result.spurious.any(),
-        f"{evidence}, yet no printed factor exceeds {printed:.3g}.",
+        f"{evidence}, and the largest printed factor is {printed:.3g}.",
         plots=[plot],
     )
 
@@ -166,8 +166,8 @@ def peaks(initial: str) -> Outcome:
 
 def vaccination_helps() -> Outcome:
     infected = np.array([_day_20(initial, True)[2:4].max(axis=2) for initial in ("i", "ii")]).reshape(-1, 2, 3)
-    holds = (np.diff(infected, axis=2) < 0).all() and (np.diff(infected, axis=1) > 0).all()
-    return statement(holds, "Compared on the peaks of E and I on day 20, for both initial conditions.")
+    agree = np.r_[np.diff(infected, axis=2).ravel() < 0, np.diff(infected, axis=1).ravel() > 0]
+    return statement(agree.all(), f"{agree.sum()} of {agree.size} comparisons of the peaks of E and I on day 20 agree.")
 
 
 def _long_run(scheme: str, dt: float, diffusion: bool) -> float:

@@ -1,6 +1,6 @@
 """The status of a printed number. Its tolerance follows from its digits and from nothing else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 
 from problems.program import Array
-from verification.papers.outcome import AS_STATED
+from verification.papers.outcome import AS_STATED, ASSUMED
 
 # In the data files a status is one of these letters, or the number of the other reading, from 1.
-WORDS = {"R": "reproduced", "M": "misprint", "F": "refuted", "N": "not reproduced", "C": "cannot be checked"}
+WORDS = {
+    "R": "reproduced",
+    "A": "holds on assumed settings",
+    "M": "misprint",
+    "F": "refuted",
+    "N": "not reproduced",
+    "C": "cannot be checked",
+}
+UNCOUNTED = {"i": "initial value", "r": "repeat", "d": "one digit only"}  # these could not have failed by themselves
+TRIALS, SPREAD = 400, 0.5  # of the control, which scales each computed value by up to exp(SPREAD), either way
+Seen = dict[float, list[tuple[float, float]]]  # for each printed number, what was computed for it, with its tolerance
 
 
 @dataclass(frozen=True)
@@ -22,12 +32,12 @@ class Status:
 
 
 def plain_status(code: str, reason: str = "") -> Status:
-    return Status(code, WORDS[code], reason)
+    return Status(code, (WORDS | UNCOUNTED)[code], reason)
 
 
 def under_reading(reading: str, readings: Sequence[str]) -> Status:
-    if reading == AS_STATED:
-        return plain_status("R")
+    if reading in (AS_STATED, ASSUMED):
+        return plain_status("R" if reading == AS_STATED else "A")
     number = [name for name in readings if name != AS_STATED].index(reading) + 1
     return Status(str(number), "reproduced under another reading", reading)
 
@@ -41,31 +51,67 @@ def agrees(printed: str, value: float) -> bool:
     return bool(abs(value - float(printed)) <= tolerance(printed) * (1 + 1e-9))
 
 
-def statuses(printed: Sequence[Sequence[str]], readings: Mapping[str, Any]) -> list[list[Status]]:
-    cells = list(np.ndindex(len(printed), len(printed[0])))
-    matched = {
-        name: {(i, j) for i, j in cells if agrees(printed[i][j], values[i][j])} for name, values in readings.items()
-    }
-    best = max(readings, key=lambda name: len(matched[name]))
+def _digits(printed: str) -> int:
+    return len(Decimal(printed).as_tuple().digits)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A table's one reading. `by_chance` entries would agree, on average, under the best of readings that are wrong."""
+
+    reading: str
+    agreeing: int
+    entries: int
+    by_chance: float
+
+
+def best_fit(printed: Sequence[Sequence[str]], readings: Mapping[str, Any], initial_rows: Collection[int] = ()) -> Fit:
+    """Among equals the plainest wins. Another reading must also do better than 99 in 100 of the control's trials."""
+    cells = [
+        (i, j)
+        for i, j in np.ndindex(len(printed), len(printed[0]))
+        if i not in initial_rows and _digits(printed[i][j]) > 1
+    ]
+    numbers, tolerances = (np.array([of(printed[i][j]) for i, j in cells]) for of in (float, tolerance))
+    values = np.array([[reading[i][j] for i, j in cells] for reading in readings.values()])
+    factors = np.exp(np.random.default_rng(0).uniform(-SPREAD, SPREAD, (TRIALS, *values.shape)))
+    counts, control = (
+        (np.abs(each - numbers) <= tolerances * (1 + 1e-9)).sum(axis=-1) for each in (values, values * factors)
+    )
+    best = int(counts.argmax()) if counts.max() > np.quantile(control.max(axis=1), 0.99) else 0
+    return Fit(list(readings)[best], int(counts[best]), len(cells), float(control.max(axis=1).mean()))
+
+
+def statuses(
+    printed: Sequence[Sequence[str]],
+    readings: Mapping[str, Any],
+    initial_rows: Collection[int] = (),
+    seen: Seen | None = None,
+) -> list[list[Status]]:
+    """All under one reading. `seen` has the entries of earlier tables, and gets those of this one."""
+    fit, seen = best_fit(printed, readings, initial_rows), {} if seen is None else seen
+    values = np.asarray(readings[fit.reading])
+    matched = {(i, j) for i, j in np.ndindex(len(printed), len(printed[0])) if agrees(printed[i][j], values[i][j])}
 
     def status(i: int, j: int) -> Status:
-        for name in (AS_STATED, best, *readings):
-            if (i, j) in matched.get(name, ()):
-                return under_reading(name, list(readings))
+        text, value = printed[i][j], values[i, j]
+        if (i, j) in matched and (i in initial_rows or _digits(text) == 1):
+            return plain_status("i" if i in initial_rows else "d")
+        earlier = seen.setdefault(float(text), [])
+        if any(abs(value - other) <= 2 * max(its, tolerance(text)) for other, its in earlier):
+            return plain_status("r")
+        earlier.append((value, tolerance(text)))
+        if (i, j) in matched:
+            return under_reading(fit.reading, list(readings))
         # Only in a table that agrees in many other places is a slip of the pen the likely story.
-        slip = (
-            _slip(printed, np.asarray(readings[best]), matched[best], i, j)
-            if 3 * len(matched[best]) >= len(cells)
-            else ""
-        )
+        slip = _slip(printed, values, matched, i, j) if 3 * fit.agreeing >= fit.entries > 0 else ""
         return plain_status("M" if slip else "N", slip)
 
     return [[status(i, j) for j in range(len(row))] for i, row in enumerate(printed)]
 
 
 def _slip(printed: Sequence[Sequence[str]], values: Array, matched: set[tuple[int, int]], i: int, j: int) -> str:
-    text = printed[i][j]
-    digits = len(Decimal(text).as_tuple().digits)
+    text, digits = printed[i][j], _digits(printed[i][j])
     if digits >= 2 and any(agrees(text, values[i, j] * 10.0**power) for power in range(-6, 7)):
         return "the right digits, with the wrong power of ten"
     far_off = abs(float(text) - values[i, j]) > 0.5 * min(abs(float(text)), abs(values[i, j]))
