@@ -3,10 +3,12 @@
 import base64
 import hashlib
 import io
+import logging
 import re
 import threading
 import warnings
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 from reports.blocks import Record, clean
@@ -48,11 +50,29 @@ def digest(content: bytes) -> str:
 
 
 def draw(plot: Record) -> Picture:
+    """A figure that cannot be drawn says so in its place, since the verdicts matter more."""
+    try:
+        content, suffix = _drawn(plot)
+    except Exception as error:
+        reason = clean(f"{type(error).__name__}: {error}")[:200]
+        logging.getLogger("schemecheck").warning("The figure %r could not be drawn (%s).", plot["title"], reason)
+        text = f'<text x="8" y="24" font-size="12">{escape(f"Not drawn: {reason}")}</text>'
+        content, suffix = (
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="400" height="40">{text}</svg>'.encode(),
+            "svg",
+        )
+    slug = re.sub("[^a-z0-9]+", "-", plot["title"].lower()).strip("-")[:40] or "figure"
+    return Picture(f"{slug}-{digest(content)}.{suffix}", content)
+
+
+def _drawn(plot: Record) -> tuple[bytes, str]:
     import matplotlib
     from matplotlib.figure import Figure
 
     wide, suffix = plot.get("wide"), "png" if plot["kind"] == "map" else "svg"
-    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with _ONE_AT_A_TIME, matplotlib.rc_context(), warnings.catch_warnings(action="ignore"):
+        matplotlib.rcdefaults()  # a user's matplotlibrc is for their own figures
+        matplotlib.rcParams.update(_STYLE)
         figure = Figure(figsize=(7.4, 4) if wide else (4.2, 3.1))
         # Fixed margins: working them out would take longer than the drawing.
         axes = figure.add_axes((0.1, 0.13, 0.63, 0.79) if wide else (0.17, 0.15, 0.79, 0.74))
@@ -69,8 +89,7 @@ def draw(plot: Record) -> Picture:
             dpi=130,
             metadata={"Date": None, "Creator": None} if suffix == "svg" else {"Software": None},
         )
-    slug = re.sub("[^a-z0-9]+", "-", plot["title"].lower()).strip("-")[:40] or "figure"
-    return Picture(f"{slug}-{digest(buffer.getvalue())}.{suffix}", buffer.getvalue())
+    return buffer.getvalue(), suffix
 
 
 def _numbers(values: Any) -> Any:

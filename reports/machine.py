@@ -19,6 +19,7 @@ def junit(document: Record) -> str:
     """A suite a scheme. An inconclusive check is marked as skipped; the exit status tells it from a pass."""
     checks = checks_of(document)
     root = ElementTree.Element("testsuites", _counts("schemecheck", checks))
+    del root.attrib["skipped"]  # Jenkins' schema has it for each suite only
     suites: dict[str, list[Record]] = {}
     for check in checks:
         suites.setdefault(clean(check["scheme"] or check["problem"] or "schemecheck"), []).append(check)

@@ -85,10 +85,19 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
                 raise IsADirectoryError(21, "a folder is in the way", str(target))
             target.parent.mkdir(parents=True, exist_ok=True)
             staged[target] = target.with_name(f".{uuid.uuid4().hex}.part")
-            staged[target].write_bytes(content)
+            try:
+                staged[target].write_bytes(content)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(target)) from None
+        refused = []
         with _uninterrupted():
             for target, temporary in staged.items():
-                os.replace(temporary, target)
+                try:
+                    os.replace(temporary, target)
+                except OSError as error:  # one locked file must not cost the others
+                    refused.append(OSError(error.errno, f"{error.strerror}; is it open elsewhere?", str(target)))
+        if refused:
+            raise refused[0]
     finally:
         for temporary in staged.values():
             temporary.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from verification.siblings import ROOT
 
 def main() -> None:
     # The matrices are small, and BLAS threads would only compete with the workers.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # `python -m` searches the working folder first, where a user's random.py would shadow Python's.
     if sys.path[0] == os.getcwd() != str(ROOT):

@@ -14,6 +14,7 @@ from verification.measure.amplification import Probe
 from verification.measure.front import front_speed
 from verification.measure.limits import largest_step
 from verification.measure.positivity import positivity_at
+from verification.measure.precision import reference_solution, scipy_precision
 from verification.measure.slopes import observed_order
 
 STEPS = 0.5 ** np.arange(3, 9)
@@ -192,3 +193,13 @@ def test_the_python_interface():
         assert_claims(heun, order_time=2, only="order-time")
     frame = check(heun, order_space=2, only="order").to_dataframe().set_index("kind")
     assert frame["verdict"].to_dict() == {"order-time": "info", "order-space": "pass", "consistency": "pass"}
+
+
+def test_scipy_is_tuned_and_counted_as_our_schemes_are():
+    model = load_problem("fisher-kpp")
+    reference = reference_solution(model)
+    points = scipy_precision(model, reference, "BDF", 1e-4)
+    best = next(point for point in points if point.meets(1e-4, reference))
+    assert min(point.setting for point in points if point.setting > best.setting) <= 1.1 * best.setting
+    # Each Newton iteration has one evaluation and one solve, and the start has two evaluations more.
+    assert best.solves == best.evaluations - 2

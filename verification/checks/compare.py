@@ -64,7 +64,7 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
 
 
 def _check_scipy(method: str, model: Model, reference: Reference, tolerance: float) -> list[Check]:
-    points = scipy_precision(model, reference, method)
+    points = scipy_precision(model, reference, method, tolerance)
     return [_record(f"solve_ivp {method}", model, points, reference, tolerance, "rtol")]
 
 
@@ -154,8 +154,8 @@ def _recommend(model: Model, ours: list[Check], scipy: list[Check], reference: R
     )
 
 
-def _three_digits(value: float) -> float:
-    return value if isinstance(value, int) else float(f"{value:.3g}")
+def _three_digits(value: float | None) -> float | None:
+    return value if value is None or isinstance(value, int) else float(f"{value:.3g}")
 
 
 def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> list[exhibits.Exhibit]:
@@ -177,5 +177,5 @@ def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, toler
 
     return [
         diagram("Error against time", "time (s)", lambda point: point.seconds),
-        diagram("Error against work", "evaluations + solves (count)", lambda p: p.evaluations + p.solves),
+        diagram("Error against work", "evaluations + solves (count)", lambda point: point.work),
     ]

@@ -1,7 +1,9 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import codecs
 import signal
 import sys
+import unicodedata
 from typing import Any
 
 import typer
@@ -17,12 +19,20 @@ def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
+def _in_ascii(error: Any) -> tuple[str, int]:
+    """For a terminal that lacks a character. A question mark would read as "undecided"."""
+    character = error.object[error.start]
+    greek = unicodedata.name(character, "").partition("GREEK SMALL LETTER ")[2].lower()
+    return {"✓": "+", "✗": "x", "→": "->", "…": "."}.get(character, greek or "_"), error.start + 1
+
+
 def run(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
     signal.signal(signal.SIGTERM, _interrupt)  # so that worker processes are cleaned up
+    codecs.register_error("schemecheck", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="schemecheck")
     try:
         if not arguments:
             return run(["--help"]) or 2

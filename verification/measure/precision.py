@@ -1,6 +1,8 @@
 """Work against precision: what an accuracy costs a scheme on one model and grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -67,10 +69,14 @@ class Point:
     error: float
     seconds: float
     evaluations: int
-    solves: int
+    solves: int | None  # None if they cannot be counted
     positive: bool
     breakdown: str = ""
     cause: Cause | None = None
+
+    @property
+    def work(self) -> int:
+        return 0 if self.solves is None else self.evaluations + self.solves
 
     def meets(self, tolerance: float, reference: Reference) -> bool:
         return self.error <= tolerance and (self.positive or not reference.is_positive)
@@ -100,7 +106,7 @@ def work_precision(scheme: BlackBox, model: Model, reference: Reference, toleran
         points[steps] = point = _point(scheme, model, system, reference, steps)
         enough = point.meets(tolerance, reference) and (point.error < tolerance / 100 or steps >= 1024)
         # An iteration that gives up is costly by the step, but a smaller step may well cure it.
-        work = max(point.evaluations + point.solves, steps) if point.cause in (None, Cause.BLOW_UP) else steps
+        work = max(point.work, steps) if point.cause in (None, Cause.BLOW_UP) else steps
         if enough or work > budget or has_stalled(list(points.values())):
             break
         steps *= 2
@@ -110,10 +116,13 @@ def work_precision(scheme: BlackBox, model: Model, reference: Reference, toleran
             steps = (good + bad) // 2
             points[steps] = _point(scheme, model, system, reference, steps)
             good, bad = (steps, bad) if points[steps].meets(tolerance, reference) else (good, steps)
-        # The recommendation rests on this timing, so take the best of a few.
-        repeats = [_point(scheme, model, system, reference, good) for _ in range(3 * (points[good].seconds < 0.2))]
-        points[good] = min([points[good], *repeats], key=lambda point: point.seconds)
+        points[good] = _fastest(points[good], partial(_point, scheme, model, system, reference, good))
     return [points[steps] for steps in sorted(points)]
+
+
+def _fastest(point: Point, again: Callable[[], Point]) -> Point:
+    """The recommendation rests on this timing, so it is the best of a few."""
+    return min([point, *(again() for _ in range(3 * (point.seconds < 0.2)))], key=lambda each: each.seconds)
 
 
 def has_stalled(points: list[Point]) -> bool:
@@ -122,20 +131,27 @@ def has_stalled(points: list[Point]) -> bool:
     return len(errors) == 4 and max(errors) < min(0.2, 1.02 * min(errors))
 
 
-def scipy_precision(model: Model, reference: Reference, method: str) -> list[Point]:
-    """`solve_ivp` hides its steps, so positivity is known at the checkpoints only."""
+def scipy_precision(model: Model, reference: Reference, method: str, wanted: float | None = None) -> list[Point]:
+    """Runs at each decade of its tolerance, then a few more to find the loosest that gives the `wanted` error."""
     system = System.of(model)
-    points: list[Point] = []
-    for tolerance in 10.0 ** -np.arange(2, 10):
+
+    def point_at(tolerance: float) -> Point:
         try:
-            runs = [solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)]
+            run = solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)
         except NotApplicable as error:
-            return [*points, Point(tolerance, np.inf, 0, 0, 0, False, str(error))]
-        if runs[0].seconds < 0.1:
-            runs.append(solve(model, system, reference.times, method, tolerance))
-        run = min(runs, key=lambda run: run.seconds)
-        positive = bool((run.states >= -1e-12 * np.abs(run.states).max(axis=-1, keepdims=True)).all())
-        points.append(
-            Point(tolerance, reference.error_of(run.states), run.seconds, run.evaluations, run.factorisations, positive)
-        )
-    return points
+            return Point(tolerance, np.inf, 0, 0, 0, False, str(error))
+        error_of_run = reference.error_of(run.states)
+        return Point(tolerance, error_of_run, run.seconds, run.evaluations, run.solves, run.stays_positive)
+
+    points: list[Point] = []
+    for tolerance in 10.0 ** -np.arange(1, 10):
+        points.append(point_at(tolerance))
+        if points[-1].breakdown and tolerance < 0.1:
+            break
+    if wanted and (good := next((point for point in points if point.meets(wanted, reference)), None)):
+        bad = min(10 * good.setting, points[0].setting)
+        while bad > 1.1 * good.setting:
+            points.append(point := point_at((bad * good.setting) ** 0.5))
+            good, bad = (point, bad) if point.meets(wanted, reference) else (good, point.setting)
+        points[points.index(good)] = _fastest(good, partial(point_at, good.setting))
+    return sorted(points, key=lambda point: -point.setting)

@@ -15,6 +15,7 @@ from problems.program import Array
 from schemes.mesh import Mesh
 from schemes.system import System, mesh_of, points_of, shape_of, space_of
 from verification.measure.rates import fastest_rate
+from verification.measure.watching import below_zero
 
 REFERENCE_CELLS = {1: 512, 2: 64}  # by the number of dimensions
 
@@ -27,6 +28,8 @@ class Solved:
     seconds: float
     evaluations: int
     factorisations: int
+    solves: int | None = None  # LSODA does not tell
+    stays_positive: bool = True  # after every step
 
 
 class _GaveUp(Exception):
@@ -37,8 +40,7 @@ def solve(
     model: Model, system: System, times: Array, method: str, tolerance: float, most_evaluations: int = 2_000_000
 ) -> Solved:
     """`solve_ivp` with the exact Jacobian's band or sparsity, which is how a careful user would call it."""
-    from scipy import sparse
-    from scipy.integrate import solve_ivp
+    from scipy import integrate, sparse
 
     start = model.initial_state(points_of(system))
     species, nodes = start.shape
@@ -51,6 +53,25 @@ def solve(
         if calls > most_evaluations or not np.isfinite(rates.sum()):
             raise _GaveUp(f"it gave up at t = {t:.4g} after {calls:,} evaluations")
         return rates
+
+    solves, stays_positive = 0, True
+
+    class Watched(getattr(integrate, method)):  # type: ignore[misc]
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options)
+            self._solve, self.solve_lu = getattr(self, "solve_lu", None), self._counted
+
+        def _counted(self, factors: Any, right: Array) -> Any:
+            nonlocal solves
+            solves += 1
+            return self._solve and self._solve(factors, right)
+
+        def step(self) -> Any:
+            nonlocal stays_positive
+            message = super().step()
+            if stays_positive and self.y.min() < 0:
+                stays_positive = not below_zero(self.y.reshape(nodes, species).T).any()
+            return message
 
     options: dict[str, Any] = {}
     if method == "LSODA":
@@ -75,13 +96,16 @@ def solve(
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             span = (0, times[-1])
-            result = solve_ivp(rhs, span, start.T.ravel(), method, times, rtol=tolerance, atol=absolute, **options)
+            result = integrate.solve_ivp(
+                rhs, span, start.T.ravel(), Watched, times, rtol=tolerance, atol=absolute, **options
+            )
         if not result.success:
             raise _GaveUp(result.message)
     except (_GaveUp, RuntimeError) as error:
         raise NotApplicable(f"SciPy's {method} cannot solve {model.name} to t = {times[-1]:g}: {error}") from None
     states = result.y.T.reshape(len(times), nodes, species).swapaxes(1, 2)
-    return Solved(states, time.perf_counter() - started, calls, int(result.nlu))
+    seconds, are_counted = time.perf_counter() - started, solves or not result.nlu
+    return Solved(states, seconds, calls, int(result.nlu), solves if are_counted else None, stays_positive)
 
 
 def best_method(model: Model, system: System) -> str:

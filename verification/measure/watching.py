@@ -43,7 +43,10 @@ class Witness:
 
 
 def negative(piece: Piece) -> Array:
-    states = piece.states
+    return below_zero(piece.states)
+
+
+def below_zero(states: Array) -> Array:
     if states.min() >= 0:
         return np.zeros(states.shape, dtype=bool)
     threshold = np.maximum(NEGATIVE * np.abs(states).max(axis=-1, keepdims=True), UNDERFLOW)

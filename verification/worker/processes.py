@@ -20,7 +20,9 @@ from schemes.faults import SchemeCrash, Stalled
 MAX_OUTPUT_BYTES = 200_000_000
 RUNTIME_MEGABYTES = 400  # what an interpreter and its BLAS reserve before the user's code starts
 LAST_LINES = 15
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def stop(process: "subprocess.Popen[Any]") -> None:
     """With everything that it started. It must have been given a session of its own."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         if sys.platform == "win32":
+            with contextlib.suppress(OSError):
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
             process.kill()
         else:
             os.killpg(process.pid, signal.SIGKILL)
