@@ -9,6 +9,7 @@ import zipfile
 import pytest
 
 from verification.course.assignment import read_assignment
+from verification.course.roster import read_roster
 
 ASSIGNMENT = """
 title = "Week 1"
@@ -220,3 +221,8 @@ def test_a_result_that_was_cut_short_says_so_and_is_not_kept(grade, write, tmp_p
     assert [json.loads(path.read_text())["grade"]["student"] for path in (tmp_path / "out/.progress").iterdir()] == [
         "s002"
     ]
+
+
+def test_a_spreadsheet_may_give_the_platforms_numbers_a_decimal_point(write):
+    (member,) = read_roster(write("r.csv", "Student,ID,SIS Login ID,Section\nS,1001.0,s001,A")).members
+    assert member.number == "1001"

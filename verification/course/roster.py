@@ -165,7 +165,7 @@ def read_roster(path: Path, id_column: str | None = None) -> Roster:
             Member(
                 cell(row, index),
                 n,
-                re.sub(r"\D", "", cell(row, numbers)),
+                re.sub(r"[.,]0+$|\D", "", cell(row, numbers)),
                 cell(row, name),
                 cell(row, group),
                 "".join(re.findall(r"[^-]*\blate\b", cell(row, status))).strip(),
