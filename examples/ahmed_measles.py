@@ -7,7 +7,7 @@ The model's terms are written in, so it is checked on that model:
 
 import numpy as np
 
-from schemes import declare
+from schemecheck import declare
 
 
 def neighbours(v):

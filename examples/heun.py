@@ -1,6 +1,6 @@
 """A right scheme. Try: schemecheck check examples/heun.py"""
 
-from schemes import declare
+from schemecheck import declare
 
 
 @declare(order_time=2, order_space=2)

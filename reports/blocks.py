@@ -7,6 +7,7 @@ from typing import Any
 
 Record = Mapping[str, Any]
 MARKS = {"pass": "✓", "fail": "✗", "error": "✗", "inconclusive": "?", "info": ""}
+TROUBLE = ("error", "fail", "inconclusive")
 
 
 def clean(text: object) -> str:
@@ -20,6 +21,7 @@ class Cell:
     verdict: str = ""
     number: float | None = None  # what it sorts by
     link: str = ""
+    heat: float | None = None  # its shade, from 0 to 1
 
     @property
     def marked(self) -> str:
@@ -44,6 +46,7 @@ class Table:
     rows: list[list[Cell]]
     note: str = ""
     folded: bool = False  # detail that most readers skip
+    sorts: bool = True
 
     @classmethod
     def of(cls, record: Record, folded: bool = False) -> "Table":
@@ -58,6 +61,7 @@ class Text:
     text: str
     verdict: str = ""
     label: str = ""
+    has_formulas: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class Section:
     title: str
     anchor: str
     blocks: list["Table | Text | Figures | Section"] = field(default_factory=list)
+    folded: bool = False
 
     def walk(self) -> Iterator["Table | Text | Figures | Section"]:
         for block in self.blocks:

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import logging
+import math
 import re
 import threading
 import warnings
@@ -76,7 +77,7 @@ def _drawn(plot: Record) -> tuple[bytes, str]:
         figure = Figure(figsize=(7.4, 4) if wide else (4.2, 3.1))
         # Fixed margins: working them out would take longer than the drawing.
         axes = figure.add_axes((0.1, 0.13, 0.63, 0.79) if wide else (0.17, 0.15, 0.79, 0.74))
-        {"lines": _lines, "map": _map, "region": _region}[plot["kind"]](axes, plot)
+        {"lines": _lines, "map": _map, "region": _region, "overlay": _overlay}[plot["kind"]](axes, plot)
         axes.set_title(clean(plot["title"]), y=1.03)
         axes.set_xlabel(clean(plot["x_label"]))
         axes.set_ylabel(clean(plot["y_label"]))
@@ -139,6 +140,46 @@ def _lines(axes: Any, plot: Record) -> None:
     axes.legend(
         handles.values(), handles.keys(), fontsize=8, framealpha=0.8, edgecolor="none", labelspacing=0.3, **place
     )
+
+
+def _overlay(axes: Any, plot: Record) -> None:
+    """A curve for each scheme. Its name is drawn beside it, but only the HTML page ever shows that."""
+    labels, handles = list(dict.fromkeys(curve["label"] for curve in plot["series"])), {}
+    (left, right), (bottom, top) = plot.get("window", [[-math.inf, math.inf], [-math.inf, plot.get("top", math.inf)]])
+    for rank, curve in enumerate(plot["series"]):
+        index = labels.index(curve["label"])
+        x, y = _edge(curve) if "z" in curve else (_numbers(curve["x"]), _numbers(curve["y"]))
+        y[y > top + 1] = math.nan
+        look = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], "linewidth": 1.3}
+        (handles[clean(curve["label"])],) = axes.plot(x, y, gid=f"curve.{curve['scheme']}", **look)
+        is_shown = (x > left) & (x < right) & (y > (0 if plot.get("log") else bottom)) & (y < top)
+        if len(labels) < len(plot["series"]) and len(shown := is_shown.nonzero()[0]):
+            at = shown[int(len(shown) * (rank * 0.38 % 1))]  # at different places along the curves
+            name = {"gid": f"name.{curve['scheme']}", "color": look["color"], "alpha": 0, "fontsize": 8}
+            axes.text(x[at], y[at], f" {clean(curve['name'])}", va="top", **name)
+    if exact := plot.get("exact"):
+        (handles["exact"],) = axes.plot(
+            _numbers(exact["x"]), _numbers(exact["y"]), color="#999999", linewidth=3, zorder=1
+        )
+    if "window" in plot:
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+    for axis in plot.get("log", ""):
+        _logarithmic(axes, axis)
+    axes.grid(color="#e8e8e8", linewidth=0.6)
+    axes.legend(
+        handles.values(), handles.keys(), fontsize=8, edgecolor="none", loc="upper left", bbox_to_anchor=(1.01, 1)
+    )
+
+
+def _edge(region: Record) -> Any:
+    """Where the growth is 1, as one line with gaps."""
+    import contourpy
+    import numpy as np
+
+    growth = np.nan_to_num(_numbers(region["z"]), nan=2)
+    pieces: Any = contourpy.contour_generator(region["x"], region["y"], growth).lines(1 + 1e-6)
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([gap, *(part for piece in pieces for part in (piece, gap))]).T
 
 
 def _logarithmic(axes: Any, name: str) -> None:

@@ -1,10 +1,12 @@
 """A page as one HTML file that needs nothing else."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from reports.blocks import MARKS, Record, Section, clean
+from reports.figures import Picture
 
 
 @cache
@@ -12,6 +14,8 @@ def _template() -> Any:
     from pathlib import Path
 
     import jinja2
+
+    from reports.formulas import typeset
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -21,8 +25,16 @@ def _template() -> Any:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters |= {"typeset": typeset, "inline": _inline}
     return environment.get_template("page.html")
 
 
-def render(page: Section, figure_uri: Callable[[Record], str]) -> str:
-    return clean(_template().render(page=page, figure_uri=figure_uri, marks=MARKS))
+def _inline(picture: Picture) -> str:
+    """An overlay stands in the page itself, so that its curves can be hidden one by one."""
+    svg = picture.content.decode()
+    svg = re.sub(r'<g id="(curve|name)\.([a-z0-9-]+)">', r'<g class="\1" data-scheme="\2">', svg[svg.index("<svg") :])
+    return re.sub(r'<g id="[^"]*">', "<g>", re.sub(r"<(metadata|style)\b.*?</\1>", "", svg, flags=re.S))
+
+
+def render(page: Section, picture_of: Callable[[Record], Picture]) -> str:
+    return clean(_template().render(page=page, picture_of=picture_of, marks=MARKS))

@@ -1,11 +1,13 @@
-"""A results document as a page: the scorecard, then a section a scheme, a model and a paper."""
+"""A results document as a page: headlines, scorecard and comparisons, then a section a scheme, a model and a paper."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from reports.blocks import Block, Cell, Figures, Record, Section, Table, Text
-from reports.scorecard import scorecard, step_table
+from reports import headline
+from reports.blocks import TROUBLE, Block, Cell, Figures, Record, Section, Table, Text
+from reports.comparison import FEW, Comparison
+from reports.scorecard import name_cell, scorecard, step_table
 
 SCHEME_KINDS = (
     "load",
@@ -19,7 +21,6 @@ SCHEME_KINDS = (
     "order-from-zero",
 )
 PAPER_KINDS = ("paper", "paper-claim")
-TROUBLE = ("error", "fail", "inconclusive")
 CURVES_A_PLOT = 6
 FAIRNESS = (
     "A number is reproduced if it agrees to one unit of its last printed digit, under its table's one reading. "
@@ -32,13 +33,6 @@ _DEFAULTS = {"scheme": None, "problem": None, "summary": "", "measured": None, "
 def checks_of(document: Record) -> list[Record]:
     """The checks, with any optional field that a stored document lacks."""
     return [{"id": c["kind"], **_DEFAULTS, **c, "data": c.get("data") or {}} for c in document["checks"]]
-
-
-def tally(checks: Sequence[Record]) -> str:
-    counts = Counter(check["verdict"] for check in checks)
-    words = {"fail": "failed", "error": "crashed", "inconclusive": "inconclusive", "pass": "passed"}
-    words["info"] = "measured without a claim"
-    return f"Checks: {', '.join(f'{counts[verdict]} {word}' for verdict, word in words.items() if counts[verdict])}."
 
 
 def _anchors(prefix: str, names: Iterable[object]) -> dict[str, str]:
@@ -69,22 +63,41 @@ def lay_out(document: Record) -> Section:
     def about(key: str, name: str) -> Record:
         return document.get(key, {}).get(name, {})
 
-    card = scorecard([{**check, "scheme": str(check["scheme"])} for check in checks], schemes)
+    families = {name: about("schemes", name)["family"] for name in schemes if "family" in about("schemes", name)}
+    card = scorecard([{**check, "scheme": str(check["scheme"])} for check in checks], schemes, families)
+    is_crowded = len(schemes) > FEW
     parts: dict[str, Sequence[Block]] = {
+        "Findings": [*headline.findings(checks), *headline.key_tables(checks)],
         "Scorecard": [card, *coverage(document)] if card else coverage(document),
         "Needs attention": [finding(check, check["id"]) for check in checks if check["verdict"] in TROUBLE],
-        "Schemes": [_scheme(n, a, about("schemes", n), own(of_schemes, "scheme", n)) for n, a in schemes.items()],
-        "Models": [_model(n, a, about("problems", n), own(of_models, "problem", n)) for n, a in models.items()],
+        "Side by side": Comparison(checks, schemes, families, document.get("problems", {})).blocks(),
+        "Schemes": [
+            _scheme(n, a, about("schemes", n), own(of_schemes, "scheme", n), is_crowded) for n, a in schemes.items()
+        ],
+        "Models": [
+            _model(n, a, about("problems", n), own(of_models, "problem", n), schemes) for n, a in models.items()
+        ],
         "Papers": [_paper(a, own(of_papers, "problem", n)) for n, a in papers.items()],
     }
     if papers:
         parts["Papers"] = [Text(FAIRNESS), *parts["Papers"]]
+    for title in ("Schemes", "Models", "Papers") if is_crowded else ():
+        parts[title] = [_folded(block) for block in parts[title]]
     if not document.get("problems"):
         parts = {"Results" if title == "Models" else title: blocks for title, blocks in parts.items()}
     sections = [
         Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks
     ]
-    return Section(document.get("title", "Verification report"), "top", [Text(tally(checks)), *sections])
+    return Section(document.get("title", "Verification report"), "top", [headline.verdict(checks), *sections])
+
+
+def _folded(block: Block) -> Block:
+    """Unless there is trouble in it."""
+    if not isinstance(block, Section):
+        return block
+    cells = (cell for each in block.blocks if isinstance(each, Table) for row in each.rows for cell in row)
+    verdicts = {cell.verdict for cell in cells} | {each.verdict for each in block.blocks if isinstance(each, Text)}
+    return replace(block, folded=verdicts.isdisjoint(TROUBLE))
 
 
 def coverage(document: Record) -> list[Text]:
@@ -97,8 +110,10 @@ def finding(check: Record, label: str = "") -> Text:
     return Text(check["summary"], check["verdict"], label or ", ".join(filter(None, [check["kind"], check["variant"]])))
 
 
-def exhibits_of(checks: Sequence[Record], folded: bool) -> list[Block]:
-    plots = [plot for check in checks for plot in check["data"].get("plots", [])]
+def exhibits_of(checks: Sequence[Record], folded: bool, is_crowded: bool = False) -> list[Block]:
+    """Among many schemes, only trouble is drawn for each alone. The rest is drawn side by side."""
+    drawn = [check for check in checks if not is_crowded or check["verdict"] in TROUBLE]
+    plots = [plot for check in drawn for plot in check["data"].get("plots", [])]
     tables = [
         Table.of(table, folded and check["verdict"] not in TROUBLE)
         for check in checks
@@ -108,11 +123,11 @@ def exhibits_of(checks: Sequence[Record], folded: bool) -> list[Block]:
     return [*[Figures(plots)] * bool(plots), *unique]
 
 
-def _introduction(*texts: object) -> list[Block]:
+def _introduction(*texts: object) -> list[Text]:
     return [Text(" ".join(paragraph.split())) for text in texts if text for paragraph in str(text).split("\n\n")]
 
 
-def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
+def _scheme(name: str, anchor: str, about: Record, checks: list[Record], is_crowded: bool) -> Section:
     source = about.get("source") and f"Source: {about['source']}."
     rows = [
         [Cell(c["kind"]), Cell(str(c["problem"])), Cell(c["verdict"], c["verdict"]), Cell(c["summary"])] for c in checks
@@ -122,10 +137,11 @@ def _scheme(name: str, anchor: str, about: Record, checks: list[Record]) -> Sect
         name,
         anchor,
         [
-            *_introduction(about.get("description"), source),
+            *(replace(text, has_formulas=True) for text in _introduction(about.get("description"))),
+            *_introduction(source),
             findings,
             *_introduction(about.get("coverage")),
-            *exhibits_of(checks, True),
+            *exhibits_of(checks, True, is_crowded),
         ],
     )
 
@@ -148,7 +164,7 @@ def _setting(about: Record) -> str:
     )
 
 
-def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Section:
+def _model(name: str, anchor: str, about: Record, checks: list[Record], schemes: dict[str, str]) -> Section:
     blocks: list[Block] = []
     if about:
         title = ". ".join(filter(None, [about["title"], about["source"]]))
@@ -167,18 +183,18 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record]) -> Secti
     others = [check for check in checks if check["kind"] not in kinds]
     blocks += [*map(finding, others), *exhibits_of(others, False)]
     if kinds["max-dt"]:
-        blocks.append(step_table(kinds["max-dt"], about.get("time_unit", "time units")))
+        blocks.append(step_table(kinds["max-dt"], about.get("time_unit", "time units"), schemes))
     if curves := [check for check in kinds["amplification"] if "radii" in check["data"]]:
         groups = [curves[n : n + CURVES_A_PLOT] for n in range(0, len(curves), CURVES_A_PLOT)]
         blocks.append(Figures([_amplification_plot(group, about) for group in groups]))
-    blocks += exhibits_of(kinds["amplification"], True)
+    blocks += exhibits_of(kinds["amplification"], True, len(schemes) > FEW)
     titles = {
         "amplification": "Amplification",
         "max-dt": "Step limits and their witnesses",
         "equilibria": "Equilibria under each scheme",
     }
     for kind, title in titles.items():
-        if rows := [[Cell(str(check["scheme"])), Cell(check["summary"])] for check in kinds[kind]]:
+        if rows := [[name_cell(check["scheme"], schemes), Cell(check["summary"])] for check in kinds[kind]]:
             blocks.append(Table(title, ["Scheme", "Finding"], rows, folded=len(rows) > 8))
     return Section(name, anchor, blocks)
 

@@ -25,7 +25,8 @@ def _blocks(section: Section, level: int, figure_path: Callable[[Record], str] |
             yield from _blocks(block, level + 1, figure_path)
         elif isinstance(block, Text):
             verdict = Cell(block.verdict, block.verdict).marked + ": " if block.verdict not in ("", "info") else ""
-            yield (f"**{verdict}{escape(block.label)}.** " if block.label else "") + escape(block.text)
+            lead = f"{verdict}{escape(block.label)}".removesuffix(": ")
+            yield f"**{lead}.** " * bool(lead) + escape(block.text)
         elif isinstance(block, Figures):
             if figure_path:
                 yield "\n".join(f"![{escape(plot['title'])}]({figure_path(plot)})" for plot in block.plots)

@@ -28,7 +28,7 @@ def draw_all(page: Section, run: Runner | None = None) -> dict[int, Picture]:
 
 def standalone_html(page: Section) -> str:
     pictures = draw_all(page)
-    return html.render(page, lambda plot: pictures[id(plot)].data_uri)
+    return html.render(page, lambda plot: pictures[id(plot)])
 
 
 def job_summary(page: Section) -> str:
@@ -36,7 +36,7 @@ def job_summary(page: Section) -> str:
     head = [
         block
         for block in page.blocks
-        if getattr(block, "anchor", "") in ("", "scorecard", "needs-attention", "results")
+        if getattr(block, "anchor", "") in ("", "findings", "scorecard", "needs-attention", "results")
     ]
     return markdown.render(Section(page.title, page.anchor, head), None)
 
@@ -52,7 +52,7 @@ def write_report(document: Record, folder: Path, run: Runner | None = None, extr
     texts = {
         **extra,
         "report.md": markdown.render(page, lambda plot: f"figures/{pictures[id(plot)].name}"),
-        "report.html": html.render(page, lambda plot: pictures[id(plot)].data_uri),
+        "report.html": html.render(page, lambda plot: pictures[id(plot)]),
         "summary.md": job_summary(page),
         "junit.xml": machine.junit(document),
         "results.json": machine.strict_json(document),

@@ -56,24 +56,24 @@ def _score(kind: str, checks: Sequence[Record]) -> Cell:
     return Cell(_COLUMNS[kind][1](check), check["verdict"], number)
 
 
-def scorecard(checks: Sequence[Record], anchors: dict[str, str]) -> Table | None:
+def scorecard(checks: Sequence[Record], anchors: dict[str, str], families: dict[str, str]) -> Table | None:
     kinds = [kind for kind in _COLUMNS if any(check["kind"] == kind for check in checks)]
-    rows = []
+    rows, has_families = [], len(anchors) > 3 and bool(families)
     for scheme, anchor in anchors.items():
         own = [check for check in checks if check["scheme"] == scheme]
         scores = [_score(kind, [check for check in own if check["kind"] == kind]) for kind in kinds]
         verdict = worst(own)["verdict"]
-        rows.append(
-            [Cell(scheme, link=f"#{anchor}"), *scores, Cell("no claims" if verdict == "info" else verdict, verdict)]
-        )
+        names = [Cell(scheme, link=f"#{anchor}"), *[Cell(families.get(scheme, "your own"))] * has_families]
+        rows.append([*names, *scores, Cell("no claims" if verdict == "info" else verdict, verdict)])
     note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
     note += " Stability is A or L for reaction and diffusion, or else the reaction's real interval." * (
         "stability" in kinds
     )
-    return Table("", ["Scheme", *(_COLUMNS[kind][0] for kind in kinds), "Verdict"], rows, note) if rows else None
+    columns = ["Scheme", *["Family"] * has_families, *(_COLUMNS[kind][0] for kind in kinds), "Verdict"]
+    return Table("", columns, rows, note) if rows else None
 
 
-def _limit(check: Record) -> Cell:
+def limit_cell(check: Record) -> Cell:
     data = check["data"]
     if "bracket" not in data:
         return Cell("error" if check["verdict"] == "error" else "n/a", check["verdict"] * (check["verdict"] == "error"))
@@ -82,12 +82,19 @@ def _limit(check: Record) -> Cell:
     return Cell(text + " *" * bool(data.get("approximate")), check["verdict"], good)
 
 
-def step_table(checks: Sequence[Record], unit: str) -> Table:
+def name_cell(scheme: str, anchors: dict[str, str]) -> Cell:
+    return Cell(str(scheme), link=f"#{anchors[scheme]}" if scheme in anchors else "")
+
+
+def step_table(checks: Sequence[Record], unit: str, anchors: dict[str, str]) -> Table:
     """Largest steps: a row a scheme, and a column a criterion or swept value."""
     columns = list(dict.fromkeys(check["variant"] for check in checks))
-    found = {(check["scheme"], check["variant"]): _limit(check) for check in checks}
+    found = {(check["scheme"], check["variant"]): limit_cell(check) for check in checks}
     schemes = dict.fromkeys(check["scheme"] for check in checks)
-    rows = [[Cell(str(scheme)), *(found.get((scheme, column), Cell("–")) for column in columns)] for scheme in schemes]
+    rows = [
+        [name_cell(scheme, anchors), *(found.get((scheme, column), Cell("–")) for column in columns)]
+        for scheme in schemes
+    ]
     horizons = [check["data"]["horizon"] for check in checks if check["data"].get("horizon")]
     states = {check["data"]["about"] for check in checks if check["data"].get("about")}
     note = f"Runs go to t = {max(horizons):g}. " if horizons else ""

@@ -1,16 +1,19 @@
 """The gist of a report, for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from reports.blocks import Block, Cell, Record, Section, Table, Text, clean
-from reports.layout import TROUBLE, checks_of, coverage, lay_out, tally
+from reports.blocks import TROUBLE, Block, Cell, Record, Section, Table, Text, clean
+from reports.headline import tally
+from reports.layout import checks_of, coverage, lay_out
 
 MOST_FINDINGS = 40  # beyond this, only trouble is listed
+OVERVIEWS = ("paper", "recommendation", "spatial-error")
 _STYLES = {"pass": "blue", "fail": "bold red", "error": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -36,32 +39,48 @@ def print_blocks(console: Console, blocks: Sequence[Block]) -> None:
             console.print(RichText(clean(block.text)))
 
 
-def _print_tables(console: Console, document: Record, brief: bool) -> None:
+def _print_tables(console: Console, document: Record, is_brief: bool) -> None:
     for part in lay_out(document).blocks:
-        if not isinstance(part, Section) or part.anchor in ("schemes", "papers"):
+        if not isinstance(part, Section) or part.anchor in ("side-by-side", "schemes", "papers"):
             continue
+        if part.anchor == "findings":
+            for text in (block for block in part.blocks if isinstance(block, Text)):
+                console.print(RichText(f"{text.label}: ", "bold") + clean(text.text), soft_wrap=True)
         for table in (block for block in part.walk() if isinstance(block, Table) and not block.folded):
-            crowded = brief and part.anchor != "scorecard" and len(part.blocks) > 1
-            if not crowded and table.columns[-1] != "Finding":
+            is_crowded = is_brief and part.anchor not in ("findings", "scorecard") and len(part.blocks) > 1
+            if not is_crowded and table.columns[-1] != "Finding":
                 print_table(console, table)
 
 
-def _print_findings(console: Console, document: Record, brief: bool) -> None:
-    for check in checks_of(document):
-        overview = check["kind"] in ("paper", "recommendation", "spatial-error")
-        if not brief or overview or check["verdict"] in TROUBLE:
-            label = _styled(Cell(check["verdict"], check["verdict"]))
-            if check["kind"] == "paper-claim" and check["verdict"] == "pass":  # it may well be refuted, as on record
-                label = RichText("as on record")
-            console.print(label, RichText(clean(check["id"]), "bold") + clean(f": {check['summary']}"), soft_wrap=True)
+def _print_lines(console: Console, checks: Iterable[Record]) -> None:
+    for check in checks:
+        label = _styled(Cell(check["verdict"], check["verdict"]))
+        if check["kind"] == "paper-claim" and check["verdict"] == "pass":  # it may well be refuted, as on record
+            label = RichText("as on record")
+        console.print(label, RichText(clean(check["id"]), "bold") + clean(f": {check['summary']}"), soft_wrap=True)
 
 
-def print_results(console: Console, document: Record) -> None:
+def print_results(
+    console: Console, document: Record, files: Sequence[str] = (), shows_information: bool = True, verbose: bool = False
+) -> None:
+    """Trouble comes last, where the eye is. `files` are lines that say where the report went."""
     checks = checks_of(document)
+    is_brief = len(checks) > MOST_FINDINGS and not verbose
+
+    def is_listed(check: Record) -> bool:
+        is_wanted = not is_brief and (check["verdict"] == "pass" or shows_information or verbose)
+        return check["verdict"] not in TROUBLE and (is_wanted or (check["kind"] in OVERVIEWS and shows_information))
+
+    parts = [
+        partial(_print_tables, console, document, len(checks) > MOST_FINDINGS),
+        partial(_print_lines, console, filter(is_listed, checks)),
+    ]
     # The tables of an analysis are working, and its findings are the answers.
-    is_analysis = bool(checks) and checks[0]["kind"] == "steady-states"
-    for print_part in (_print_findings, _print_tables) if is_analysis else (_print_tables, _print_findings):
-        print_part(console, document, len(checks) > MOST_FINDINGS)
+    for print_part in reversed(parts) if checks and checks[0]["kind"] == "steady-states" else parts:
+        print_part()
     for line in coverage(document):
         console.print("\n" + clean(line.label), RichText(clean(line.text)), sep=": ", soft_wrap=True)
-    console.print(RichText("\n" + tally(checks)))
+    console.print("", RichText(tally(checks)), *map(RichText, files), sep="\n", soft_wrap=True)
+    if trouble := [check for verdict in reversed(TROUBLE) for check in checks if check["verdict"] == verdict]:
+        console.print()
+        _print_lines(console, trouble)

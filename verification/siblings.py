@@ -5,7 +5,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-SIBLINGS = ("problems", "schemes", "reports")
+SIBLINGS = ("problems", "schemes", "reports", "schemecheck")
 
 
 class _SiblingFinder:

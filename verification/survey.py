@@ -9,7 +9,7 @@ from verification.checks.gate import CLAIM_KINDS, MODEL_KINDS, claim_tasks, mode
 from verification.checks.trial import perform
 from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
 from verification.parallel import Pool
-from verification.results import Check, Results
+from verification.results import Results
 from verification.subjects import find_subject
 
 PAPERS_SCHEMES = 6  # the catalogue lists them first
@@ -33,12 +33,4 @@ def survey(quick: bool, pool: Pool) -> Results:
     results = perform(tasks, pool, "The catalogue on the five papers' models", alongside=paper_tasks(quick=quick))
     results = accounted(results, {subject.name: subject.claims for subject in subjects})
     claims = [check for check in results if check.kind == "paper-claim"]
-    checks = results.checks[len(claims) :]
-    if quick:
-        undrawn = list(CATALOGUE)[PAPERS_SCHEMES:]
-        checks = tuple(_without_plots(check) if check.scheme in undrawn else check for check in checks)
-    return replace(results, checks=(*checks, *with_overviews(claims)))
-
-
-def _without_plots(check: Check) -> Check:
-    return replace(check, data={**check.data, "plots": []}) if check.verdict in ("pass", "info") else check
+    return replace(results, checks=(*results.checks[len(claims) :], *with_overviews(claims)))

@@ -9,11 +9,22 @@ from types import MappingProxyType
 from schemes.catalogue import adi, advection, explicit, exponential, imex, implicit, positive, published, stabilised
 from schemes.scheme import Scheme
 
-CATALOGUE = MappingProxyType(
-    {
-        entry.name: entry
-        for family in (published, explicit, stabilised, implicit, imex, exponential, positive, advection, adi)
-        for entry in vars(family).values()
-        if isinstance(entry, Scheme)
-    }
-)
+_MODULES = {
+    "published": published,
+    "explicit": explicit,
+    "stabilised": stabilised,
+    "implicit": implicit,
+    "IMEX": imex,
+    "exponential": exponential,
+    "positive": positive,
+    "advection": advection,
+    "ADI": adi,
+}
+_ENTRIES = [
+    (family, entry)
+    for family, module in _MODULES.items()
+    for entry in vars(module).values()
+    if isinstance(entry, Scheme)
+]
+CATALOGUE = MappingProxyType({entry.name: entry for _, entry in _ENTRIES})
+FAMILIES = MappingProxyType({entry.name: family for family, entry in reversed(_ENTRIES)})

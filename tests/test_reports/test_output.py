@@ -53,7 +53,7 @@ def test_an_interruption_leaves_the_old_report(cli, monkeypatch):
 
 def test_only_our_own_stale_figures_are_deleted(cli, write):
     folder = cli("stability --scheme rk4,ssprk33").folder
-    stale, edited = (folder / "figures").iterdir()
+    stale, edited, _ = (folder / "figures").iterdir()
     edited.write_text("touched up")
     theirs = write("verification-report/figures/mine-0123456789ab.svg", "mine")
     cli("stability --scheme kahan")

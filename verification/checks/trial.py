@@ -10,6 +10,7 @@ import sympy as sp
 
 from problems.errors import NotApplicable
 from problems.model import Model
+from schemes.catalogue import FAMILIES
 from schemes.faults import Misfit, SchemeCrash, Stalled
 from schemes.scheme import Claims
 from schemes.stepping import BlackBox
@@ -146,7 +147,8 @@ def _for_travel(task: Task) -> Task:
 
 
 def describe_subject(subject: Subject) -> dict[str, Any]:
-    return {"description": subject.description, "source": subject.source, "claims": asdict(subject.claims)}
+    about = {"description": subject.description, "source": subject.source, "claims": asdict(subject.claims)}
+    return about | ({"family": FAMILIES[subject.code]} if isinstance(subject.code, str) else {})
 
 
 def describe_model(model: Model) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def terminal_console(stderr: bool = False) -> "Console":
     from rich.console import Console
 
     console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
-    console.width = console.width if console.is_terminal else 130
+    console.width = console.width if console.is_terminal else 140
     return console
 
 
@@ -178,6 +178,7 @@ class Work:
 class Output:
     out: options.Out = options.REPORT
     json: options.Json = False
+    verbose: options.Verbose = False
 
     def __post_init__(self) -> None:
         existing = next(path for path in (self.out, *self.out.absolute().parents) if path.exists())
@@ -188,9 +189,13 @@ class Output:
         return terminal_console(stderr=self.json)
 
     def deliver(
-        self, results: "Results | dict[str, Any]", work: Work | None = None, extra: Mapping[str, str] = {}
+        self,
+        results: "Results | dict[str, Any]",
+        work: Work | None = None,
+        extra: Mapping[str, str] = {},
+        is_gate: bool = False,
     ) -> int:
-        """Write the report, show the gist of it, and return the exit status."""
+        """Write the report, show the gist of it, and return the exit status. A gate's gist is its verdicts."""
         from reports.layout import lay_out
         from reports.machine import strict_json
         from reports.output import job_summary, write_report
@@ -209,7 +214,8 @@ class Output:
                 file.write(job_summary(lay_out(document)))
         if self.json:
             sys.stdout.write(strict_json(document))
-        console = self.console()
-        print_results(console, document)
-        console.print(*(f"Data: {self.out / name}" for name in extra), f"Report: {path}", sep="\n", soft_wrap=True)
+        files = [*(f"Data: {self.out / name}" for name in extra), f"Report: {path}"]
+        # Where nothing was judged, what was measured is the answer.
+        is_judged = is_gate and any(check["verdict"] != "info" for check in document["checks"])
+        print_results(self.console(), document, files, not is_judged, self.verbose)
         return exit_status(check["verdict"] for check in document["checks"])

@@ -36,7 +36,7 @@ def check(
     model = None if problem is None else choice.load(problem)
     with work.pool() as pool:
         results = examine(limits.subjects([scheme])[0], stated.claims(), model, stated.kinds(), pool)
-    return output.deliver(results)
+    return output.deliver(results, is_gate=True)
 
 
 def _measure(

@@ -45,7 +45,7 @@ def solver(
         results = examine_solver(
             subject, model, stated.claims(), stated.kinds(), not no_source, limits, Pool(jobs).jobs
         )
-    return output.deliver(results)
+    return output.deliver(results, is_gate=True)
 
 
 @command()

@@ -21,7 +21,7 @@ def everything(
 
     with work.pool() as pool:
         results = survey(quick, pool)
-    return output.deliver(results, work)
+    return output.deliver(results, work, is_gate=True)
 
 
 @command("list")

@@ -20,11 +20,12 @@ SOLUTIONS = "verification.course"
 _SCIPY = ("solve_ivp", "odeint", "ode", "complex_ode", "RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA", "_ivp")
 # The words that an assignment may forbid, besides the names of modules and of what they hold.
 GROUPS = {
-    "catalogue": ("schemes.catalogue", "schemes.CATALOGUE", "verification"),
+    "catalogue": ("schemes.catalogue", "schemes.CATALOGUE", "schemecheck.CATALOGUE", "verification"),
     "solutions": (SOLUTIONS,),
     "integrators": (
         *(f"scipy.integrate.{name}" for name in _SCIPY),
-        *("schemes.tableau", "mpmath.odefun", "fipy", "pde", "nodepy", "diffrax", "scikits.odes", "torchdiffeq"),
+        *("schemes.tableau", "schemecheck.runge_kutta"),
+        *("mpmath.odefun", "fipy", "pde", "nodepy", "diffrax", "scikits.odes", "torchdiffeq"),
     ),
 }
 # Withholding a helper also withholds those that would do its work.

@@ -1,0 +1,102 @@
+"""Schemes side by side: orders, stability regions, largest steps, and what a step does to waves."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from reports.blocks import Block, Cell, Figures, Record, Table
+from reports.scorecard import limit_cell
+
+FEW = 8  # so many curves can each have a colour and a name in the legend
+CRITERIA = {
+    "positive": "Largest step that stays positive",
+    "von-neumann": "Largest step that is stable by von Neumann's analysis",
+    "bounded": "Largest step that stays bounded",
+    "monotone": "Largest step that stays monotone",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    checks: Sequence[Record]
+    anchors: Mapping[str, str]
+    families: Mapping[str, str]
+    problems: Mapping[str, Record]
+
+    def blocks(self) -> list[Block]:
+        plots = [plot for plot in (self._orders(), self._regions(), *self._waves()) if len(plot["series"]) > 1]
+        return [*[Figures(plots)] * bool(plots), *self._step_tables()]
+
+    def _of(self, kind: str, having: str) -> list[Record]:
+        return [c for c in self.checks if c["kind"] == kind and c["scheme"] in self.anchors and c["data"].get(having)]
+
+    def _plot(self, title: str, axes: tuple[str, str], curves: Mapping[str, Record], **more: object) -> Record:
+        """Many curves are coloured by family."""
+        series = [
+            {"label": self.families.get(name, name) if len(curves) > FEW else name, "name": name}
+            | {"scheme": self.anchors[name], **curve}
+            for name, curve in curves.items()
+        ]
+        labels = {"x_label": axes[0], "y_label": axes[1]}
+        return {"kind": "overlay", "title": title, **labels, "series": series, "wide": True, **more}
+
+    def _orders(self) -> Record:
+        checks = [check for check in self._of("order-time", "errors") if check["data"].get("steps")]
+        problem = max((c["problem"] for c in checks), key=[c["problem"] for c in checks].count, default="")
+        curves = {
+            c["scheme"]: {"x": c["data"]["steps"], "y": [max(e or 0 for e in row) for row in c["data"]["errors"]]}
+            for c in checks
+            if c["problem"] == problem
+        }
+        axes = "dt (time units)", "change on halving dt (relative)"
+        return self._plot(f"Orders in time on {problem}: the steeper, the higher", axes, curves, log="xy", top=1)
+
+    def _regions(self) -> Record:
+        curves = {
+            check["scheme"]: {key: plot[key] for key in "xyz"}
+            for check in self._of("stability", "plots")
+            for plot in check["data"]["plots"]
+            if plot["kind"] == "region"
+        }
+        axes = "Re z (z = rate × dt)", "Im z"
+        return self._plot("Edges of the stability regions", axes, curves, window=[[-9, 3], [-5, 5]])
+
+    def _waves(self) -> Iterator[Record]:
+        checks = self._of("amplification", "phase_speeds")
+        for problem, dt in dict.fromkeys((check["problem"], check["data"]["dt"]) for check in checks):
+            own = {c["scheme"]: c["data"] for c in checks if (c["problem"], c["data"]["dt"]) == (problem, dt)}
+            for title, key, axis in (
+                ("Amplitude", "radii", "|G| (per step)"),
+                ("Phase", "phase_speeds", "phase speed (length/time)"),
+            ):
+                curves = {name: {"x": data["wavenumbers"], "y": data[key]} for name, data in own.items()}
+                first = next(iter(own.values()))
+                exact = {"x": first["wavenumbers"], "y": first[f"exact_{key}"]}
+                yield self._plot(
+                    f"{title} on {problem}, dt = {dt:g}", ("wavenumber (1/length)", axis), curves, exact=exact
+                )
+
+    def _step_tables(self) -> Iterator[Table]:
+        for rank, (criterion, title) in enumerate(CRITERIA.items()):
+            checks = [check for check in self._of("max-dt", "bracket") if check["variant"] == criterion]
+            columns: dict[str, dict[str, Cell]] = {}
+            for check in checks:
+                columns.setdefault(check["problem"], {})[check["scheme"]] = limit_cell(check)
+            fullest = sorted(columns.items(), key=lambda column: -len(column[1]))
+            columns = {name: _shaded(cells) for name, cells in fullest if len(cells) > 2}
+            if len(columns) < 2:
+                continue
+            rows = [
+                [Cell(name, link=f"#{anchor}"), *(cells.get(name, Cell("–")) for cells in columns.values())]
+                for name, anchor in self.anchors.items()
+                if any(name in cells for cells in columns.values())
+            ]
+            heads = [f"{name} ({self.problems.get(name, {}).get('time_unit', 'time units')})" for name in columns]
+            note = "In each column, darker is longer. “> X”: nothing failed up to X. * A shorter horizon, or a step "
+            yield Table(title, ["Scheme", *heads], rows, f"{note}that is not linear.", folded=rank > 1)
+
+
+def _shaded(cells: Mapping[str, Cell]) -> dict[str, Cell]:
+    logs = {name: math.log(cell.number) for name, cell in cells.items() if cell.number}
+    low, high = min(logs.values(), default=0), max(logs.values(), default=0)
+    return {name: replace(cell, heat=(logs.get(name, low) - low) / (high - low or 1)) for name, cell in cells.items()}

@@ -1,0 +1,107 @@
+"""The first page, schemes side by side, and the end of the terminal's output."""
+
+import shutil
+
+import pytest
+from helpers import EULER
+
+import schemecheck
+from reports import write_report
+from reports.blocks import Table
+from reports.formulas import typeset
+from reports.layout import lay_out
+from verification.papers.audit import check_claim, read_paper, with_overviews
+from verification.results import Results
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+NAMES = [*(f"scheme {n}" for n in range(9)), "</svg><script>alert(1)</script>"]
+
+
+def record(kind, scheme, problem, verdict="info", measured=None, variant="", **data):
+    named = {"kind": kind, "scheme": scheme, "problem": problem, "variant": variant}
+    return named | {"verdict": verdict, "measured": measured, "summary": f"{kind} of {scheme}", "data": data}
+
+
+@pytest.fixture
+def document():
+    """Scheme n has the order n + 1, and the step 2^n on two models. Only scheme 3 fails."""
+    checks = []
+    for n, name in enumerate(NAMES):
+        refinement = {"steps": [0.5, 0.25], "errors": [[0.5 ** (n + 1)], [0.25 ** (n + 1)]]}
+        checks.append(record("order-time", name, "a", "fail" if n == 3 else "pass", n + 1, **refinement))
+        checks += [record("max-dt", name, model, variant="positive", bracket=[2**n, 2**n + 1]) for model in "ab"]
+    about = {name: {"family": "odd" if n % 2 else "even"} for n, name in enumerate(NAMES)}
+    return {"format": 1, "checks": checks, "schemes": about}
+
+
+def test_the_order_of_the_page_and_what_it_finds(document):
+    verdict, *parts = lay_out(document).blocks
+    assert verdict.verdict == "fail"
+    assert [part.anchor for part in parts[:4]] == ["findings", "scorecard", "needs-attention", "side-by-side"]
+    assert parts[0].blocks[0].text == f"The highest order in time is 10: {NAMES[-1]}."
+    (steps,) = (block for block in parts[3].blocks if isinstance(block, Table))
+    assert [row[1].heat for row in steps.rows] == pytest.approx([n / 9 for n in range(10)])
+    assert [section.title for section in parts[4].blocks if not section.folded] == ["scheme 3"]
+
+
+def test_table_4_1_comes_first_and_reaches_the_terminal(cli, write):
+    claims = [check_claim("somjaivang", claim) for claim in read_paper("somjaivang")["claim"][:2]]
+    write_report(Results(tuple(with_overviews(claims))).to_dict(), folder := write("x", "").parent / "first")
+    for text in ((folder / "report.md").read_text("utf-8"), cli("report first/results.json").out):
+        (row,) = (line for line in text.splitlines()[:25] if "2.825" in line)
+        assert "2.656" in row and "2.824" in row
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
+def test_picking_schemes(document, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    address = write_report(document, tmp_path).as_uri()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        page, complaints = browser.new_page(viewport={"width": 360, "height": 800}), []
+        page.on("dialog", complaints.append)
+        page.on("pageerror", complaints.append)
+        page.goto(address)
+
+        def shown():
+            parts = ("#scorecard tbody tr", "#side-by-side tbody tr", ".curve", "#schemes section")
+            (count,) = {page.locator(f"{part}:visible").count() for part in parts}
+            return count
+
+        assert shown() == 10 and page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.get_by_label("Family").select_option("odd")
+        assert shown() == 5
+        page.get_by_label("Verdict").select_option("✓ pass")
+        assert shown() == 4
+        page.get_by_text("Pick schemes").click()
+        page.get_by_label("scheme 1").check()
+        assert shown() == 1
+        page.locator("#scorecard").get_by_text("scheme 1").dispatch_event("click")
+        page.get_by_text("order-time of scheme 1").wait_for(timeout=5000)
+        assert complaints == []
+
+        page = browser.new_context(java_script_enabled=False).new_page()
+        page.goto(address)
+        assert shown() == 10 and page.locator("select").count() == 0
+
+
+def test_formulas_are_typeset_and_other_text_stays_text():
+    assert typeset("So v = dt u_xx/h^2, a <b>bold</b> step.") == (
+        'So <span class="formula"><i>v</i> = Δ<i>t</i> <i>u</i><sub>xx</sub>/<i>h</i><sup>2</sup></span>, '
+        "a &lt;b&gt;bold&lt;/b&gt; step."
+    )
+
+
+def test_the_terminal_ends_with_the_failure(cli, write):
+    write("euler.py", EULER)
+    command = "check euler.py --order-time 2 --only order-time --only stability"
+    lines = cli(command).out.splitlines()
+    assert lines[-1].startswith("✗ fail order-") and not any(line.startswith("info") for line in lines)
+    assert "info stability" in cli(f"{command} --verbose").out
+
+
+def test_one_import_offers_every_public_name():
+    packages = [__import__(name) for name in ("problems", "schemes", "verification", "reports")]
+    public = {name: getattr(package, name) for package in packages for name in package.__all__}
+    assert {name: getattr(schemecheck, name) for name in schemecheck.__all__} == public
