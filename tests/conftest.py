@@ -53,3 +53,27 @@ def write(tmp_path):
         return path
 
     return save
+
+
+# The slowest cases of tests whose other cases run in CI. `all --quick` covers the catalogue's declarations there.
+SLOWEST = (
+    "test_right_schemes_pass[trapezium_with_dense_newton]",
+    "test_right_schemes_pass[patankar_with_sparse_solve]",
+    "test_right_schemes_pass[backward_euler_with_anderson]",
+    "test_the_released_catalogue_keeps_its_orders[mpe-inlet]",
+    "test_one_mistyped_entry_is_named[7]",
+    "test_right_code_passes[ab6.py --order-time 6-6]",
+    "test_declarations_about_transport_are_true[muscl]",
+    "test_declarations_about_transport_are_true[weno5]",
+    "test_declarations_are_true[mprk43]",
+    "test_wrong_schemes_fail_and_are_told_why[diffusivity-at-the-node]",
+    "test_wrong_schemes_fail_with_the_right_diagnosis[adams_bashforth_4_started_by_heun]",
+    "test_it_passes_its_order_and_fails_the_next[extrapolated midpoint(5)]",
+    "test_it_passes_its_order_and_fails_the_next[Adams-Moulton(5)]",
+    "test_it_passes_its_order_and_fails_the_next[SDIRK34]",
+)
+
+
+def pytest_itemcollected(item):
+    if item.name in SLOWEST:
+        item.add_marker(pytest.mark.exhaustive)

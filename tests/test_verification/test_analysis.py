@@ -133,3 +133,27 @@ def test_answers_come_first_and_a_chemical_model_has_no_infection(cli):
     out = cli(f"analyse --problem {ROOT / 'tests' / 'analyse' / 'oregonator.toml'} --vary f").out
     assert out.index("Bifurcations at") < out.index("Hurwitz minor")
     assert not any(word in out for word in ("R0", "infect", "endemic", "disease"))
+
+
+@pytest.mark.parametrize(
+    ("reaction", "states", "expected"),
+    [
+        ("k - 1 - (u - 1)*(u - 2)*(u - 3)", [1, 2, 3], {1 - 2 / 27**0.5: "fold", 1 + 2 / 27**0.5: "fold"}),
+        ("(u - 2)*(2*k - 1) - (u - 2)^3", [1, 2, 3], {0.5: "steady"}),
+    ],
+)
+def test_folds_and_a_pitchfork_in_one_species(write, reaction, states, expected):
+    text = f'[parameters]\nk = 1\n[species.u]\nreaction = "{reaction}"\ninitial = 1'
+    found = findings(load_problem(write("m.toml", f"t_end = 10\n{text}")), "k")
+    assert sorted(each["u"] for each in found["steady-states"].data["states"].values()) == pytest.approx(states)
+    rows = sorted(row[1:3] for row in found["bifurcation", "k"].data["tables"][0]["rows"])
+    assert rows == [[pytest.approx(value), kind] for value, kind in expected.items()]
+
+
+def test_a_conserved_total_adds_no_bifurcation_beside_a_fold(write):
+    """beta (1 - I) (1 + 4 I) = 1 folds at 16/25."""
+    species = [("S", "I - beta*S*I*(1 + 4*I)", 0.9), ("I", "beta*S*I*(1 + 4*I) - I", 0.1)]
+    text = "".join(f'[species.{name}]\nreaction = "{rate}"\ninitial = {start}\n' for name, rate, start in species)
+    found = findings(load_problem(write("m.toml", f"t_end = 50\n[parameters]\nbeta = 0.8\n{text}")), "beta")
+    summary = found["bifurcation", "beta"].summary
+    assert "0.64 (fold" in summary and " 1 (steady" in summary and "confirm" not in summary

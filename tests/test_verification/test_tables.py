@@ -225,3 +225,15 @@ def test_oscillating_values_get_celiks_apparent_order(write):
     order, gci = judged(write("t.csv", f"h,value\n1,{f1}\n{r21},{f2}\n{r21 * r32},{f3}\n"), 1)
     assert (order.verdict, gci.verdict) == ("inconclusive", "inconclusive")
     assert (order.measured, gci.measured) == pytest.approx((p, 1.25 * abs(1 - f2 / f1) / (r21**p - 1)))
+
+
+@pytest.mark.parametrize(("name", "verdict"), [("rate", "inconclusive"), ("order", "inconclusive"), ("ratio", "fail")])
+def test_printed_rates_do_not_turn_first_order_into_second(write, name, verdict):
+    path = write("t.txt", f"N error {name}\n10 0.4 -\n20 0.2 2.00\n40 0.1 2.00\n80 0.05 2.00")
+    assert [judged(path, claim)[0].verdict for claim in (1, 2)] == ["pass", verdict]
+
+
+def test_a_column_of_unknown_name_that_shrinks_is_mentioned(write):
+    text = "h L2 rate energy rate time\n0.1 1e-2 - 0.4 - 1\n0.05 2.5e-3 2.0 0.2 1.0 4\n0.025 6.25e-4 2.0 0.1 1.0 16"
+    (check,) = judged(write("t.txt", text), 2)
+    assert check.verdict == "pass" and "Not judged, though it shrinks too: 'energy';" in check.summary

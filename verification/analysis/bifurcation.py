@@ -33,14 +33,16 @@ def _grows(jacobian: Array, rate: float) -> bool:
 
 
 def crossings(family: Family, equilibria: Sequence[Equilibrium]) -> list[Crossing]:
-    """Along the whole branch of each, nearest first. One that several branches lead to is listed once."""
+    """Along the whole branch of each, nearest first. One that several branches share is listed once."""
     found: list[Crossing] = []
     with np.errstate(all="ignore"):
         for equilibrium in equilibria:
             for new in (each for side in (-1, 1) for each in _along(Branch(family, equilibrium.state), side)):
                 sizes = np.abs(new.state) + family.model.scales
                 alike = [old for old in found if np.isclose(old.value, new.value, 1e-5, 1e-9)]
-                if not any((np.abs(old.state - new.state) <= 1e-2 * sizes).all() for old in alike):
+                if not any(
+                    old.kind == new.kind or (np.abs(old.state - new.state) <= sizes / 100).all() for old in alike
+                ):
                     found.append(replace(new, branch=equilibrium.name, is_confirmed=_is_confirmed(family, new)))
     return sorted(found, key=lambda each: abs(np.log(each.value / family.value) if family.value else each.value))
 
@@ -50,16 +52,24 @@ def _along(branch: Branch, direction: int) -> Iterator[Crossing]:
     def growing(point: Point) -> tuple[bool, float | None]:
         """Whether a uniform mode grows; and if none does, the wavenumber of a wave that grows."""
         _, diffusivity, jacobian = branch.family.at(point.value, point.state)
-        if _grows(jacobian, np.linalg.eigvals(jacobian).real.max()):
+        if unstable_modes(point):
             return True, None
         wavenumber, rate = fastest_wave(jacobian, diffusivity)
         return False, wavenumber if _grows(jacobian, rate) else None
+
+    def unstable_modes(point: Point) -> int:
+        """A conserved total's eigenvalue is moved off the axis, where round-off would decide its sign."""
+        jacobian = branch.family.at(point.value, point.state)[2]
+        rates = np.linalg.eigvals(jacobian - np.abs(np.diag(jacobian)).max() * branch.family.totals(point.value))
+        return int((rates.real > NEUTRAL * np.abs(rates).max()).sum())
 
     for before, after in branch.steps(direction):
         if before.tangent[-1] * after.tangent[-1] < 0:
             point = branch.where_it_changes(before, after, lambda each: bool(each.tangent[-1] > 0))[0]
             if abs(point.tangent[-1]) < 1e-3 and max(abs(before.tangent[-1]), abs(after.tangent[-1])) > 1e-6:
-                yield Crossing(point.value, "fold", 0.0, point.state)
+                # At a fold an eigenvalue changes sign. A pitchfork's branch turns round too, but there none does.
+                is_fold = (unstable_modes(before) + unstable_modes(after)) % 2
+                yield Crossing(point.value, "fold" if is_fold else "steady", 0.0, point.state)
         if growing(before)[0] != growing(after)[0]:
             point = next(
                 p for p in branch.where_it_changes(before, after, lambda each: growing(each)[0]) if growing(p)[0]
@@ -79,12 +89,15 @@ def _is_confirmed(family: Family, crossing: Crossing) -> bool:
         model = with_parameters(family.model, {family.name: crossing.value})
     except InputError:
         return False
+    # The Jacobian is singular here, so the rates are held against what a tenth more of the parameter makes them.
+    rates_beside, _, jacobian_beside = family.at(1.1 * crossing.value or 0.1, crossing.state)
+    slack = 1e-7 * np.abs(rates_beside) + 1e-9 * model.scales / model.t_end
     jacobian = by_differences(model, crossing.state)
     matrix = jacobian - crossing.wavenumber**2 * np.diag(model.diffusivity)
-    if not (np.isfinite(matrix).all() and is_at_rest(model, crossing.state, 1e-13)):  # turnover may vanish there
+    if not (np.isfinite(matrix).all() and is_at_rest(model, crossing.state, slack)):
         return False
     rates = np.linalg.eigvals(matrix)
-    size = max(np.abs(rates).max(), np.abs(np.linalg.eigvals(family.at(1.1 * crossing.value, crossing.state)[2])).max())
+    size = max(np.abs(rates).max(), np.abs(np.linalg.eigvals(jacobian_beside)).max())
     kept = round(np.trace(family.totals(crossing.value))) * (not crossing.wavenumber)  # those are neutral anyway
     return bool((np.abs(rates.real) <= 1e-5 * max(size, 1e-2 / model.t_end)).sum() > kept)
 

@@ -1,9 +1,10 @@
 """The uniform equilibria of a model. A species is negative in one only if the model lets it be."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -68,11 +69,11 @@ def by_differences(model: Model, state: Array) -> Array:
     return (above - below) / (steps * (1 + (state != 0)))
 
 
-def is_at_rest(model: Model, state: Array, slack: float = 0.0) -> bool:
+def is_at_rest(model: Model, state: Array, slack: Array | float = 0.0) -> bool:
     """Whether each rate is nothing beside what a change of the species by their own size would make it."""
     rates = evaluate(model.reactions, np.zeros(1), 0.0, state[:, None])[:, 0]
     turnover = np.nan_to_num(np.abs(by_differences(model, state))) @ np.abs(state)
-    return bool((np.abs(rates) <= 1e-8 * turnover + slack * model.scales / model.t_end).all())
+    return bool((np.abs(rates) <= 1e-8 * turnover + slack).all())
 
 
 def caveat(model: Model, name: str) -> str:
@@ -126,6 +127,14 @@ def equilibria(model: Model) -> tuple[Equilibrium, ...]:
     return tuple(replace(equilibrium, name=name) for equilibrium, name in zip(endemic + free + others, names))
 
 
+def _distinct(states: Iterable[Array]) -> list[Array]:
+    distinct: list[Array] = []
+    for state in states:
+        if not any(np.allclose(state, other, rtol=1e-6, atol=0) for other in distinct):
+            distinct.append(state)
+    return distinct
+
+
 class _Search:
     """Newton's method on log(gains/losses) in log(u), which copes with species that differ by many decades."""
 
@@ -143,12 +152,8 @@ class _Search:
         states = self._newton(np.log(guess[:, None] * 10**spread), present)
         candidates = [("initial", [state]) for state in self._before_infection()]
         groups = [group[self._is_equilibrium(group.T)] for group in np.split(states.T, len(supports))]
-        for group in [*groups, self._negative()]:
-            distinct: list[Array] = []
-            for state in group:
-                if not any(np.allclose(state, other, rtol=1e-6, atol=0) for other in distinct):
-                    distinct.append(state)
-            candidates.append(("", distinct))
+        candidates += [("", self._with_those_between(_distinct(group))) for group in groups]
+        candidates.append(("", _distinct(self._negative())))
         found: list[Equilibrium] = []
         for name, distinct in candidates:
             isolated = len(distinct) <= 5
@@ -157,6 +162,16 @@ class _Search:
                 if is_new and is_at_rest(self.model, state):
                     found.append(self._classified(Equilibrium(name, state, False, isolated)))
         return found
+
+    def _with_those_between(self, states: list[Array]) -> list[Array]:
+        """Between two stable states lies an unstable one, which few starts lead to."""
+        if not 1 < len(states) <= 5:
+            return states
+        logs, shares = np.log(np.array(states) + 1e-300), np.linspace(0.1, 0.9, 9)
+        starts = np.array([a + share * (b - a) for a, b in combinations(logs, 2) for share in shares]).T
+        present = np.broadcast_to(states[0][:, None] > 0, starts.shape)
+        found = self._newton(starts * present, present)
+        return _distinct([*states, *found.T[self._is_equilibrium(found)]])
 
     def _classified(self, found: Equilibrium) -> Equilibrium:
         if not _has_derivative(self.model, found.state):

@@ -92,6 +92,7 @@ def _hurwitz(model: Model, equilibrium: Equilibrium) -> Finding:
     # On the boundary, as under a conservation law, the sign of a minor is only round-off.
     neutral = equilibrium.is_stable and eigenvalues.real.max() >= -1e-12 * np.abs(eigenvalues).max()
     reading = "are marginal: an eigenvalue lies on the axis" if neutral else "hold" if result.holds else "fail"
+    reading += ", as one does for each conserved total" * bool(neutral and not equilibrium.is_marginal)
     degrees = range(1, len(result.coefficients))
     rows = zip(degrees, result.coefficients[1:], [*result.minors, *[None] * len(degrees)])
     title = f"L^n + p1 L^(n-1) + ... + pn at the {equilibrium.name} state"
@@ -141,6 +142,11 @@ def _bifurcations(model: Model, parameter: str) -> Finding:
     listed = "; ".join(f"{each.value:.7g} ({each.kind}, {each.branch})" for each in found)
     low, high = family.range
     summary = f"Bifurcations at {family.name} = {listed}." * bool(found)
+    for each in (each for each in found if each.kind == "Turing"):
+        summary += (
+            f" The Turing value {each.value:.4g} is that of an unbounded domain; on this one its wave would be mode "
+            f"n = {each.wavenumber * model.length / np.pi:.3g}, and only whole modes exist."
+        )
     if doubtful:
         near = ", ".join(f"{each.value:.4g}" for each in doubtful)
         summary = f"{summary} Something changes near {near}, but a second test does not confirm it.".strip()

@@ -15,7 +15,7 @@ _WHOLE_NAMES = {
 }
 _WORDS = {  # in this order, so that "L2 rate" is a rate, and "error in cells" an error
     "rate": r"rates?|orders?|eocs?|ooc|ooa|roc|slopes?|ratios?|conv|convergence|reduction|ordnung|ordre",
-    "error": r"\w*err(ors?)?\d?|err(or)?\w{1,6}|fehler|erreur|rmse?|mae"
+    "error": r"\w*err(ors?)?\d?|err(or)?\w{1,6}|fehler|erreur|rmse?|mae|norm|diff(erence)?"
     r"|e?[lh]([12]|inf(ty|inity)?|∞|max|div|curl|oo)|e[\d∞]|emax|einf",
     "cells": r"n?cells|n?elements|intervals",
     "unknowns": r"n?dofs?|unknowns|n?points|n?nodes|vertices|npts",

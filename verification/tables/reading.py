@@ -31,6 +31,7 @@ class Study:
     dimensions: int | None  # where the steps were derived from cell counts
     notes: tuple[str, ...] = ()
     dimensions_are_known: bool = True
+    hinted_dimensions: int = 1  # by its rates
 
 
 @dataclass(frozen=True)
@@ -270,11 +271,11 @@ class _Reader:
         sizes, values, ordered = zip(*(pairs[key] for key in sorted(pairs, reverse=not is_count)))
         dimensions = self._dimensions(sizes) if is_count else None
         name = f"step (each row {self.choices.ratio:g} times finer)" if size is None else self.header[size]
-        notes = list(self.notes)
+        notes, hinted = [*self.notes, *self._passed_over(ordered, size, result)], 1
         if are_errors and (columns := self._rates_of(result)):
-            printed = {self.header[at]: [row.cells[at] for row in ordered] for at in columns}
+            printed = [(self.header[at], [row.cells[at] for row in ordered]) for at in columns]
             try:
-                dimensions, note = confirmation(printed, sizes, values, is_count, dimensions)
+                dimensions, hinted, note = confirmation(printed, sizes, values, is_count, dimensions)
             except InputError as error:
                 note = f"{error} of '{self.header[result]}' against '{name}'"
                 if sum(map(bool, self.choices.columns.values())) + bool(self.choices.ratio) < 2:
@@ -295,6 +296,18 @@ class _Reader:
             counted,
             tuple(notes),
             not is_count or bool(dimensions),
+            hinted,
+        )
+
+    def _passed_over(self, rows: Sequence[Row], size: int | None, result: int) -> list[str]:
+        """Columns that may be errors under a name that we do not know."""
+        if self.choices.columns.get("error") or self.choices.columns.get("value"):
+            return []
+        others = {at: name for at, name in enumerate(self.header) if role_of(name) is None and at not in (size, result)}
+        values = {name: roughly([row.cells[at] for row in rows]) for at, name in others.items()}
+        names = [repr(name) for name, own in values.items() if len(own) == len(rows) and 0 < own[-1] < own[0] / 2]
+        return [f"Not judged, though it shrinks too: {', '.join(names)}; if that is an error, give --error."] * bool(
+            names
         )
 
     def _dimensions(self, counts: Sequence[Number]) -> int | None:
@@ -314,7 +327,8 @@ class _Reader:
         if len(errors) > 1 and rates and min(rates) > max(errors):
             return rates[errors.index(result) :][:1] if len(rates) == len(errors) else []
         following = [at for at in rates if at > result and not any(result < other < at for other in errors)]
-        return following or rates * (len(errors) == 1)
+        directly = [at for n, at in enumerate(following, 1) if at == result + n]
+        return directly or following or rates * (len(errors) == 1)
 
 
 def _step(cell: str, mark: str | None, is_count: bool) -> Number:

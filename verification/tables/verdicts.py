@@ -34,10 +34,12 @@ def check_table(name: str, study: Study, claimed: float | None, floor: float = 0
     if (
         verdict == "fail"
         and not study.dimensions_are_known
-        and (fill := _likely_dimensions(study)) * order.high >= (claimed or 0) - SLACK
+        and (fill := max(_likely_dimensions(study), study.hinted_dimensions)) * order.high >= (claimed or 0) - SLACK
     ):
         verdict = "inconclusive"
-        notes.append(f"But they grow as if in {fill}-D, where the claim could hold; say which with --dim.")
+        notes.append(
+            f"But their growth or the rates suggest {fill}-D, where the claim could hold; say which with --dim."
+        )
     used = f"The columns used are '{study.step_name}' and '{study.result_name}'."
     summary = " ".join([describe_order(order, claimed, f"of {study.result_name}"), used, *notes])
     data |= {"steps": study.steps, "columns": [study.step_name, study.result_name]}
