@@ -10,7 +10,9 @@ from pathlib import Path
 
 from problems.names import UnknownParameter
 
-_PACKAGES = tuple(str(Path(__file__).parent.parent / name) for name in ("problems", "schemes", "verification"))
+_PACKAGES = tuple(
+    str(Path(__file__).parent.parent / name) for name in ("problems", "schemes", "verification", "schemecheck")
+)
 _ABOUT_SHAPES = re.compile(r"shape|broadcast|dimension|to unpack|out of bounds|too many indices|ambiguous|sequence")
 
 

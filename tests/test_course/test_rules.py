@@ -65,6 +65,12 @@ def lax_wendroff_step(system, t, u, dt):
     assert marked(write, "advection", "lax_wendroff_step", text)["score"] == 3
 
 
+def test_the_one_import_is_no_way_round_a_task(write):
+    text = "import schemecheck\ndef euler_step(*a):\n    return schemecheck.CATALOGUE['forward-euler'].step(*a)"
+    task = marked(write, "explicit-euler", "euler_step", text)
+    assert task["score"] == 0 and "may not be used" in task["checks"][0]["feedback"]
+
+
 def test_crank_nicolson_is_not_adi(write):
     text = "from schemes import CATALOGUE\nadi_step = CATALOGUE['crank-nicolson'].step"
     assignment = read_assignment(shipped()["adi"])

@@ -7,6 +7,7 @@ from helpers import EULER, ROOT
 import reports.html
 from problems import load_problem
 from reports.machine import spreadsheet
+from verification.course.assignment import read_assignment
 
 STORED = ROOT / "tests/formats/results-1.json"
 NASTY = "<script>x</script> | [a](b) $\\frac$ \x1b]]> &amp;"
@@ -28,6 +29,12 @@ def test_format_1_still_opens(cli):
     page = (result.folder / "report.md").read_text("utf-8")
     assert all(heading in page for heading in ("## Scorecard", "## Schemes", "## Models", "## Papers", "!["))
     assert load_problem(ROOT / "tests/formats/model-1.toml", initial="ii").h == 0.05
+
+
+def test_format_1_for_whole_solvers_still_opens():
+    assert load_problem(ROOT / "tests/formats/model-1-solver.toml").geometry == "spherical"
+    (task,) = read_assignment(ROOT / "tests/formats/assignment-1-solver.toml").exercises
+    assert (task.points, task.languages) == (10, ("python", "octave"))
 
 
 def test_only_the_documented_fields_are_needed(cli, write):

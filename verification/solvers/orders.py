@@ -23,7 +23,8 @@ from verification.solvers.diagnosis.inquiry import Inquiry
 from verification.solvers.diagnosis.terms import wrong_weights
 from verification.solvers.diagnosis.timing import source_without_correction
 from verification.solvers.pictures import error_plot
-from verification.solvers.study import Series, Study
+from verification.solvers.series import Series
+from verification.solvers.study import Study
 
 FELT = 1e-4  # the least that the transport must change a species by, for round-off errors to vouch for it
 TOLERANCE = (1e-5, 1e-2)  # how large a floor an inner iteration can cause, and how large an adaptive step

@@ -5,7 +5,7 @@ import numpy as np
 from problems.equation import Equation
 from verification import exhibits
 from verification.solvers.points import unit_points
-from verification.solvers.study import Field
+from verification.solvers.series import Field
 
 MOST_PIXELS = 48
 

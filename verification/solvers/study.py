@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,81 +11,20 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.program import Array
 from schemes.faults import SchemeCrash
-from verification.measure.convergence import COURANT, FALLING, WILD, stalls
+from verification.measure.convergence import COURANT
 from verification.measure.extrapolation import Extrapolation, bulirsch
-from verification.measure.ladder import ABOVE_FLOOR, NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
-from verification.measure.slopes import STEADY, Order, slopes, through_scatter
+from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
+from verification.measure.slopes import Order
 from verification.solvers.output import SINGLE, Output
 from verification.solvers.points import cells_for, interpolate, is_irregular, landmarks, require_refinement, unit_points
 from verification.solvers.posing import MOST_STEPS, Posed, as_places, fastest_rate, first_run, safe_steps
 from verification.solvers.runs import Failure, OutOfTime, Runs
+from verification.solvers.series import Field, Series, outcome_of, unbounded, with_scatter
 
 MOST_POINTS = (4100, 30_000, 260_000)  # by the number of dimensions
 LEAST_LEVELS = (5, 4, 4)
 MOST_STEPS_IN_TIME = 8192
-SPECTRAL = 10  # a slope that no usual stencil has
 OWN_STEP = "the solver sets its own step"
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """Values, or errors, relative to the species' sizes. Rounding may have changed them by `floor`."""
-
-    cells: int
-    points: Array
-    values: Array
-    floor: float = 0.0
-    doubt: float = 0.0  # the time error that may be left in a limit
-
-    @property
-    def size(self) -> float:
-        return float(np.nan_to_num(np.abs(self.values).max(), nan=np.inf))
-
-    @property
-    def is_wild(self) -> bool:
-        return not self.size < WILD
-
-    @property
-    def peak(self) -> Array:
-        return self.points[np.abs(self.values).max(axis=0).argmax()]
-
-    def is_at(self, other: "Field") -> bool:
-        return self.points.shape == other.points.shape and np.allclose(self.points, other.points, 1e-12, 0)
-
-    def is_same(self, other: "Field") -> bool:
-        return self.is_at(other) and np.array_equal(self.values, other.values)
-
-
-@dataclass(frozen=True)
-class Series:
-    """A refinement with the errors behind it. `cut` says why it ended early, if it did."""
-
-    refinement: Refinement
-    errors: tuple[Field, ...]
-    cut: str = ""
-    is_stable: bool = True
-
-    @property
-    def floor(self) -> float:
-        return max((each.floor for each in self.errors[-1:]), default=0.0)
-
-    def order(self, norm: str = "max") -> Order:
-        if not self.is_stable:
-            return Order(None, high=0, note="the runs are unstable on this path")
-        order = self.refinement.in_norm(norm).order
-        if order.exact and self.floor > NOISE:
-            return Order(None, note="the errors are too small to be told from what is uncertain")
-        return self._spectral(norm) or order
-
-    def _spectral(self, norm: str) -> Order | None:
-        """Errors that plunge to round-off leave too few levels for slopes, but bound the order from below."""
-        sizes, floor = self.refinement.in_norm(norm).max_errors.max(axis=1, initial=0), NOISE / 1e3
-        above = int((sizes > floor).sum())
-        if not 0 < above < len(sizes) - 1 or (sizes[above:] > floor).any() or self.floor > floor:
-            return None
-        least = float(np.log2(sizes[:above] / np.maximum(sizes[1 : above + 1], 1e-13)).min())
-        note = "the errors plunge to round-off, as a spectral method's do"
-        return Order(least, least, note=note) if least > SPECTRAL else None
 
 
 class Study:
@@ -215,7 +154,7 @@ class Study:
             return self._nothing(cut or "no two runs could be compared: they blew up, or did not differ")
         series = Series(ladder.refinement(), tuple(changes), cut)
         is_stiff = steps < stiff_until and series.order().converges
-        return _unbounded(series, "the steps are still stiff, which may hold the slopes down") if is_stiff else series
+        return unbounded(series, "the steps are still stiff, which may hold the slopes down") if is_stiff else series
 
     def _rate_at(self, points: Array) -> float:
         """On a stretched grid, the smallest cells set it."""
@@ -319,7 +258,7 @@ class Study:
         if not errors:
             return self._nothing(cut)
         series = Series(ladder.refinement(), tuple(errors), cut)
-        return _through_scatter(series) if irregular else series
+        return with_scatter(series) if irregular else series
 
     # Both together
 
@@ -367,10 +306,10 @@ class Study:
         levels = 6 - power
         for more in (1, 4, 16) if power == 2 else (1,):
             series = self._along(power, fewest * more, levels, levels)
-            if series.is_stable and _outcome(series, self.convergence_norm) == "undecided":
+            if series.is_stable and outcome_of(series, self.convergence_norm) == "undecided":
                 series = self._along(power, fewest * more, levels + 2, levels + 2)  # two errors may have cancelled
             if series.is_stable:
-                return _outcome(series, self.convergence_norm)
+                return outcome_of(series, self.convergence_norm)
         return "unstable"
 
     @property
@@ -381,36 +320,3 @@ class Study:
 
 def _is_unstable(field: Field | Failure) -> bool:
     return isinstance(field, Failure) or not field.size < 10
-
-
-def _outcome(series: Series, norm: str) -> str:
-    refinement, order = series.refinement.in_norm(norm), series.order(norm)
-    sizes = refinement.max_errors.max(axis=1, initial=0)
-    if len(sizes) > 2 and stalls(refinement) and sizes[-1] > ABOVE_FLOOR * series.floor:
-        return "inconsistent"
-    falling = len(sizes) > 2 and (slopes(refinement.steps, sizes)[-2:] > FALLING).all()
-    return "convergent" if order.converges or falling else "undecided"
-
-
-def _with_orders(series: Series, change: Callable[[str, int, Order], Order]) -> Series:
-    def changed(norm: str) -> Refinement:
-        own = series.refinement.in_norm(norm)
-        return replace(own, by_species=tuple(change(norm, *each) for each in enumerate(own.by_species)))
-
-    return replace(series, refinement=replace(changed("max"), other_norms={n: changed(n) for n in ("l2", "l1")}))
-
-
-def _unbounded(series: Series, note: str) -> Series:
-    return _with_orders(series, lambda _, __, order: replace(order, high=math.inf, note=order.note or note))
-
-
-def _through_scatter(series: Series) -> Series:
-    refinement, floors = series.refinement, ABOVE_FLOOR * np.array([each.floor for each in series.errors])
-
-    def fitted(norm: str, row: int, order: Order) -> Order:
-        own, mean = refinement.in_norm(norm).max_errors[:, row], refinement.l2_errors[:, row]
-        if order.settled and len(own) > 3 and np.ptp(slopes(refinement.steps, own)[-3:]) < 2 * STEADY:
-            return order  # a pattern that repeats, as the nodes within elements do
-        return through_scatter(refinement.steps, own, mean, np.maximum(floors, NOISE / 10)) or order
-
-    return _with_orders(series, fitted)

@@ -16,7 +16,8 @@ from verification.results import Diagnosis
 from verification.solvers.diagnosis.drift import Drift
 from verification.solvers.points import where
 from verification.solvers.posing import Posed
-from verification.solvers.study import Field, Series, Study
+from verification.solvers.series import Field, Series
+from verification.solvers.study import Study
 
 CONVERGENCE = 0.6  # the target, where the runs do not converge at all
 MENDED = 0.15  # an experiment that leaves this share of the error has found its cause

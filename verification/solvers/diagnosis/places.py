@@ -16,7 +16,7 @@ from verification.solvers.diagnosis.fitting import explain, simplest
 from verification.solvers.diagnosis.inquiry import Inquiry, found
 from verification.solvers.points import regions, unit_points, where
 from verification.solvers.posing import Posed
-from verification.solvers.study import Field
+from verification.solvers.series import Field
 
 
 def weights_on_side_data(inquiry: Inquiry) -> Finding | None:
