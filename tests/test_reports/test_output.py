@@ -32,7 +32,7 @@ def test_format_1_still_opens(cli):
 
 
 def test_format_1_for_whole_solvers_still_opens():
-    assert load_problem(ROOT / "tests/formats/model-1-solver.toml").geometry == "spherical"
+    assert load_problem(ROOT / "tests/formats/model-1-solver.toml", for_solver=True).geometry == "spherical"
     (task,) = read_assignment(ROOT / "tests/formats/assignment-1-solver.toml").exercises
     assert (task.points, task.languages) == (10, ("python", "octave"))
 

@@ -58,10 +58,11 @@ def _along(branch: Branch, direction: int) -> Iterator[Crossing]:
         return False, wavenumber if _grows(jacobian, rate) else None
 
     def unstable_modes(point: Point) -> int:
-        """A conserved total's eigenvalue is moved off the axis, where round-off would decide its sign."""
+        """Round-off decides the sign of a total's eigenvalue, so a mode must also grow with that moved aside."""
         jacobian = branch.family.at(point.value, point.state)[2]
-        rates = np.linalg.eigvals(jacobian - np.abs(np.diag(jacobian)).max() * branch.family.totals(point.value))
-        return int((rates.real > NEUTRAL * np.abs(rates).max()).sum())
+        moved = jacobian - np.abs(np.diag(jacobian)).max() * branch.family.totals(point.value)
+        spectra = map(np.linalg.eigvals, (jacobian, moved))
+        return min(int((rates.real > NEUTRAL * np.abs(rates).max()).sum()) for rates in spectra)
 
     for before, after in branch.steps(direction):
         if before.tangent[-1] * after.tangent[-1] < 0:
