@@ -137,7 +137,7 @@ def _statements(pieces: Sequence[Piece], wanted: Collection[str] | None) -> Iter
 
 @contextmanager
 def _within(seconds: float | None) -> Iterator[None]:
-    """The alarm rings again and again, since a bare `except` may swallow it."""
+    """The alarm rings again and again, since it may be swallowed, or come at the wrong moment."""
     if (
         seconds is None
         or signal.getsignal(signal.SIGINT) is _ring
@@ -145,7 +145,7 @@ def _within(seconds: float | None) -> Iterator[None]:
     ):
         yield
         return
-    done = threading.Event()
+    done, tracer = threading.Event(), sys.gettrace()
 
     def keep_ringing() -> None:
         delay = seconds
@@ -165,13 +165,26 @@ def _within(seconds: float | None) -> Iterator[None]:
         with suppress(_TooLong):
             alarm.join()
         signal.signal(signal.SIGINT, before)
+        sys.settrace(tracer)
 
 
 def _ring(_: int, frame: Any) -> None:
     """Only within the statement that is being run, and never in the middle of an import."""
-    names = []
+    frames = []
     while frame and frame.f_code is not run_leniently.__code__:
-        names.append(frame.f_code)
+        frames.append(frame)
         frame = frame.f_back
-    if names and names[-1].co_name == "<module>" and not any("importlib" in code.co_filename for code in names):
+    codes = [each.f_code for each in frames]
+    if codes and codes[-1].co_name == "<module>" and not any("importlib" in code.co_filename for code in codes):
+        # A bare `except` in a loop would swallow every alarm, so the first line of the handler raises it again.
+        sys.settrace(lambda *_: None)
+        for each in frames:
+            if each.f_code.co_filename == codes[-1].co_filename:
+                each.f_trace = _ring_at_next_line
         raise _TooLong
+
+
+def _ring_at_next_line(_: Any, event: str, __: Any) -> Any:
+    if event == "line":
+        raise _TooLong
+    return _ring_at_next_line
