@@ -102,6 +102,8 @@ class _Writer:
                 if node.exp == -1:
                     return f"reciprocal({self.name(node.base)})"
                 return f"{self.name(inverse)} ** {self.name(-node.exp)}"
+            if node.exp == 2:
+                return f"{self.name(node.base)} * {self.name(node.base)}"
             return f"np.power({self.name(node.base)}, {self.name(node.exp)})"
         if node.is_Relational:
             return f"{self.name(node.lhs)} {node.rel_op} {self.name(node.rhs)}"

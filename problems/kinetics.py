@@ -92,27 +92,33 @@ class _Forced(_Plain):
     def __init__(self, kinetics: CompiledKinetics, x: Array) -> None:
         super().__init__(kinetics, x)
         self._size_squared = np.square(kinetics.forcing_size)[:, None]  # type: ignore[arg-type]
+        self._latest: tuple[Time | None, Any] = (None, None)
 
     def source(self, t: Time) -> Array:
         if isinstance(t, float) and len(self._x) < 300:
             return _remembered_forcing(self, t)
         return self._evaluate("forcing", t, self._x)
 
-    def _part(self, sign: int, t: Time) -> Array:
-        return smooth_part(sign * self.source(t), self._size_squared)
+    def _parts(self, t: Time) -> tuple[Array, Array]:
+        """The source as a gain and a loss, as in `smooth_part`. A scheme asks for both at one time."""
+        if (latest := self._latest)[0] is not t or not isinstance(t, float):
+            half = self.source(t) / 2
+            mean = np.sqrt(half * half + self._size_squared / 4)
+            self._latest = latest = (t, (mean + half, mean - half))
+        return latest[1]
 
     def reaction(self, t: Time, u: Array) -> Array:
         return self._evaluate("reaction", t, u) + self.source(t)
 
     def production(self, t: Time, u: Array) -> Array:
-        return super().production(t, u) + self._part(+1, t)
+        return super().production(t, u) + self._parts(t)[0]
 
     def loss_rate(self, t: Time, u: Array) -> Array:
-        return super().loss_rate(t, u) + self._part(-1, t) * reciprocal(u)
+        return super().loss_rate(t, u) + self._parts(t)[1] * reciprocal(u)
 
     def flows(self, t: Time, u: Array) -> Flows:
-        between, source, sink = super().flows(t, u)
-        return Flows(between, source + self._part(+1, t), sink + self._part(-1, t))
+        (between, source, sink), (gain, loss) = super().flows(t, u), self._parts(t)
+        return Flows(between, source + gain, sink + loss)
 
 
 @lru_cache(maxsize=16)

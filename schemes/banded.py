@@ -23,17 +23,28 @@ def solve_tridiagonal(below: Array, centre: Array, above: Array, b: Array) -> Ar
     return np.full(b.shape, np.nan) if singular else v.reshape(b.shape)
 
 
-def solve_block_tridiagonal(below: Array, centre: Array, above: Array, b: Array) -> Array:
-    """As `solve_tridiagonal`, but `centre[i, j, m]` also couples species i to species j at node m."""
-    species, nodes = b.shape
-    is_complex = "c" in (centre.dtype.kind, b.dtype.kind)
-    # With a node's species side by side the band is narrow. LAPACK stores A[p, q] at [2s + p - q, q].
-    band = np.zeros((nodes, species, 3 * species + 1), complex if is_complex else float)
-    sheared = band.reshape(nodes, -1)[:, species:].reshape(nodes, species, 3 * species)
-    sheared[:, :, species : 2 * species] = centre.T
+def band_of(below: Array, diagonal: Array, above: Array) -> Array:
+    """The matrix of `solve_tridiagonal` with each node's species side by side, so that they can be coupled narrowly.
+
+    LAPACK stores A[p, q] at [2s + p - q, q]. Here q is split into species and node, the last axis.
+    """
+    species, nodes = diagonal.shape
+    band = np.zeros((nodes, species, 3 * species + 1), diagonal.dtype)
     band[1:, :, species] = above[:, :-1].T
+    band[:, :, 2 * species] = diagonal.T
     band[:-1, :, 3 * species] = below[:, 1:].T
-    columns = band.reshape(nodes * species, -1).T
+    return band.T
+
+
+def solve_block_tridiagonal(band: Array, coupling: Array, b: Array) -> Array:
+    """With the matrix `band`, to which `coupling[i, j, m]` adds the effect of species j on species i at node m."""
+    species, nodes = b.shape
+    is_complex = "c" in (coupling.dtype.kind, b.dtype.kind)
+    whole = band.T.astype(complex if is_complex else float, order="C")
+    sheared = whole.reshape(nodes, -1)[:, species:].reshape(nodes, species, 3 * species)
+    blocks = sheared[:, :, species : 2 * species].T
+    blocks += coupling
+    columns = whole.reshape(nodes * species, -1).T
     *_, v, singular = _lapack("gbsv", is_complex)(species, species, columns, b.T.ravel(), overwrite_ab=True)
     return np.full(b.shape, np.nan) if singular else np.ascontiguousarray(v.reshape(nodes, species).T)
 

@@ -22,7 +22,8 @@ class Faces:
         self.velocity, self.diffusivity = velocity.reshape(self._shape), diffusivity.reshape(self._shape)
         spacings = np.repeat([axis.h for axis in mesh.axes], 2)[: self._count]
         self.spacing = spacings.reshape(-1, *[1] * len(shape))
-        self._stencils: dict[int, tuple[Array, Array]] = {}
+        self._stencils: dict[int, list[Array]] = {}
+        self._has_sides = bool(mesh.on_side.any())
 
     def _spread(self, table: Array) -> Array:
         return (
@@ -36,8 +37,9 @@ class Faces:
         return self._spread(self._mesh.on_side)
 
     @cached_property
-    def _widths(self) -> Array:
-        return self._spread(self._mesh.widths)
+    def _share(self) -> Array:
+        """What a unit flux through each face does to its node."""
+        return self._moves / self._spread(self._mesh.widths)
 
     @cached_property
     def upwind(self) -> Array:
@@ -47,26 +49,36 @@ class Faces:
     def beyond(self, u: Array, count: int) -> Array:
         """u at `count` nodes from each node towards each face. Past a side, it is continued in a straight line."""
         if count not in self._stencils:
-            self._stencils[count] = self._mesh.towards(count)
-        edge, mirror = (nodes[: self._count] for nodes in self._stencils[count])
-        flat = u.reshape(len(u), -1)
-        return (2 * flat[:, edge] - flat[:, mirror]).swapaxes(0, 1).reshape(self._shape)
+            self._stencils[count] = [self._places(nodes) for nodes in self._mesh.towards(count)]
+        edge, mirror = self._stencils[count]
+        return 2 * u.take(edge) - u.take(mirror) if self._has_sides else u.take(edge)
+
+    def _places(self, nodes: Array) -> Array:
+        """Where a node for each face lies in a flattened state, for every species."""
+        firsts = np.arange(0, self._moves.size, self._mesh.size).reshape(-1, 1)
+        return (firsts + nodes[: self._count, None]).reshape(self._shape)
+
+    @cached_property
+    def _facing(self) -> Array:
+        """Where each face lies among the flattened faces, as the neighbour has it."""
+        opposite = (np.arange(self._count) ^ 1).reshape(self.spacing.shape)
+        return opposite * self._moves.size + self._places(self._mesh.neighbours)
 
     def leaving(self, flux: Array) -> Array:
         """What these outward fluxes take from each node."""
-        return (flux / self._widths).sum(axis=0) * self._moves
+        return (flux * self._share).sum(axis=0) if self._count else np.zeros(self._moves.shape)
 
     def arriving(self, flux: Array) -> Array:
         """What they bring to it."""
-        if not self._count:
-            return self.leaving(flux)
-        flat = flux.reshape(self._count, self._shape[1], self._moves[0].size)
-        sent = [flat[face ^ 1][:, self._mesh.neighbours[face]] for face in range(self._count)]
-        return self.leaving(np.where(self.on_side, 0, np.reshape(sent, self._shape)))
+        return (
+            self.leaving(np.where(self.on_side, 0, flux.take(self._facing)))
+            if self._count
+            else np.zeros(self._moves.shape)
+        )
 
     def entering(self, u: Array) -> Array:
         """What the flow brings in across a side that has a gradient given."""
-        return self._entering_rate * u
+        return self._entering_rate * u if self._count else np.zeros(self._moves.shape)
 
     @cached_property
     def _entering_rate(self) -> Array:
@@ -74,7 +86,7 @@ class Faces:
 
     def net(self, flux: Array, u: Array) -> Array:
         """The rate of change from these fluxes between nodes, while across a side the flow carries u."""
-        return self.arriving(flux) - self.leaving(np.where(self.on_side, self.velocity * u, flux))
+        return self.leaving(np.where(self.on_side, -self.velocity * u, flux.take(self._facing) - flux))
 
     def donor_speeds(self, u: Array) -> Array:
         """Speeds s >= 0 at which each node gives away its own u >= 0, as schemes need them that stay positive.

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from problems.program import Array, Time
-from schemes.banded import solve_apart, solve_block_tridiagonal, solve_tridiagonal
+from schemes.banded import band_of, solve_apart, solve_block_tridiagonal, solve_tridiagonal
 from schemes.faces import Faces
 from schemes.grid import Grid
 from schemes.mesh import Mesh
 from schemes.space import Space
+
+KEPT_VALUES = 300_000  # unknowns, over all the matrices that are kept
 
 
 class Line(Space):
@@ -20,7 +22,7 @@ class Line(Space):
         self.points, self.boundary, self.holds = np.tile(grid.x, runs), grid.boundary, grid.fixed
         self.diffusivity = np.array(diffusivity, dtype=float)
         self.species = self.band = len(self.diffusivity)
-        self._factors: dict[Any, Array] = {}
+        self._made: dict[Any, Any] = {}
 
         position, moves = np.tile(np.arange(grid.nodes), runs), np.tile(grid.moves, runs)
         self.moves = np.broadcast_to(moves, (self.species, len(moves)))
@@ -31,6 +33,12 @@ class Line(Space):
         # For the same reason the row of a fixed end, which has no neighbours in it, outweighs all others.
         self._row_weight = np.where(moves, np.tile(grid.weights, runs), 2.0**400)
         self._below, self._above = self._rate * (position > 0), self._rate * (position < grid.cells)
+
+        # Where the ends lie in a flattened state, and the nodes and differences beside them.
+        lefts = np.arange(0, self.moves.size, grid.nodes)
+        self._ends, self._mirrored = np.append(lefts, lefts + grid.cells), np.repeat([2.0, -2.0], len(lefts))
+        self._beside_ends = np.append(lefts + 1, lefts + grid.cells - 1)
+        self._end_rises = np.append(lefts, lefts + grid.cells - 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Line, (self.grid, self.diffusivity, self.runs)
@@ -91,14 +99,7 @@ class Line(Space):
         from scipy import fft
 
         grid, by_run = self.grid, u.reshape(len(u), self.runs, -1)
-        steps = np.reshape(a, (-1, 1))[:: grid.nodes]
-        key = (function, steps.tobytes())
-        if key not in self._factors:
-            if len(self._factors) > 32:
-                self._factors.clear()
-            symbol = -4 * np.sin(np.linspace(0, np.pi / 2, grid.nodes)) ** 2 / self.grid.h**2
-            self._factors[key] = function(self.diffusivity[:, None, None] * steps * symbol)
-        factors = self._factors[key]
+        factors = self._kept(self._factors, a, function)
         if not grid.fixed:
             return fft.idct(factors * fft.dct(by_run, 1), 1).reshape(u.shape)
         line = np.linspace(by_run[..., 0], by_run[..., -1], grid.nodes, axis=-1)  # diffusion leaves it alone
@@ -107,35 +108,54 @@ class Line(Space):
         return result.reshape(u.shape)
 
     def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float, speeds: Array | None) -> Array:
-        centre = self._row_weight * (1 + a * (2 * self._rate + loss_rate))
-        right = self._row_weight * b
-        return solve_apart(solve_tridiagonal, self.runs, -a * self._below, centre, -a * self._above, right)
+        below, centre, above = self._kept(self._implicit, a)
+        if isinstance(loss_rate, np.ndarray) or loss_rate:
+            centre = centre + a * self._row_weight * loss_rate
+        return solve_apart(solve_tridiagonal, self.runs, below, centre, above, self._row_weight * b)
 
     def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None, speeds: Array | None) -> Array:
-        below, diagonal, above = -a * self._below, 2 * a * self._rate, -a * self._above
+        band = self._kept(self._band, a) if weights is None else band_of(*self._implicit(a, weights))
+        coupling = matrix * (-a * self._row_weight)
+        return solve_apart(solve_block_tridiagonal, self.runs, band, coupling, self._row_weight * b)
+
+    def _implicit(self, a: Time, weights: Array | None = None) -> tuple[Array, Array, Array]:
+        """The three diagonals of v - a diffusion(weights v)."""
+        below, outflow, above = -a * self._below, a * self.outflow_rate, -a * self._above
         if weights is not None:
             below[:, 1:] *= weights[:, :-1]
             above[:, :-1] *= weights[:, 1:]
-            diagonal = diagonal * weights
-        centre = np.multiply(matrix, -a * self._row_weight, order="C")
-        centre.reshape(-1, len(self.points))[:: len(b) + 1] += self._row_weight * (1 + diagonal)
-        right = self._row_weight * b
-        return solve_apart(solve_block_tridiagonal, self.runs, below, centre, above, right)
+            outflow = outflow * weights
+        return below, self._row_weight * (1 + outflow), above
+
+    def _band(self, a: Time) -> Array:
+        return band_of(*self._implicit(a))
+
+    def _factors(self, a: Time, function: Callable[[Array], Array]) -> Array:
+        symbol = -4 * np.sin(np.linspace(0, np.pi / 2, self.grid.nodes)) ** 2 / self.grid.h**2
+        return function(self.diffusivity[:, None, None] * np.reshape(a, (-1, 1))[:: self.grid.nodes] * symbol)
+
+    def _kept(self, make: Callable[..., Any], a: Time, *others: Any) -> Any:
+        """What depends on the step alone is worked out once a run."""
+        key = (make.__name__, (a.shape, a.tobytes()) if isinstance(a, np.ndarray) else a, others)
+        if (made := self._made.get(key)) is None:
+            if len(self._made) * self.moves.size > KEPT_VALUES or len(self._made) > 32:
+                self._made.clear()
+            made = self._made[key] = make(a, *others)
+        return made
 
     def _second_difference(self, u: Array) -> Array:
         """u[m-1] - 2 u[m] + u[m+1], with a mirrored ghost node at each end."""
-        nodes, flat = self.grid.nodes, u.ravel()
+        flat = u.ravel()
         rise, result = flat[1:] - flat[:-1], np.empty_like(flat)
         np.subtract(rise[1:], rise[:-1], out=result[1:-1])
-        result[::nodes] = 2 * rise[::nodes]
-        result[nodes - 1 :: nodes] = -2 * rise[nodes - 2 :: nodes]
+        result[self._ends] = rise[self._end_rises] * self._mirrored
         return result.reshape(u.shape)
 
     def _neighbours(self, u: Array) -> Array:
         """u[m-1] + u[m+1], mirrored likewise. No subtraction, so round-off cannot make it negative."""
-        nodes, flat = self.grid.nodes, u.ravel()
+        flat = u.ravel()
         total = np.empty_like(flat)
         np.add(flat[:-2], flat[2:], out=total[1:-1])
-        total[::nodes] = 2 * flat[1::nodes]
-        total[nodes - 1 :: nodes] = 2 * flat[nodes - 2 :: nodes]
+        beside = flat[self._beside_ends]
+        total[self._ends] = beside + beside
         return total.reshape(u.shape)

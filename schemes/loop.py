@@ -84,12 +84,12 @@ class March:
                 depth = history_depth(self.scheme)
                 history = (states[::-1] if len(states) >= depth else np.concatenate([states[::-1], history]))[:depth]
                 blown = ~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)
-                self._stop(runs[blown], Breakdown(done, "the solution blew up", Cause.BLOW_UP))
+                self.stop(runs[blown], Breakdown(done, "the solution blew up", Cause.BLOW_UP))
             if stretch.breakdown:
                 broken = runs if stretch.broken_runs is None else runs[stretch.broken_runs]
-                self._stop(broken, stretch.breakdown)
+                self.stop(broken, stretch.breakdown)
 
-    def _stop(self, runs: Array, breakdown: Breakdown) -> None:
+    def stop(self, runs: Array, breakdown: Breakdown) -> None:
         self.wanted[runs] = False
         if self.cascade and len(runs):
             self.wanted[runs.min() :] = False

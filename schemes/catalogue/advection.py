@@ -106,6 +106,13 @@ def muscl(system: System, t: Time, u: Array, dt: Time) -> Array:
     return HEUN.explicit_step(carrying(system, limited), t, u, dt)
 
 
+# A row for each of three parabolas through three of five nodes: its value on the face, its curvature and its slope.
+PARABOLAS = np.array([[2, -7, 11, 0, 0], [0, -1, 5, 2, 0], [0, 0, 2, 5, -1]]) / 6
+CURVATURES = np.array([[1.0, -2, 1, 0, 0], [0, 1, -2, 1, 0], [0, 0, 1, -2, 1]])
+SLOPES = np.array([[1, -4, 3, 0, 0], [0, -1, 0, 1, 0], [0, 0, -3, 4, -1]]) / 2
+IDEAL = np.array([[0.1], [0.6], [0.3]])
+
+
 @catalogued(
     "weno5",
     order_time=3,
@@ -122,15 +129,12 @@ def weno5(system: System, t: Time, u: Array, dt: Time) -> Array:
     """
 
     def reconstructed(y: Array) -> Array:
-        a, b, c, d, e = (system.faces.beyond(y, count) for count in range(-2, 3))
-        parabolas = ((2 * a - 7 * b + 11 * c) / 6, (-b + 5 * c + 2 * d) / 6, (2 * c + 5 * d - e) / 6)
-        roughness = (
-            13 / 12 * (a - 2 * b + c) ** 2 + (a - 4 * b + 3 * c) ** 2 / 4,
-            13 / 12 * (b - 2 * c + d) ** 2 + (b - d) ** 2 / 4,
-            13 / 12 * (c - 2 * d + e) ** 2 + (3 * c - 4 * d + e) ** 2 / 4,
-        )
-        contrast, smooth = roughness[0] - roughness[2], 1e-6 * (a * a + c * c + e * e) + 1e-100
-        weights = [ideal * (1 + (contrast / (smooth + own)) ** 2) for ideal, own in zip((0.1, 0.6, 0.3), roughness)]
-        return np.average(parabolas, axis=0, weights=weights)
+        around = np.array([system.faces.beyond(y, count) for count in range(-2, 3)]).reshape(5, -1)
+        rises = around - around[2]  # so that a constant is carried exactly
+        roughness = 13 / 12 * (CURVATURES @ rises) ** 2 + (SLOPES @ rises) ** 2
+        contrast, smooth = roughness[0] - roughness[2], 1e-6 * (around[::2] ** 2).sum(axis=0) + 1e-100
+        weights = IDEAL * (1 + (contrast / (smooth + roughness)) ** 2)
+        mixed = (weights * (PARABOLAS @ rises)).sum(axis=0) / weights.sum(axis=0)
+        return y + mixed.reshape(system.faces.upwind.shape)
 
     return SHU_OSHER.explicit_step(carrying(system, reconstructed), t, u, dt)

@@ -65,9 +65,10 @@ class Inquest:
     def refutes(self, claimed: float | None) -> bool:
         return bool(self.found and claimed and self.found.at_most < claimed - SLACK)
 
-    def confirms_on(self, model: Model) -> bool:
+    def proven_on(self, model: Model) -> int | None:
         """The conditions can always refute an order. They confirm it for a formula in the whole right-hand side."""
-        return bool(self.found and self.found.is_sharp and self.is_whole(model))
+        found = self.found
+        return found.order if found and found.is_sharp and model.is_smooth and self.is_whole(model) else None
 
     # The check
 

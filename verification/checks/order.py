@@ -41,6 +41,8 @@ def check_orders(
     posed = pose(trial.scheme, trial.model, cells)
     trial = replace(trial, model=posed.studies[0].model)
     inquest = Inquest(trial, posed.has_source)
+    for study in posed.studies if {"order-time", "consistency"} & set(kinds) else ():
+        study.proven = inquest.proven_on(study.model)
     judges = [_Judge(trial, study, inquest) for study in posed.studies]
     return [
         _of_conditions(judges[0]) if kind == "order-conditions" else _over_all(kind, judges, posed) for kind in kinds
@@ -178,11 +180,11 @@ class _Judge:
 
     def _with_exact_evidence(self, seen: Order) -> Order:
         """The slopes, within the bounds that the order conditions or the series of one step set."""
-        found, model = self.inquest.found, self.study.model
+        found = self.inquest.found
         by = "the order conditions give"
         low, high = 0.0, found.at_most if found else math.inf
-        if found and self.inquest.confirms_on(model):
-            low = found.order * model.is_smooth
+        if self.study.proven is not None:
+            low = self.study.proven
         elif self._expansion.at_most <= high < math.inf or self._expansion.at_most < high:
             low, high, by = self._expansion.at_least, self._expansion.at_most, "the Taylor series of a step gives"
         if not low and OVERRULING <= seen.high < min(high, self._expansion.roughly) - SLACK:

@@ -78,7 +78,9 @@ def check_limit(
     setting: str = "",
 ) -> list[Check]:
     """`setting` names the swept value, if there is one."""
-    limit = largest_step(trial.scheme, trial.model, criterion, watch=watch, about=about, effort=effort)
+    limit = largest_step(
+        trial.scheme, trial.model, criterion, watch=watch, about=about, effort=effort, trails=trial.trails
+    )
     positive = math.inf if trial.claims.positive else trial.claims.positive_up_to
     claims = {
         "positive": positive,

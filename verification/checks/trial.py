@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from schemes.scheme import Claims
 from schemes.stepping import BlackBox
 from verification.measure.amplification import NeedsWholeRuns
 from verification.measure.habits import Reaction
+from verification.measure.watching import Trails
 from verification.parallel import Pool
 from verification.results import Check, Results, Verdict
 from verification.subjects import Subject
@@ -51,6 +53,7 @@ class Claimant:
 class Trial(Claimant):
     scheme: BlackBox
     reaction: Reaction = Reaction.TAKEN
+    trails: Trails | None = None
 
 
 @dataclass(frozen=True)
@@ -70,11 +73,11 @@ class Task:
     variant: str = ""
     at_stake: bool = False
 
-    def __call__(self, shelf: Shelf | None = None) -> list[Check]:
+    def __call__(self, shelf: Shelf | None = None, trails: Trails | None = None) -> list[Check]:
         subject = self.subject
         try:
             with subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
-                trial = Trial(subject.name, subject.claims, self.model, scheme, subject.reaction)
+                trial = Trial(subject.name, subject.claims, self.model, scheme, subject.reaction, trails)
                 return self.function(trial, **self.options)
         except NeedsWholeRuns as error:
             wanted = self.at_stake or not self.incidental
@@ -125,20 +128,25 @@ def perform(
     alongside: Sequence[Callable[[], list[Check]]] = (),
 ) -> Results:
     """The `earlier` checks, then those of the tasks `alongside`, which tend to be long, then those of `tasks`."""
-    found: list[list[Check]]
-    if pool.scheduler:
-        found = pool.run([*alongside, *map(_for_travel, tasks)], "Measuring")
-    elif all(isinstance(task.subject.code, Source) for task in tasks):
-        with Shelf() as shelf:
-            found = pool.run([*alongside, *(partial(task, shelf) for task in tasks)], "Measuring", threads=True)
-    else:
-        found = pool.run([*alongside, *tasks], "Measuring")
+    in_workers = not pool.scheduler and all(isinstance(task.subject.code, Source) for task in tasks)
+    alike = groupby(tasks, lambda task: (task.kind, task.subject.name, id(task.model)))
+    groups = [[_for_travel(task) if pool.scheduler else task for task in group] for _, group in alike]
+    with Shelf() as shelf:
+        calls = [*alongside]
+        calls += [partial(_in_turn, group, shelf if in_workers else None) for group in groups]
+        found = pool.run(calls, "Measuring", threads=in_workers)
     return Results(
         (*earlier, *(check for checks in found for check in checks)),
         {task.subject.name: describe_subject(task.subject) for task in tasks},
         {task.model.name: describe_model(task.model) for task in reversed(tasks)},
         title,
     )
+
+
+def _in_turn(tasks: Sequence[Task], shelf: Shelf | None) -> list[Check]:
+    """Tasks of one scheme on one model, which share their runs."""
+    trails: Trails | None = {} if len(tasks) > 1 else None
+    return [check for task in tasks for check in task(shelf, trails)]
 
 
 def _for_travel(task: Task) -> Task:

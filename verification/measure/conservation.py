@@ -9,7 +9,7 @@ import numpy as np
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
-from schemes.loop import March, run
+from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
 from verification.measure.positivity import attack_steps, rough_data
@@ -37,15 +37,19 @@ class _Ledger:
     scheme: BlackBox
     system: System
 
-    def drifts(self, start: Array, dts: list[float], steps: int) -> Array:
-        """Signed, shape (runs, steps); NaN once a run has broken down."""
+    def follow(self, start: Array, dts: list[float], steps: int) -> tuple[Array, Array]:
+        """The signed drifts and the largest magnitudes, shape (runs, steps); NaN once a run has broken down."""
         weights = mesh_of(self.system).weights
-        changes, masses = np.full((2, len(dts), steps), np.nan)
+        changes, masses, peaks = np.full((3, len(dts), steps), np.nan)
         for piece in March(self.scheme, self.system, start, dts, [steps] * len(dts)):
-            taken = slice(piece.first - 1, piece.first - 1 + len(piece.states))
+            taken, sizes = slice(piece.first - 1, piece.first - 1 + len(piece.states)), np.abs(piece.states)
             changes[piece.runs, taken] = ((piece.states - start).sum(axis=2) @ weights).T
-            masses[piece.runs, taken] = (np.abs(piece.states).sum(axis=2) @ weights).T
-        return changes / np.maximum(np.maximum.accumulate(masses, axis=1), np.abs(start).sum(axis=0) @ weights or 1)
+            masses[piece.runs, taken], peaks[piece.runs, taken] = (sizes.sum(axis=2) @ weights).T, sizes.max((2, 3)).T
+        most = np.maximum(np.maximum.accumulate(masses, axis=1), np.abs(start).sum(axis=0) @ weights or 1)
+        return changes / most, peaks
+
+    def drifts(self, start: Array, dts: list[float], steps: int) -> Array:
+        return self.follow(start, dts, steps)[0]
 
     def is_repeatable(self, start: Array, dt: float, steps: int, drift: float) -> bool:
         """A leak is the same again when the last digits of the data and the step change. Round-off is not."""
@@ -67,11 +71,8 @@ def _long_run(ledger: _Ledger, model: Model) -> Drift:
     start, data = model.initial_state(points_of(ledger.system)), "the model's initial values"
     for fraction in (0.5, 0.05, 5e-3, 5e-4):  # the first step at which the scheme is stable
         dt = fraction / fastest_rate(model, ledger.system)
-        if (
-            np.abs(run(ledger.scheme, ledger.system, start, dt, [LONG_RUN]).states).max()
-            <= 10 * np.abs(start).sum(0).max()
-        ):
-            drifts = ledger.drifts(start, [dt], LONG_RUN)[0]
+        (drifts,), (peaks,) = ledger.follow(start, [dt], LONG_RUN)
+        if peaks[-1] <= 10 * np.abs(start).sum(0).max():
             worst = int(np.abs(drifts).argmax())
             leaks = abs(drifts[worst]) > SLOW_LEAK and ledger.is_repeatable(start, dt, worst + 1, drifts[worst])
             return Drift(abs(drifts[worst]), dt, worst + 1 if leaks else LONG_RUN, data, bool(leaks))

@@ -17,7 +17,7 @@ from schemes.system import System, mesh_of, space_of
 from verification.measure.extrapolation import Extrapolation, bulirsch
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.reference import true_state
-from verification.measure.slopes import Order, slopes
+from verification.measure.slopes import SLACK, Order, slopes
 
 COARSEST = 8  # cells, and steps
 MOST_STEPS = 8192
@@ -50,13 +50,15 @@ class Joint:
 class Convergence:
     """The convergence studies of one scheme on one model. They share their runs.
 
-    `cells` is the grid of the study in time, and `coarsest` the first grid of the others.
+    `cells` is the grid of the study in time, and `coarsest` the first grid of the others. Where the order conditions
+    have `proven` an order, no lower term can be hiding, and the runs need only bear that order out.
     """
 
     def __init__(
         self, scheme: BlackBox, model: Model, cells: int = 16, resolution: float = RESOLUTION, coarsest: int = COARSEST
     ) -> None:
         self.scheme, self.model, self.cells, self.resolution, self.coarsest = scheme, model, cells, resolution, coarsest
+        self.proven: float | None = None
         self._systems: dict[int, System] = {}
         self._runs: dict[tuple[int, int, bool, float], Array] = {}
         self._last: dict[int, tuple[Array, float, Breakdown | None]] = {}  # the latest run on each grid
@@ -138,7 +140,7 @@ class Convergence:
 
     def _time_ladder(self, cells: int, steps: int) -> Refinement:
         ladder, before = Ladder(self.model.t_end, self.resolution), math.inf
-        while steps < MOST_STEPS * max(1, (cells / 64) ** 2) and not (ladder.is_decided and steps > 64):
+        while steps < MOST_STEPS * max(1, (cells / 64) ** 2) and not (steps > 64 and self._is_enough(ladder)):
             coarse, fine = (self.solution(cells, count, rippled=True) for count in (steps, 2 * steps))
             change = coarse - fine if steps >= 4 else (coarse - fine)[:, [-1] * 4]  # too few steps for quarters
             size, floor = float(np.abs(change).max()), 1e-15 + 3e-17 * steps
@@ -149,6 +151,12 @@ class Convergence:
             ladder.add(1 / steps, change, floor)
             steps, before = 2 * steps, size
         return ladder.refinement()
+
+    def _is_enough(self, ladder: Ladder) -> bool:
+        agree = (
+            order.settled and abs((order.value or 0) - (self.proven or math.inf)) < SLACK for order in ladder.orders
+        )
+        return ladder.is_decided or all(agree)
 
     # In space
 
@@ -173,11 +181,11 @@ class Convergence:
         return ladder.refinement()
 
     def time_limit(self, cells: int, patient: bool = False) -> tuple[Array, float]:
-        """The final state extrapolated to dt = 0 by Neville's scheme, and a bound on what is left.
+        """The final state extrapolated to dt = 0, and a bound on what is left.
 
         The bound is infinite if no run was stable. A `patient` search goes on to smaller steps.
         """
-        limit = Extrapolation((len(self.model.species), self.mesh(cells).size))
+        limit = Extrapolation((len(self.model.species), self.mesh(cells).size), powers=(1, 2, 3, 4))
         most = max(1024, min(2 * cells**2, MOST_STEPS))
         for steps in bulirsch(max(COARSEST, cells // 2), 4 * MOST_STEPS if patient else most):
             if steps > most and limit.doubt < NOISE:
@@ -199,17 +207,20 @@ class Convergence:
     @cached_property
     def paths(self) -> tuple[Path, ...]:
         """dt ~ h and dt ~ h^2; and dt ~ h^3, which is costly, where h^2 is not enough."""
-        paths = (self.path(1), self.path(2))
+        first = self.path(1)
+        # Between a convergent path and the limit dt -> 0, or for a formula in the whole right-hand side, there is no
+        # room for a term like dt/h^2. Then the costliest run along dt ~ h^2 is made only if the others leave a doubt.
+        paths = (first, self.path(2, is_expected=first.outcome == "convergent" or bool(self.proven)))
         return paths if paths[1].outcome == "convergent" else (*paths, self.path(3))
 
-    def path(self, power: int) -> Path:
+    def path(self, power: int, is_expected: bool = False) -> Path:
         """Along dt ~ h^2, any explicit scheme is stable once the steps are short enough."""
         for steps in (COARSEST, 32, 128, 512, 1024) if power == 2 else (COARSEST,):
-            if (path := self._path_from(power, steps)).outcome != "unstable":
+            if (path := self._path_from(power, steps, is_expected)).outcome != "unstable":
                 break
         return path
 
-    def _path_from(self, power: int, fewest: int) -> Path:
+    def _path_from(self, power: int, fewest: int, is_expected: bool) -> Path:
         ladder = Ladder(self.model.length)
         least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
         stable = None
@@ -226,14 +237,16 @@ class Convergence:
                 return Path(power, "inconsistent" if stalled else "unstable", ladder.refinement())
             ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, self._common(cells))
             refinement, stable = ladder.refinement(), (cells, steps)
+            if is_expected and level >= 2 and _falls(refinement) and not stalls(refinement):
+                return Path(power, "convergent", refinement)
             if level + 1 >= min(least, len(grids) - 1):
                 if stalls(refinement):
                     return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
                 if refinement.order.exact or refinement.order.low > FALLING:
                     return Path(power, "convergent", refinement)
-        # In one species the errors of time and space may cancel at some level, and hide a steady fall.
-        falling = (slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > FALLING).all()
-        return Path(power, "convergent" if refinement.order.converges or falling else "undecided", refinement)
+        return Path(
+            power, "convergent" if refinement.order.converges or _falls(refinement) else "undecided", refinement
+        )
 
     # Both together
 
@@ -305,6 +318,11 @@ class Convergence:
                 common = np.isin(np.flatnonzero(nodes), self._common(cells, grids[0]))
                 ladders[name].add(1 / cells, error[:, nodes], floor, common)
         return {name: ladder.refinement().order for name, ladder in ladders.items()}
+
+
+def _falls(refinement: Refinement) -> bool:
+    """In one species the errors of time and space may cancel at some level, and hide a steady fall."""
+    return bool((slopes(refinement.steps, refinement.max_errors.max(axis=1))[-2:] > FALLING).all())
 
 
 def stalls(refinement: Refinement) -> bool:

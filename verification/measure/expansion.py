@@ -7,6 +7,7 @@ the order conditions this needs no B-series, and sees diffusion and the ends; bu
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -98,15 +99,19 @@ def _from(scheme: BlackBox, model: Model, system: System, data: Array) -> Expans
     return replace(best, roughly=max(each.roughly for each in found))
 
 
+@cache
+def _in_powers() -> Array:
+    """The first Taylor coefficients of each Chebyshev polynomial."""
+    return np.array([np.pad(chebyshev.cheb2poly(unit), (0, len(NODES)))[: HIGHEST + 2] for unit in np.eye(len(NODES))])
+
+
 def _taylor(values: Array) -> tuple[Array, Array]:
     """The largest coefficient of each power, and what the scatter about the fit could put there."""
     series = chebyshev.chebfit(NODES, values, len(NODES) - 1)
     sizes = np.abs(series).max(axis=1)
     scatter = max(sizes[DEGREE + 1 :].max(), 1e-17)
     kept = max(int(max(np.flatnonzero(sizes > 3 * scatter), default=0)) + 3, HIGHEST + 2)
-    powers = np.array(
-        [np.pad(chebyshev.cheb2poly(unit), (0, len(NODES)))[: HIGHEST + 2] for unit in np.eye(len(NODES))]
-    )
+    powers = _in_powers()
     return np.abs(powers[:kept].T @ series[:kept]).max(axis=1) + 1e-300, scatter * np.abs(powers[:kept]).sum(axis=0)
 
 

@@ -138,7 +138,7 @@ class _Terms:
             return order.exact
         leading = round(order.value)
         return leading < 1 or any(
-            np.abs(rest[-1]).max() < max(self.floor, ROUND_OFF)
+            np.abs(rest[-1]).max() < max(self.floor, 3 * ROUND_OFF)
             or self._coefficient(rest, removed, leading - 1) < self.resolution
             for removed, rest in self._eliminations(range(leading, leading + 1))
         )

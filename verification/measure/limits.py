@@ -21,7 +21,7 @@ from verification.measure.positivity import WINDOW, attack_steps, require_non_ne
 from verification.measure.rates import fastest_rate
 from verification.measure.reference import largest_magnitude
 from verification.measure.search import ladder, narrow
-from verification.measure.watching import Watch, Watcher, Witness
+from verification.measure.watching import Trails, Watch, Watcher, Witness
 
 CRITERIA = ("positive", "bounded", "monotone", "von-neumann")
 FROM_ROUGH_DATA = ("tvd", "positive-rough")  # criteria for any data, not just the model's own
@@ -68,13 +68,13 @@ def largest_step(
     watch: Sequence[str] = (),
     about: str | None = None,
     effort: Effort = THOROUGH,
+    trails: Trails | None = None,
 ) -> Limit:
     """Scan upward, since the good steps need not form an interval, then refine the first failure."""
     if criterion not in CRITERIA + OF_CLAIMS:
         raise unknown("criterion", criterion, CRITERIA + OF_CLAIMS)
     watched = [model.index(name) for name in watch] or list(range(len(model.species)))
-    system = System.of(model)
-    smallest = min(0.1 / fastest_rate(model, system), model.t_end / 50)
+    smallest = min(0.1 / fastest_rate(model, System.of(model)), model.t_end / 50)
     if criterion == "von-neumann":
         limit = _von_neumann(scheme, model.unforced(), about, smallest, effort)
     elif criterion == "stable":
@@ -82,7 +82,7 @@ def largest_step(
     elif criterion in FROM_ROUGH_DATA:
         limit = _from_rough_data(scheme, model.unforced(), criterion, watched, smallest, effort)
     else:
-        limit = _by_running(scheme, model, system, criterion, watched, smallest, effort)
+        limit = _by_running(scheme, model, criterion, watched, smallest, effort, trails)
     witness = limit.witness
     if limit.good == 0 and witness and witness.cause and witness.cause.is_exception:
         raise SchemeCrash(witness.what)  # it raises however small the step
@@ -90,8 +90,15 @@ def largest_step(
 
 
 def _by_running(
-    scheme: BlackBox, model: Model, system: System, criterion: str, watched: list[int], smallest: float, effort: Effort
+    scheme: BlackBox,
+    model: Model,
+    criterion: str,
+    watched: list[int],
+    smallest: float,
+    effort: Effort,
+    trails: Trails | None,
 ) -> Limit:
+    system = System.of(model)
     start = model.initial_state(points_of(system))
     watcher: Callable[[], Watcher]
     if criterion == "positive":
@@ -106,8 +113,19 @@ def _by_running(
     def steps(dt: float) -> int:
         return steps_to(min(model.t_end, effort.most_steps * dt), dt)
 
+    lasting: set[float] = set()
+
     def in_full(dts: Sequence[float]) -> Failure:
-        return watch.first_failure(watcher(), dts, [steps(dt) for dt in dts])
+        if lasting.issuperset(dts):
+            return None
+        failure = watch.first_failure(watcher(), dts, [steps(dt) for dt in dts])
+        lasting.update(dts[: failure[0] if failure else None])
+        return failure
+
+    def just_below(dt: float) -> list[float]:
+        """A slightly smaller step takes one more to reach the horizon, and may fail at just that one."""
+        matters = steps(dt) * effort.precision < 1 and steps(dt) < effort.most_steps
+        return [model.t_end / steps(dt) * (1 - 1e-9)] * matters
 
     # Growth and oscillation need a few steps to show.
     largest = model.t_end if criterion == "positive" else model.t_end / 8
@@ -116,20 +134,33 @@ def _by_running(
     glanced = ladder(smallest, rungs[0], 2**0.5)[:-1]
     dts = glanced + rungs
     counts = [effort.scan_steps // 4] * len(glanced) + [steps(dt) for dt in rungs]
-    failure = watch.first_failure(watcher(), dts, counts)
+    failure = watch.first_failure(watcher(), dts, counts, trails)
     if failure is None:
         return Limit(criterion, largest, None, None, dts[0], system.h, model.t_end)
     index, witness = failure
+    lasting.update(dts[len(glanced) : index])
     bad, good = dts[index], dts[index - 1] if index else dts[0] / 4
+    lowest, points = min(good, dts[0]), 7 if scheme.batched else 1
+    # A failure that comes early is narrowed down in short runs. Only the outcome is run in full.
+    if (brief := 4 * round((witness.t or 0) / bad) + 16) < steps(bad) / 4:
+
+        def briefly(dts: Sequence[float]) -> Failure:
+            return watch.first_failure(watcher(), dts, [brief] * len(dts))
+
+        hopeful, bad, witness = narrow(briefly, (good, bad), witness, effort.precision, points)
+        under = np.linspace(good, hopeful, points // 2 + 2)[:-1].tolist()
+        tried = sorted([*(dt for dt in under if dt not in lasting), *just_below(hopeful), hopeful])
+        if failure := in_full(tried):
+            bad, witness = tried[failure[0]], failure[1]
+        good = max((dt for dt in lasting if dt < bad), default=good)
     # The step under the failure counts as good only once it has lasted to the horizon.
-    while index <= len(glanced) and (failure := in_full([good])):
+    while failure := in_full([good]):
         bad, witness = good, failure[1]
         if bad < smallest / 1000:
             return Limit(criterion, 0.0, bad, witness, bad, system.h, model.t_end)
         good = bad / (2**0.5 if bad > smallest else 4)
-    lowest, points = min(good, dts[0]), 7 if scheme.batched else 1
+    lowest = min(good, lowest)
     good, bad, witness = narrow(in_full, (good, bad), witness, effort.precision, points)
-    # A slightly smaller step takes one more to reach the horizon, and may fail at just that one.
     lasted = True
     while (not lasted or steps(good) * effort.precision < 1) and steps(good) < effort.most_steps:
         below = model.t_end / steps(good) * (1 - 1e-9)

@@ -55,7 +55,9 @@ def order_from_zero(scheme: BlackBox, model: Model) -> tuple[float, float]:
         study, changes = Convergence(scheme, start, 8), []
         for n in (16, 32, 64, 128, 256, 512):
             changes.append(float(np.abs(study.solution(8, n) - study.solution(8, 2 * n)).max()))
-            if len(changes) > 1 and not changes[-1] > 1e-9:
+            rates = slopes(0.5 ** np.arange(len(changes)), changes)[-2:]
+            has_settled = start is present and len(rates) == 2 and np.ptp(rates) < 0.02  # a loss of order may come late
+            if has_settled or (len(changes) > 1 and not changes[-1] > 1e-9):
                 break
         orders.append(float(slopes([2, 1], changes[-2:])[0]))
     return orders[0], orders[1]

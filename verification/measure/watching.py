@@ -1,12 +1,12 @@
 """Watch every step of some runs for negative values, unbounded growth or oscillation."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from problems.program import Array
-from schemes.faults import Cause
+from schemes.faults import Breakdown, Cause
 from schemes.loop import March, Piece
 from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
@@ -15,6 +15,7 @@ from schemes.system import System, mesh_of
 NEGATIVE = 1e-12  # of that species' largest magnitude at that step
 UNDERFLOW = 1e-290  # a species that has died away this far has no digits left
 RIPPLE = 1e-8  # of the species' size
+MOST_KEPT = 4_000_000  # values in the runs of one search, if they are to be kept for the next
 
 # Marks the offending values of a piece, shape (steps, runs, species, nodes).
 Watcher = Callable[[Piece], Array]
@@ -90,6 +91,18 @@ def zigzag(start: Array, scales: Array) -> Watcher:
     return watch
 
 
+@dataclass
+class Trail:
+    """What one run has shown so far."""
+
+    pieces: list[Array] = field(default_factory=list)
+    breakdown: Breakdown | None = None
+
+
+# By their step, the runs of one scheme on one model from its initial values. Searches for other faults look here first.
+Trails = dict[float, Trail]
+
+
 @dataclass(frozen=True, eq=False)
 class Watch:
     """Runs of one scheme from one state, and what to call a fault in the `watched` species."""
@@ -101,29 +114,54 @@ class Watch:
     watched: Iterable[int]
     what: str
 
-    def first_failure(self, watcher: Watcher, dts: Sequence[float], steps: Sequence[int]) -> tuple[int, Witness] | None:
+    def first_failure(
+        self, watcher: Watcher, dts: Sequence[float], steps: Sequence[int], trails: Trails | None = None
+    ) -> tuple[int, Witness] | None:
         """The first of the runs to be listed that fails or breaks down. Later ones are abandoned."""
         march = March(self.scheme, self.system, self.start, dts, steps)
         march.cascade = True
-        rows = list(self.watched)
         found: dict[int, Witness] = {}
-        for piece in march:
+        for piece in march if trails is None else _from_trails(march, trails):
             with np.errstate(all="ignore"):
                 faults = watcher(piece)
-            if not faults.any():
-                continue
-            faults = faults[:, :, rows]
-            for column in np.flatnonzero(faults.any(axis=(0, 2, 3)))[:1]:
-                run = int(piece.runs[column])
-                step = int(faults[:, column].any(axis=(1, 2)).argmax())
-                values = piece.states[step, column, rows]
-                worst = np.where(faults[step, column], np.abs(values), -1).argmax()
-                row, node = np.unravel_index(worst, values.shape)
-                time, (x, *y) = (piece.first + step) * dts[run], mesh_of(self.system).coordinates[:, node].tolist()
-                found[run] = Witness(
-                    self.what, dts[run], time, self.species[rows[row]], x, float(values[row, node]), None, *y
-                )
-                march.wanted[run:] = False
+            if faults.any() and (failure := self._first_in(piece, faults, dts)):
+                found.setdefault(*failure)
+                march.wanted[failure[0] :] = False
         for run, breakdown in march.breakdowns.items():
             found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run], cause=breakdown.cause))
         return min(found.items()) if found else None
+
+    def _first_in(self, piece: Piece, faults: Array, dts: Sequence[float]) -> tuple[int, Witness] | None:
+        rows = list(self.watched)
+        faults = faults[:, :, rows]
+        if not faults.any():
+            return None
+        column = int(faults.any(axis=(0, 2, 3)).argmax())
+        run, step = int(piece.runs[column]), int(faults[:, column].any(axis=(1, 2)).argmax())
+        values = piece.states[step, column, rows]
+        row, node = np.unravel_index(np.where(faults[step, column], np.abs(values), -1).argmax(), values.shape)
+        time, (x, *y) = (piece.first + step) * dts[run], mesh_of(self.system).coordinates[:, node].tolist()
+        return run, Witness(self.what, dts[run], time, self.species[rows[row]], x, float(values[row, node]), None, *y)
+
+
+def _from_trails(march: March, trails: Trails) -> Iterator[Piece]:
+    """The pieces of `march`. Runs that were followed to their end before are not made again."""
+    if march.steps.sum() * march.history.size > MOST_KEPT:
+        yield from march
+        return
+    keys = [float(f"{dt:.12g}") for dt in march.dts]  # ladders from different tops agree only to round-off
+    for run, (key, steps) in enumerate(zip(keys, march.steps)):
+        trail = trails.get(key, Trail())
+        broke = trail.breakdown is not None and trail.breakdown.step <= steps
+        if march.wanted[run] and (broke or sum(map(len, trail.pieces)) >= steps):
+            if trail.pieces:
+                yield Piece(1, np.array([run]), np.concatenate(trail.pieces)[:steps, None])
+            march.wanted[run] = False
+            if broke and trail.breakdown:
+                march.stop(np.array([run]), trail.breakdown)
+    new = {run: Trail() for run in np.flatnonzero(march.wanted).tolist()}
+    for piece in march:
+        for run, states in zip(piece.runs, piece.states.swapaxes(0, 1)):
+            new[run].pieces.append(states)
+        yield piece
+    trails |= {keys[run]: Trail(trail.pieces, march.breakdowns.get(run)) for run, trail in new.items()}

@@ -1,5 +1,6 @@
 """Somjaivang 2013: influenza with vaccination."""
 
+from collections import defaultdict
 from functools import cache
 from itertools import product
 
@@ -13,6 +14,7 @@ from verification.analysis.equilibria import uniform_state
 from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import Limit, largest_step
+from verification.measure.watching import Trails
 from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
 
 RATES = (0.001, 0.05, 0.5)
@@ -32,10 +34,13 @@ def _model(phi: float, diffusion: bool = True, beta_v: float = 0.1, initial: str
 
 @cache
 def _limits(scheme: str) -> dict[str, list[Limit]]:
-    return {
-        reading: [largest_step(built_in(scheme), _model(phi, diffusion), "positive", watch=watch) for phi in RATES]
-        for reading, (diffusion, watch) in READINGS.items()
-    }
+    trails: defaultdict[tuple[float, bool], Trails] = defaultdict(dict)
+
+    def limit(phi: float, diffusion: bool, watch: tuple[str, ...]) -> Limit:
+        model = _model(phi, diffusion)
+        return largest_step(built_in(scheme), model, "positive", watch=watch, trails=trails[phi, diffusion])
+
+    return {reading: [limit(phi, *settings) for phi in RATES] for reading, settings in READINGS.items()}
 
 
 def intervals(scheme: str) -> Outcome:
