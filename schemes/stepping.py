@@ -16,7 +16,16 @@ from schemes.faults import Breakdown, Cause, Misfit, SchemeCrash, crash_from, de
 from schemes.memory import Memory
 from schemes.newton import NoConvergence
 from schemes.scheme import Scheme
-from schemes.system import System, leave_gradients_to_scheme, record_of, shape_in_words, shape_of, work_of
+from schemes.system import (
+    System,
+    batch_of,
+    leave_gradients_to_scheme,
+    record_of,
+    shape_in_words,
+    shape_of,
+    takes_batches,
+    work_of,
+)
 
 PAST_DEPTH = 8  # how many earlier states a multistep scheme is given, unless it needs more
 BLOWN = 1e100
@@ -56,6 +65,9 @@ class BlackBox(Protocol):
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         """Up to `count` steps from step number `first`. `history` is the state, then earlier ones."""
 
+    def step_each(self, system: System, histories: Array, dt: float) -> Array:
+        """One step from each of `histories`, shape (runs, depth, species, nodes). NaN where it breaks down."""
+
 
 def history_depth(scheme: BlackBox) -> int:
     """How many states a step is given: the present one, and for a multistep scheme the past."""
@@ -92,6 +104,16 @@ class InProcess:
         stretch = self._advance(system, history, first, dt, count)
         self._stopped_at = (system, first + len(stretch.states), np.append(stretch.states[-1:], dt).tobytes())
         return stretch
+
+    def step_each(self, system: System, histories: Array, dt: float) -> Array:
+        runs, depth, species, nodes = histories.shape
+        if self.batched and takes_batches(system) and runs > 1:
+            joined = histories.transpose(1, 2, 0, 3).reshape(depth, species, -1)
+            states = self.advance(batch_of(system, runs), joined, depth - 1, dt, 1).states
+            if len(states):
+                return states.reshape(species, runs, nodes).swapaxes(0, 1)
+        stretches = (self.advance(system, history, depth - 1, dt, 1) for history in histories)
+        return np.array([s.states[0] if len(s.states) else np.full((species, nodes), np.nan) for s in stretches])
 
     def _advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         leave_gradients_to_scheme(system, self.manner.puts_in_gradients)

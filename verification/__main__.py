@@ -1,5 +1,6 @@
 """`python -m verification`, and the `schemecheck` command."""
 
+import gc
 import os
 import sys
 
@@ -15,9 +16,14 @@ def main() -> None:
         del sys.path[0]
     os.environ["PYTHONSAFEPATH"] = "1"
 
+    # SymPy and Matplotlib make many objects that last. Searching them for cycles takes a fifth of a short command.
+    gc.set_threshold(50_000)
+
     from verification.cli import run
 
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 if __name__ == "__main__":

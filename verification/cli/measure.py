@@ -1,6 +1,7 @@
 """The commands that measure a scheme."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -29,12 +30,14 @@ def check(
     problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problems.")] = None,
 ) -> int:
     """Measure your own scheme, judge its claims, and say what is wrong."""
-    from verification.checks.gate import examine
+    from verification.worker.launching import spares
 
     if problem is None and choice != ModelChoice():
         raise InputError("options that change a model need --problem")
-    model = None if problem is None else choice.load(problem)
-    with work.pool() as pool:
+    with work.pool() as pool, spares(3 if Path(scheme).suffix else 0):  # one for the first steps, and two to measure
+        from verification.checks.gate import examine
+
+        model = None if problem is None else choice.load(problem)
         results = examine(limits.subjects([scheme])[0], stated.claims(), model, stated.kinds(), pool)
     return output.deliver(results, is_gate=True)
 

@@ -9,7 +9,7 @@ from problems.errors import NotApplicable
 from problems.model import Model
 from problems.program import Array
 from schemes.stepping import BlackBox, history_depth
-from schemes.system import System, batch_of, mesh_of, takes_batches
+from schemes.system import mesh_of
 from verification.analysis.equilibria import jacobian_at
 from verification.analysis.spectrum import mode_rates
 from verification.measure.manner import states_used
@@ -82,18 +82,6 @@ class Amplification:
         return growing.sum(axis=1) > allowed
 
 
-def step_each(scheme: BlackBox, system: System, histories: Array, dt: float) -> Array:
-    """One step from each of `histories`, shape (runs, depth, species, nodes). NaN where it breaks down."""
-    runs, depth, species, nodes = histories.shape
-    if scheme.batched and takes_batches(system) and runs > 1:
-        joined = histories.transpose(1, 2, 0, 3).reshape(depth, species, -1)
-        states = scheme.advance(batch_of(system, runs), joined, depth - 1, dt, 1).states
-        if len(states):
-            return states.reshape(species, runs, nodes).swapaxes(0, 1)
-    stretches = (scheme.advance(system, history, depth - 1, dt, 1) for history in histories)
-    return np.array([s.states[0] if len(s.states) else np.full((species, nodes), np.nan) for s in stretches])
-
-
 class Probe:
     """Linearises a scheme about a uniform `state`.
 
@@ -150,7 +138,7 @@ class Probe:
         # An absent species is lifted by the probe's size, so that no probe is negative.
         lifted = (self.state == 0)[:, None] + np.multiply.outer([0.5, -0.5], directions)
         histories = self.state[:, None] + np.multiply.outer(sizes, lifted) * self.scales[:, None]
-        results = step_each(self.scheme, self.system, histories.reshape(-1, *directions.shape[1:]), dt)
+        results = self.scheme.step_each(self.system, histories.reshape(-1, *directions.shape[1:]), dt)
         results = results.reshape(len(sizes), 2, count, species, -1)
         return np.tensordot(TO_ZERO_SIZE / sizes, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
 

@@ -11,7 +11,6 @@ from schemes.grid import Grid
 from schemes.loop import run
 from schemes.stepping import BlackBox, history_depth
 from schemes.system import System
-from verification.measure.amplification import step_each
 from verification.measure.cost import affordable
 
 NODES = 9  # wide stencils need some
@@ -46,7 +45,7 @@ class BySteps:
 
     def _steps(self, system: System, histories: Array) -> Array:
         """One step from each complex history, shape (histories, slots, copies, nodes)."""
-        return _as_complex(np.array([step_each(self.scheme, system, _as_species(w)[None], 1.0)[0] for w in histories]))
+        return _as_complex(np.array([self.scheme.step_each(system, _as_species(w)[None], 1.0)[0] for w in histories]))
 
     def _at_nodes(self, z: Array, histories: Array) -> Array:
         system = _system(z)

@@ -10,7 +10,7 @@ from problems.model import Model
 from schemes.stepping import BlackBox
 from schemes.system import points_of
 from verification.analysis.equilibria import equilibria, jacobian_at
-from verification.measure.amplification import Probe, step_each
+from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.slopes import slopes
 
@@ -36,7 +36,7 @@ def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
         for dt in np.array([0.01, 0.1, 1.1, 11, 110, 1100]) / rate:
             result = probe.at(float(dt))
             radius = result.radii[0]
-            moved = (step_each(scheme, probe.system, history, float(dt))[0] - history[0, 0]) / probe.scales[:, None]
+            moved = (scheme.step_each(probe.system, history, float(dt))[0] - history[0, 0]) / probe.scales[:, None]
             # An unstable step magnifies the equilibrium's own round-off. That is not a shifted fixed point.
             movement = float(np.abs(moved).max() / max(1, radius)) if radius < 1e6 else np.nan
             stable = bool(radius <= 1 + 1e-9 + min(5 * result.defect, 1e-6))

@@ -7,7 +7,6 @@ import math
 import pickle
 import re
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,10 +20,11 @@ import numpy as np
 from problems.errors import InputError, NotApplicable, require_positive
 from problems.program import Array, Time
 from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_users
+from schemes.loop import PIECE_VALUES
 from schemes.stepping import Manner, Stretch
 from schemes.system import System
-from verification.siblings import ROOT
-from verification.worker.processes import ONE_THREAD, Account, as_a_child, ending, printable, stop
+from verification.worker.launching import launch
+from verification.worker.processes import Account, ending, printable, stop
 from verification.worker.rules import Rules
 from verification.worker.sources import Source
 
@@ -32,10 +32,7 @@ MAX_REPLY_VALUES = 60_000_000
 LIBRARY_SECONDS = 5  # a task's limit for one call is tight, so its file gets this much more for its imports
 _MARK = b"\0mark\0"
 _FAULT_REPORT = r"Timeout \([\d:.]+\)!|Fatal Python error"
-_LAUNCH = (
-    "import sys; sys.path.insert(0, sys.argv.pop()); import verification.worker.server as s; del sys.path[0]; s.main()"
-)
-_ENVIRONMENT = ONE_THREAD | {"PYTHONUTF8": "1", "MPLBACKEND": "Agg", "PYTHONHASHSEED": "0", "MALLOC_ARENA_MAX": "1"}
+_SENSELESS = "the worker process sent a reply that makes no sense"
 
 
 @dataclass(frozen=True)
@@ -75,13 +72,7 @@ class Worker:
                 path = self.source.unpack(folder)
                 if account:
                     account.give(folder)
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", *(account.launch if account else ("-c", _LAUNCH, str(ROOT)))],
-                **{"stdin": pipe, "stdout": pipe, "stderr": pipe},  # type: ignore[call-overload]
-                **as_a_child(account, _ENVIRONMENT),
-                cwd=folder and path.parent,
-            )
+            self._process: Any = launch(account, folder and path.parent)
             self._drain = threading.Thread(target=self._keep_last_output, daemon=True)
             self._drain.start()
             stack.callback(self._close)
@@ -119,14 +110,26 @@ class Worker:
         self.multistep = bool(self.declaration["multistep"])
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
-        unsent = None if id(system) in self._sent else system
-        self._sent[id(system)] = system
-        header, states = self._ask("advance", id(system), unsent, self.manner, history, first, dt, count)
+        header, states = self._ask("advance", *self._setting(system), history, first, dt, count)
         if states.shape[1:] != history.shape[1:] or len(states) > count or not (len(states) or header["breakdown"]):
-            raise SchemeCrash("the worker process sent a reply that makes no sense")
+            raise SchemeCrash(_SENSELESS)
         ended = header["breakdown"]
         breakdown = Breakdown(int(ended["step"]), str(ended["reason"]), Cause(ended["cause"])) if ended else None
         return Stretch(states, breakdown, None, float(header["seconds"]), Counter(header["work"]), header["record"])
+
+    def step_each(self, system: System, histories: Array, dt: float) -> Array:
+        states = np.empty((0, *histories.shape[2:]))
+        while len(left := histories[len(states) :][: max(1, PIECE_VALUES // histories[0].size)]):
+            more = self._ask("step_each", *self._setting(system), left, dt)[1]
+            if more.shape[1:] != states.shape[1:] or not 0 < len(more) <= len(left):
+                raise SchemeCrash(_SENSELESS)
+            states = np.concatenate([states, more])
+        return states
+
+    def _setting(self, system: System) -> tuple[int, System | None, Manner]:
+        unsent = None if id(system) in self._sent else system
+        self._sent[id(system)] = system
+        return id(system), unsent, self.manner
 
     def value(self, name: str, offered: dict[str, float]) -> Array:
         return self._ask("value", name, offered)[1]

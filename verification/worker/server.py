@@ -7,6 +7,7 @@ import json
 import os
 import pickle
 import sys
+import time
 import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -59,12 +60,23 @@ class Server:
     def advance(
         self, key: int, system: System | None, manner: Manner, history: Array, first: int, dt: Time, count: int
     ) -> Reply:
-        self.stepper.manner = manner
-        if system is not None:
-            self.systems[key] = system
-        stretch = self.stepper.advance(self.systems[key], history, first, dt, count)
+        stretch = self.stepper.advance(self._ready(key, system, manner), history, first, dt, count)
         header = {"seconds": stretch.seconds, "work": stretch.work, "record": stretch.record}
         return header | {"breakdown": stretch.breakdown and asdict(stretch.breakdown)}, stretch.states
+
+    def step_each(self, key: int, system: System | None, manner: Manner, histories: Array, dt: float) -> Reply:
+        """As many of them as there is time for."""
+        system, until, states = self._ready(key, system, manner), time.perf_counter() + PAUSE, []
+        for history in histories:
+            states.append(self.stepper.step_each(system, history[None], dt))
+            if time.perf_counter() > until:
+                break
+        return {}, np.concatenate(states)
+
+    def _ready(self, key: int, system: System | None, manner: Manner) -> System:
+        """A system is sent only once."""
+        self.stepper.manner = manner
+        return self.systems[key] if system is None else self.systems.setdefault(key, system)
 
     def solve(self, name: str, functions: Functions, setting: Setting) -> Reply:
         if name not in self.solvers:
