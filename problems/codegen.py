@@ -43,20 +43,27 @@ def summands(expression: sp.Expr) -> tuple[sp.Expr, ...]:
 
 @lru_cache(maxsize=512)
 def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
-    columns: dict[sp.Expr, Array] = {}
+    # The species come first among the terms, so that one copy brings them all in.
+    held = [int(symbol.name[1:]) for each in expressions for symbol in each.free_symbols - PLACE - {t}]
+    species = unknowns(max(held, default=-1) + 1)
+    columns: dict[sp.Expr, Array] = {symbol: np.zeros(len(expressions)) for symbol in species}
     for row, expression in enumerate(expressions):
         for term in (term for part in sp.Add.make_args(expression) for term in summands(part)):
             weight, part = term.as_coeff_Mul()
             if weight != 0:
                 columns.setdefault(part, np.zeros(len(expressions)))[row] += float(weight)
     weights = np.array(list(columns.values())).reshape(len(columns), len(expressions)).T
-    return Program(_Writer().module(list(columns)), np.ascontiguousarray(weights))
+    return Program(_Writer().module(list(columns), len(species)), np.ascontiguousarray(weights))
 
 
 def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:
     """The values of `expressions`, shape (expressions, places). A place is x, or a row of coordinates."""
     with np.errstate(all="ignore"):
         return compile_expressions(tuple(expressions)).on(places)(time, np.empty(0) if u is None else u)
+
+
+def _function(signature: str, body: Sequence[str]) -> list[str]:
+    return [f"def {signature}:", *(f"    {line}" for line in body)]
 
 
 class _Writer:
@@ -67,15 +74,21 @@ class _Writer:
         self.once: list[str] = []
         self.each_call: list[str] = []
 
-    def module(self, terms: list[sp.Expr]) -> str:
-        for row, term in enumerate(terms):
-            if term.is_Mul and len(term.args) == 2:  # the commonest term, written in place
-                self.each_call.append(f"np.multiply({', '.join(map(self.name, term.args))}, terms[{row}])")
+    def module(self, terms: list[sp.Expr], species: int) -> str:
+        rows, unchanging = [f"r{row}" for row in range(len(terms))], []
+        self.names |= zip(terms[:species], rows)
+        self.each_call += [f"state[...] = u[:{species}, :]"] * bool(species)
+        for row, term in zip(rows[species:], terms[species:]):
+            if term.free_symbols <= PLACE:
+                unchanging.append(f"{row}[...] = {self.name(term)}")
+            elif term.is_Mul and len(term.args) == 2:  # the commonest term, written in place
+                self.each_call.append(f"np.multiply({', '.join(map(self.name, term.args))}, {row})")
             else:
-                self.each_call.append(f"terms[{row}] = {self.name(term)}")
-        lines = ["def bind(x, y=None, z=None):", *(f"    {line}" for line in self.once), "    def fill(t, u, terms):"]
-        lines += [f"        {line}" for line in self.each_call or ["pass"]]
-        return "\n".join([*lines, "    return fill"])
+                self.each_call.append(f"{row}[...] = {self.name(term)}")
+        fill = _function("fill(t, u)", self.each_call or ["pass"])
+        views = f"state, [{', '.join(rows)}] = terms[:{species}], terms"
+        into = _function("into(terms)", [views, *unchanging, *fill, "return fill"])
+        return "\n".join(_function("bind(x, y=None, z=None)", [*self.once, *into, "return into"]))
 
     def name(self, node: sp.Basic) -> str:
         if isinstance(node, sp.logic.boolalg.BooleanAtom):
@@ -90,8 +103,6 @@ class _Writer:
         return self.names[node]
 
     def code(self, node: sp.Basic) -> str:
-        if node.is_Symbol:
-            return f"u[{int(node.name[1:])}]"
         if node.is_Add or node.is_Mul:
             # Scalars first, so that as few operations as possible touch an array.
             parts = sorted(node.args, key=lambda part: bool(part.free_symbols - {t}))

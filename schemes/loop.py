@@ -66,11 +66,11 @@ class March:
     def _together(self, runs: Array) -> Iterator[Piece]:
         species, nodes = self.history.shape[1:]
         history = np.repeat(self.history[:, :, None], len(runs), axis=2)
-        done, length, system = self.first, 4, self.system
+        done, length = self.first, 4
         while (going := self.wanted[runs] & (self.steps[runs] > done)).any():
             if not going.all():
                 runs, history = runs[going], history[:, :, going]
-            system = self.system if len(runs) == 1 else batch_of(system, len(runs))
+            system = batch_of(self.system, len(runs))
             dt = float(self.dts[runs[0]]) if len(runs) == 1 else np.repeat(self.dts[runs], nodes)
             length = max(1, min(2 * length, 256, PIECE_VALUES // history[0].size))  # many failures come early
             count = min(length, int(self.steps[runs].min()) - done)

@@ -8,7 +8,7 @@ from problems.program import Array, Time
 from schemes.system import System, mesh_of, space_of
 
 MAX_ITERATIONS = 25
-TOLERANCE = 1e-9  # on the last correction; the error left after it is about its square
+TOLERANCE = 3e-8  # on the last correction; the error left after it is about its square
 
 
 class NoConvergence(ArithmeticError):
@@ -21,17 +21,15 @@ class NoConvergence(ArithmeticError):
 
 def iterate(system: System, correction: Callable[[Array], Array], v: Array, tolerance: float = TOLERANCE) -> Array:
     """Add `correction(v)` to v until it is negligible for every species of every run."""
-    nodes = mesh_of(system).size
-    shape = (-1, space_of(system).runs, nodes)
+    shape = (-1, space_of(system).runs, mesh_of(system).size)
     for _ in range(MAX_ITERATIONS):
         change = correction(v)
         v = v + change
         sizes = np.abs(v).reshape(shape).max(axis=2)
-        allowed = tolerance * sizes + 1e-15 * sizes.max(axis=0)
-        settled = (np.abs(change).reshape(shape).max(axis=2) <= allowed).all(axis=0)
+        settled = np.abs(change).reshape(shape).max(axis=2) <= tolerance * sizes + 1e-15 * sizes.max(axis=0)
         if settled.all():
             return v
-    raise NoConvergence(~settled)
+    raise NoConvergence(~settled.all(axis=0))
 
 
 def solve_implicit(system: System, b: Array, a: Time, t: Time, guess: Array) -> Array:

@@ -53,6 +53,7 @@ class System:
         self._data = space.sides if space.sides and space.sides.has_data else None
         self._gives_gradients = True
         self._work: Counter[str] = Counter()
+        self._batch: System | None = None  # the latest one made from it
         self._shape = (space.species, *space.mesh.shape) if others else (space.species, len(space.points))
 
     @classmethod
@@ -339,4 +340,6 @@ def batch_of(system: System, runs: int) -> System:
     if runs == system._space.runs:
         return system
     assert isinstance(system._space, Line)
-    return System(*system._arguments(system._space.copies(runs)))
+    if system._batch is None or system._batch._space.runs != runs:
+        system._batch = System(*system._arguments(system._space.copies(runs)))
+    return system._batch

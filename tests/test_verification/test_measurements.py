@@ -9,10 +9,11 @@ from problems import load_problem
 from schemes import CATALOGUE, declare
 from schemes.stepping import InProcess
 from verification import assert_claims, check
-from verification.analysis.equilibria import uniform_state
+from verification.analysis.equilibria import jacobian_at, uniform_state
 from verification.measure.amplification import Probe
+from verification.measure.extrapolation import Extrapolation
 from verification.measure.front import front_speed
-from verification.measure.limits import largest_step
+from verification.measure.limits import SURVEY, largest_step
 from verification.measure.positivity import positivity_at
 from verification.measure.precision import reference_solution, scipy_precision
 from verification.measure.slopes import observed_order
@@ -203,3 +204,32 @@ def test_scipy_is_tuned_and_counted_as_our_schemes_are():
     assert min(point.setting for point in points if point.setting > best.setting) <= 1.1 * best.setting
     # Each Newton iteration has one evaluation and one solve, and the start has two evaluations more.
     assert best.solves == best.evaluations - 2
+
+
+@pytest.mark.parametrize("name", ["crank-nicolson", "bdf2", "rkl2", "strang"])
+def test_round_off_in_the_probe_is_not_taken_for_growth(name):
+    # Two species of this state are 1e-7 of the others, and a pair of modes decays at a rate of only 1e-7.
+    model = load_problem("influenza-seir")
+    rates = np.linalg.eigvals(jacobian_at(model, uniform_state(model, "endemic")[1])).real
+    expected = {"rkl2": 54 / (4 * max(model.diffusivity) / model.h**2), "strang": 2 / -rates.min()}
+    limit = largest_step(box(name), model, "von-neumann", effort=SURVEY)
+    assert (limit.bad and limit.good) == (pytest.approx(expected[name], rel=1e-3) if name in expected else None)
+
+
+@pytest.mark.parametrize("name", ["forward-euler", "kahan", "bdf2"])
+def test_searches_that_share_their_runs_find_what_they_find_alone(name):
+    model, trails = load_problem("sir"), {}
+    for criterion in ("monotone", "positive", "bounded"):
+        alone, shared = (
+            largest_step(box(name), model, criterion, effort=SURVEY, trails=each) for each in (None, trails)
+        )
+        assert (shared.good, shared.bad or 0) == pytest.approx((alone.good, alone.bad or 0), rel=1e-9)
+    assert trails
+
+
+@given(st.integers(1, 4), st.lists(st.floats(0.5, 3), min_size=3, max_size=3))
+def test_the_limit_of_a_short_series_in_dt_is_exact(power, coefficients):
+    limit = Extrapolation((1,), powers=(1, 2, 3, 4))
+    for steps in (8, 12, 16, 24, 32):
+        limit.add(steps, np.array([7 + sum(c * steps ** -(power + k) for k, c in enumerate(coefficients))]))
+    assert abs(limit.best[0] - 7) < 1e-12 and limit.doubt < 1e-12

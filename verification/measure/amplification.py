@@ -1,6 +1,6 @@
 """The von Neumann amplification matrix of the coupled system, probed from the step function."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,10 @@ from verification.measure.modes import Cosines, Modes, Waves
 
 NONLINEAR = 1e-5  # a probe defect above this is worth a remark
 PROBE_SIZES = np.array([1e-3, 5e-4, 2.5e-4])
-TO_ZERO_SIZE = np.array([1 / 3, -2, 8 / 3])  # Richardson's weights for those sizes
+# Richardson's weights for the first two or all of those sizes. Two do where the error is even in the size.
+TO_ZERO_SIZE = {2: np.array([-1 / 3, 4 / 3]), 3: np.array([1 / 3, -2, 8 / 3])}
 TOLERANCE = 1e-9
+FAINT = 1e-6  # growth in a step that is probed again before it is believed
 
 
 class NeedsWholeRuns(NotApplicable):
@@ -35,6 +37,7 @@ class Amplification:
     rates: Array
     growing_modes: Array  # how many of the model's modes grow at each wavenumber
     defect: float  # how badly G predicts a second, different probe; large where the step is not linear
+    noise: float = 0.0  # how far the factors near 1 move with the size of the probe, where that was looked at
 
     @property
     def wavenumbers(self) -> Array:
@@ -68,12 +71,16 @@ class Amplification:
             return np.exp(self.dt * self.rates.real.max(axis=1))
 
     @property
+    def tolerance(self) -> float:
+        """A stiff step magnifies round-off, and a neutral mode must not seem to grow through that."""
+        round_off = 1e-11 * self.dt * np.abs(self.rates).max()
+        return float(TOLERANCE + min(5 * self.defect + round_off, 0.05) + 3 * self.noise)
+
+    @property
     def spurious(self) -> Array:
         """At each wavenumber, whether more modes grow than in the model itself."""
         factors = self.factors
-        # A stiff step magnifies round-off, and a neutral mode must not seem to grow through that.
-        round_off = 1e-11 * self.dt * np.abs(self.rates).max()
-        growing = np.abs(factors) > 1 + TOLERANCE + min(5 * self.defect + round_off, 0.05)
+        growing = np.abs(factors) > 1 + self.tolerance
         # A step shifts the edge of a band of truly growing modes by one mode. That is error, not instability.
         like_the_model = (np.abs(factors.imag) < TOLERANCE) & (factors.real > 0)
         like_the_model &= np.isfinite(factors) & (factors.real <= self.exact_radii.max())
@@ -98,7 +105,8 @@ class Probe:
         self.slots = history_depth(scheme)
         self.depth = 1 if self.slots == 1 else self._depth_in_use(model)
         # Weights that depend on the smoothness, as WENO's do, become the linear ones for faint waves only.
-        self._sizes = [PROBE_SIZES, PROBE_SIZES / 1000] if model.velocity else [PROBE_SIZES]
+        sizes = PROBE_SIZES[:2] if state.all() else PROBE_SIZES
+        self._sizes = [sizes, sizes / 1000] if model.velocity else [sizes]
 
         jacobian, h = jacobian_at(model, state), np.array([axis.h for axis in mesh_of(self.system).axes])
         self.wavevectors = modes.angles / h
@@ -111,9 +119,15 @@ class Probe:
         self.growing_modes = np.maximum(*((rates.real > neutral).sum(axis=1) for rates in (self.rates, on_the_grid)))
 
     def at(self, dt: float) -> Amplification:
-        found = self._with(self._sizes[0], dt)
-        if found.defect > 1e-9 and len(self._sizes) > 1:
-            found = min(found, self._with(self._sizes[1], dt), key=lambda each: each.defect)
+        sizes, found = self._sizes[0], self._with(self._sizes[0], dt)
+        for faint in self._sizes[1:]:
+            if found.defect > 1e-9 and (other := self._with(faint, dt)).defect < found.defect:
+                sizes, found = faint, other
+        # Where the species differ by many decades, the probe's round-off moves the factors far more than it moves G.
+        moduli = np.sort(np.abs(found.factors))
+        if (doubtful := (moduli > 1 + found.tolerance) & (moduli < 1 + FAINT)).any():
+            others = (np.sort(np.abs(self._with(times * sizes, dt).factors)) for times in (2, 3))
+            return replace(found, noise=min(max(np.abs(other - moduli)[doubtful].max() for other in others), FAINT))
         return found
 
     def _with(self, sizes: Array, dt: float) -> Amplification:
@@ -140,7 +154,7 @@ class Probe:
         histories = self.state[:, None] + np.multiply.outer(sizes, lifted) * self.scales[:, None]
         results = self.scheme.step_each(self.system, histories.reshape(-1, *directions.shape[1:]), dt)
         results = results.reshape(len(sizes), 2, count, species, -1)
-        return np.tensordot(TO_ZERO_SIZE / sizes, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
+        return np.tensordot(TO_ZERO_SIZE[len(sizes)] / sizes, results[:, 0] - results[:, 1], 1) / self.scales[:, None]
 
     def _depth_in_use(self, model: Model) -> int:
         present = (self.state + 0.1 * self.scales)[:, None] * np.ones(self.nodes)

@@ -1,6 +1,7 @@
 """Orders in time and in space, and convergence along paths dt ~ h^p."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -165,22 +166,31 @@ class Convergence:
         """The limit dt -> 0 on each grid, against the true solution."""
         ladder = Ladder(self.model.length, self.resolution)
         for level, cells in enumerate(self._grids(6)):
-            limit, doubt = self.time_limit(cells, patient=level < 3)
-            error, doubt = self.error(limit, cells), doubt + true_state(self.model, cells).error
-            size = float(np.abs(error).max())
-            if not doubt <= max(0.1 * size, RESOLUTION):
+            if not (longer := self._with_grid(ladder, cells, self.resolution, patient=level < 3)):
                 break  # no run was stable here, or the time error could not be removed
-            ladder.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * size + NOISE / 10), self._common(cells))
-            if ladder.is_decided or (
-                cells in self._grids(6)[-2:-1] and ladder.refinement().order.settled
-            ):  # the next grid is costly
+            if level == 3 and not longer.is_decided:  # a leftover time error may be why, and is cheap to remove
+                longer = self._with_grid(ladder, cells, self.resolution / 8, patient=False) or longer
+            ladder = longer
+            is_next_costly = cells in self._grids(6)[-2:-1]
+            if ladder.is_decided or (is_next_costly and ladder.refinement().order.settled):
                 break
         if not ladder.steps:
             unknown = Order(None, note="the runs have no clear limit as dt shrinks, even on the coarsest grid")
-            return Refinement((), np.empty((0, len(error))), np.empty((0, len(error))), (unknown,) * len(error))
+            species = len(self.model.species)
+            return Refinement((), np.empty((0, species)), np.empty((0, species)), (unknown,) * species)
         return ladder.refinement()
 
-    def time_limit(self, cells: int, patient: bool = False) -> tuple[Array, float]:
+    def _with_grid(self, ladder: Ladder, cells: int, resolution: float, patient: bool) -> Ladder | None:
+        limit, doubt = self.time_limit(cells, patient, resolution)
+        error, doubt = self.error(limit, cells), doubt + true_state(self.model, cells).error
+        size = float(np.abs(error).max())
+        if not doubt <= max(0.1 * size, RESOLUTION):
+            return None
+        longer = deepcopy(ladder)
+        longer.add(1 / cells, error, ROUND_OFF + min(doubt, 0.01 * size + NOISE / 10), self._common(cells))
+        return longer
+
+    def time_limit(self, cells: int, patient: bool = False, resolution: float | None = None) -> tuple[Array, float]:
         """The final state extrapolated to dt = 0, and a bound on what is left.
 
         The bound is infinite if no run was stable. A `patient` search goes on to smaller steps.
@@ -195,7 +205,7 @@ class Convergence:
                 limit.start_again()
                 continue
             limit.add(steps, final)
-            if limit.is_enough(float(np.abs(self.error(limit.best, cells)).max()), self.resolution):
+            if limit.is_enough(float(np.abs(self.error(limit.best, cells)).max()), resolution or self.resolution):
                 break
             if steps >= most and len(limit.counts) > 6:  # stable, so smaller steps would not help
                 break

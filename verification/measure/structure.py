@@ -39,7 +39,7 @@ def equilibria_kept(scheme: BlackBox, model: Model) -> list[Kept]:
             moved = (scheme.step_each(probe.system, history, float(dt))[0] - history[0, 0]) / probe.scales[:, None]
             # An unstable step magnifies the equilibrium's own round-off. That is not a shifted fixed point.
             movement = float(np.abs(moved).max() / max(1, radius)) if radius < 1e6 else np.nan
-            stable = bool(radius <= 1 + 1e-9 + min(5 * result.defect, 1e-6))
+            stable = bool(radius <= 1 + 1e-9 + min(5 * result.defect, 1e-6) + 3 * result.noise)
             rows.append(Kept(equilibrium.name, float(dt), movement, equilibrium.is_stable, stable))
     if not rows:
         raise NotApplicable(f"no non-negative equilibrium of {model.name} was found")
