@@ -26,6 +26,7 @@ WILD = 1e3  # a state this many times its proper size has blown up
 UNSTABLE = 20  # a run that magnifies a disturbance by more than this; the models' own growth is under e^2
 FALLING = 0.7  # a slope along a path that shows convergence
 MOST_NODES = 13_000
+NEAR_ROUND_OFF = 1e-10
 COURANT = 0.41  # dt times the fastest rate, on a joint path. At simple fractions, schemes gain an order or turn exact.
 
 
@@ -133,7 +134,8 @@ class Convergence:
         # stable on a coarser grid; and the first few say nothing of a scheme that has a starter.
         has_starter = self.scheme.multistep or self.scheme.manner.own_history
         for cells in sorted({self.cells, min(self.cells, COARSEST)}, reverse=True):
-            if found[-1].order.high == math.inf and not (has_starter and cells == self.cells):
+            ran_out = found[-1].order.high == math.inf and not found[-1].max_errors[-1].min() > NEAR_ROUND_OFF
+            if ran_out and not (has_starter and cells == self.cells):
                 found.append(self._time_ladder(cells, COARSEST if has_starter else 1))
         if found[-1].order.high < math.inf:
             return found[-1]
@@ -145,7 +147,7 @@ class Convergence:
             coarse, fine = (self.solution(cells, count, rippled=True) for count in (steps, 2 * steps))
             change = coarse - fine if steps >= 4 else (coarse - fine)[:, [-1] * 4]  # too few steps for quarters
             size, floor = float(np.abs(change).max()), 1e-15 + 3e-17 * steps
-            if size < 1e-10:  # the real floor: what the last digit of the data does, or where errors stop falling
+            if size < NEAR_ROUND_OFF:  # the real floor: what the last digit of the data does, or where errors stop falling
                 floor = max(
                     floor, self._response(cells, steps, 1e-15, rippled=True), size * (before / 1.5 < size < 1e-11)
                 )

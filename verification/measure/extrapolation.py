@@ -61,4 +61,7 @@ class Extrapolation:
     def is_enough(self, error: float, resolution: float, noise: float = NOISE) -> bool:
         """Whether the doubt is small beside the `error` that is to be measured, or has stopped falling."""
         is_small = self.doubt < min(resolution / 15, max(2e-3 * error, ROUND_OFF))
-        return is_small or (self._stalled >= 3 and self.doubt < max(0.01 * error, noise))
+        # Where a limiter switches, the error is no series in dt. Nor is it one in h, so more digits would show nothing.
+        is_kinked = len(self.counts) >= 10 and self.doubt > 0.03 * np.abs(self._finals[-1] - self._finals[-2]).max()
+        is_stalled = self._stalled >= 3 and self.doubt < max(0.01 * error, noise)
+        return bool(is_small or is_stalled or (is_kinked and self.doubt < 1e-3 * error))
