@@ -28,7 +28,11 @@ def _stability(check: Record) -> str:
     data = check["data"]
     if data.get("l_stable") or data.get("a_stable"):
         return "L-stable" if data.get("l_stable") else "A-stable"
-    return f"> {data.get('searched_to', 0):.0e}" if check["measured"] is None else f"{check['measured']:.4g}"
+    interval = f"> {data.get('searched_to', 0):.0e}" if check["measured"] is None else f"{check['measured']:.4g}"
+    diffusion = data.get("parts", {}).get("diffusion")
+    if check["measured"] is not None and diffusion and diffusion["interval"] is None:
+        return f"{interval}; diffusion > {diffusion['searched_to']:g}"
+    return interval
 
 
 _COLUMNS: dict[str, tuple[str, Callable[[Record], str]]] = {
@@ -66,9 +70,8 @@ def scorecard(checks: Sequence[Record], anchors: dict[str, str], families: dict[
         names = [Cell(scheme, link=f"#{anchor}"), *[Cell(families.get(scheme, "your own"))] * has_families]
         rows.append([*names, *scores, Cell("no claims" if verdict == "info" else verdict, verdict)])
     note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
-    note += " Stability is A or L for reaction and diffusion, or else the reaction's real interval." * (
-        "stability" in kinds
-    )
+    if "stability" in kinds:
+        note += " Stability is A or L for reaction and diffusion, or else the real interval; advection is not in it."
     columns = ["Scheme", *["Family"] * has_families, *(_COLUMNS[kind][0] for kind in kinds), "Verdict"]
     return Table("", columns, rows, note) if rows else None
 

@@ -15,7 +15,7 @@ def pip(*arguments):
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_runs_among_namesakes(tmp_path, write, route):
     source, site = tmp_path / "source", tmp_path / "site"
-    for name in ("problems", "schemes", "verification", "reports"):
+    for name in ("schemecheck", "problems", "schemes", "verification", "reports"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
@@ -30,7 +30,7 @@ def test_it_runs_among_namesakes(tmp_path, write, route):
         command = [sys.executable, site / "bin" / "schemecheck"]
     for name in ("schemes.py", "problems/__init__.py", "reports.py"):
         write(f"lab/{name}", "raise RuntimeError('the wrong module')")
-    write("lab/mine.py", "from schemes import declare\n@declare(conservative=True)\n" + EULER)
+    write("lab/mine.py", "import schemecheck\nfrom schemes import declare\n@declare(conservative=True)\n" + EULER)
     (site / "problems/models/heat.toml").rename(site / "problems/models/installed.toml")  # proves whose copy runs
 
     arguments = "max-dt --scheme kahan --scheme mine.py --problem installed --criterion von-neumann --jobs 2"
@@ -41,3 +41,16 @@ def test_it_runs_among_namesakes(tmp_path, write, route):
     assert done.returncode == 0, done.stderr
     assert "0.00125" in done.stdout
     assert (tmp_path / "lab/verification-report/report.html").exists()
+
+
+def test_a_module_that_moved_keeps_its_released_name():
+    program = """
+import verification.survey
+from verification import exhibits
+from verification.parallel import Pool
+from verification.subjects import find_subject
+from verification.checks import survey
+assert verification.survey is survey and exhibits.table and Pool.run
+print(find_subject("rk4").claims.order_time)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).strip() == "4"

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from problems.model import Model
 from problems.modelfile import load_problem
 from verification.checks.gate import CLAIM_KINDS, examine
-from verification.parallel import Pool
+from verification.checks.subjects import SchemeLike, find_subject
 from verification.results import Results
-from verification.subjects import SchemeLike, find_subject
+from verification.worker.parallel import Pool
 
 if TYPE_CHECKING:
     from verification.solvers.gate import SolverLike

@@ -1,15 +1,35 @@
-"""Our packages have common names. A user's own schemes.py or problems/ must not stand in for them."""
+"""How our packages are found.
+
+They have common names, and a user's own schemes.py or problems/ must not stand in for them. A module that has moved is
+still found under the name that it was released with.
+"""
 
 import sys
+from importlib import import_module
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from types import ModuleType
 
 ROOT = Path(__file__).resolve().parent.parent
 SIBLINGS = ("problems", "schemes", "reports", "schemecheck")
+MOVED = {
+    "verification.exhibits": "verification.checks.exhibits",
+    "verification.parallel": "verification.worker.parallel",
+    "verification.subjects": "verification.checks.subjects",
+    "verification.survey": "verification.checks.survey",
+}
+
+
+class _Forwarder(Loader):
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
 
 
 class _SiblingFinder:
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name in MOVED:
+            return ModuleSpec(name, _Forwarder())
         return PathFinder.find_spec(name, [str(ROOT)]) if name in SIBLINGS else None
 
 

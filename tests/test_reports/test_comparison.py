@@ -105,3 +105,14 @@ def test_one_import_offers_every_public_name():
     packages = [__import__(name) for name in ("problems", "schemes", "verification", "reports")]
     public = {name: getattr(package, name) for package in packages for name in package.__all__}
     assert {name: getattr(schemecheck, name) for name in schemecheck.__all__} == public
+
+
+def test_the_scorecard_tells_an_implicit_diffusion_from_the_reaction(cli):
+    page = (cli("stability --scheme imex-euler,forward-euler").folder / "report.md").read_text()
+    assert "| imex-euler | ✓ 2; diffusion &gt; 1000 |" in page
+    assert "| forward-euler | ✓ 2 |" in page
+
+
+def test_a_path_without_its_claim_is_refused(cli):
+    result = cli("check forward-euler --along 2")
+    assert (result.status, "--order, which is not claimed" in result.err) == (2, True)

@@ -7,8 +7,8 @@ import sys
 import pytest
 from helpers import SIR
 
-import verification.subjects
-import verification.survey
+import verification.checks.subjects
+import verification.checks.survey
 from schemes import CATALOGUE
 
 RUN = "simulate --scheme kahan --problem heat"
@@ -55,7 +55,7 @@ def test_a_broken_catalogue_scheme_turns_the_gate_red(cli, monkeypatch):
         return u + dt * system.solve_coupled(system.rhs(t, u), dt / 2, system.jacobian(t, u))
 
     broken = {"kahan": dataclasses.replace(CATALOGUE["kahan"], step=kahan_at_the_old_time)}
-    for module in (verification.subjects, verification.survey):
+    for module in (verification.checks.subjects, verification.checks.survey):
         monkeypatch.setattr(module, "CATALOGUE", broken)
     result = cli("all --quick --jobs 1")
     assert result.status == 1

@@ -9,7 +9,7 @@ from problems import load_problem
 from verification.analysis.threshold import reproduction_number
 from verification.papers import ahmed, audit, naheed, olowu, somjaivang
 from verification.papers.status import best_fit, statuses, tolerance
-from verification.parallel import Pool
+from verification.worker.parallel import Pool
 
 ROUNDED = "kappa = alpha = 0.333"
 

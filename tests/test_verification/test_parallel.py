@@ -6,8 +6,8 @@ from helpers import EULER, SIR
 
 from problems import load_problem
 from verification.checks.gate import examine
-from verification.parallel import Pool
-from verification.subjects import find_subject
+from verification.checks.subjects import find_subject
+from verification.worker.parallel import Pool
 
 KINDS = ["conservation", "positivity", "amplification", "equilibria", "stability"]
 

@@ -9,8 +9,8 @@ from problems.model import Model
 from problems.program import Array
 from schemes.faults import SchemeCrash
 from schemes.system import System
-from verification import exhibits
 from verification.analysis.equilibria import caveat, uniform_state
+from verification.checks import exhibits
 from verification.checks.stability import APPROXIMATE, FROZEN
 from verification.checks.trial import Trial
 from verification.measure.amplification import NONLINEAR, Amplification, Probe

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
+from problems.errors import InputError
 from schemes.scheme import Claims
 from verification.results import Check, Results, Verdict
 
@@ -53,6 +54,11 @@ CLAIMS = {
 def made(claims: Claims) -> dict[str, object]:
     """Consistency is always among them."""
     return {name: value for name, value in asdict(claims).items() if value and name in CLAIMS}
+
+
+def refuse_idle_path(claims: Claims) -> None:
+    if claims.along != 1 and not claims.order:
+        raise InputError("--along gives the path of --order, which is not claimed")
 
 
 def is_at_stake(claims: Claims, kind: str, variant: str = "") -> bool:

@@ -7,8 +7,9 @@ from functools import partial
 
 from problems.errors import NotApplicable, require_positive
 from problems.model import Model
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.stability import check_limit
+from verification.checks.subjects import Subject
 from verification.checks.trial import Task, Trial, describe_model, perform, try_out
 from verification.measure.limits import SURVEY
 from verification.measure.precision import (
@@ -19,9 +20,8 @@ from verification.measure.precision import (
     scipy_precision,
     work_precision,
 )
-from verification.parallel import Pool
 from verification.results import Check, Results, Verdict
-from verification.subjects import Subject
+from verification.worker.parallel import Pool
 
 SCIPY_METHODS = ("LSODA", "BDF", "RK45")
 HIGHLIGHTED = 5

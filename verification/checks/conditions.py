@@ -9,7 +9,7 @@ from typing import Any
 
 from problems.errors import NotApplicable
 from problems.model import Model
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.trial import Trial
 from verification.conditions.butcher import Butcher
 from verification.conditions.order import Conditions, Level, order_conditions
@@ -235,7 +235,7 @@ def _number(value: float) -> str:
 
 def _failing_table(level: Level, is_runge_kutta: bool) -> exhibits.Exhibit:
     rows = [
-        (brackets(each.tree), each.formula, each.leaves, f"{(1 + r) / density(each.tree):.10g}", r)
+        (brackets(each.tree), each.formula, each.leaves, f"{round((1 + r) / density(each.tree), 14) + 0:.10g}", r)
         for each, r in level.failing[:MOST_ROWS]
     ]
     title = f"First conditions that fail, at order {order(level.conditions[0].tree)}"

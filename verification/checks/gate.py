@@ -10,19 +10,19 @@ from problems.model import Model
 from problems.modelfile import load_problem
 from schemes.scheme import STEP_LIMITS, claims_from
 from verification.checks.amplification import check_amplification
-from verification.checks.claims import CLAIMS, accounted, is_at_stake, made
+from verification.checks.claims import CLAIMS, accounted, is_at_stake, made, refuse_idle_path
 from verification.checks.joint import JOINT
 from verification.checks.order import KINDS, check_orders
 from verification.checks.positivity import check_positivity
 from verification.checks.stability import check_limit, check_region, claimed_limit
 from verification.checks.structure import check_conservation, check_equilibria, check_start_from_zero
+from verification.checks.subjects import Subject
 from verification.checks.trial import Task, Trial, perform, try_out
 from verification.measure.habits import Reaction
 from verification.measure.limits import CRITERIA, OF_CLAIMS, SURVEY
 from verification.measure.posing import as_it_takes_it, with_both_ends
-from verification.parallel import Pool
 from verification.results import Check, Results
-from verification.subjects import Subject
+from verification.worker.parallel import Pool
 
 ORDER_KINDS = (*KINDS, "order-conditions", JOINT)
 CLAIM_KINDS = (*ORDER_KINDS, "positivity", "conservation", "stability")
@@ -126,6 +126,7 @@ def examine(
     working, errors = try_out([subject], model or _test_problem("manufactured"), is_stand_in=model is None)
     claimed, tasks = {each.name: each.claiming(claims).claims for each in working}, []
     for subject in ((each.on(model) if model else each).claiming(claims) for each in working):
+        refuse_idle_path(subject.claims)
         needed = [name for name in CLAIMS if name in insisted or (every_claim and getattr(subject.claims, name))]
         kinds += [CLAIMS[name].variant or CLAIMS[name].kind for name in needed]
         kinds += ["order-conditions"] * bool("order-time" in kinds and subject.claims.order_time)

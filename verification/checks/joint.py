@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from schemes.scheme import NORMS
-from verification import exhibits
-from verification.checks.diagnosis import shown
+from verification.checks import exhibits
+from verification.checks.diagnosis import TransportInquiry, shown
 from verification.checks.refinement import ALONG, exhibits_of, order_check
-from verification.checks.transport import TransportInquiry
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence
 from verification.measure.slopes import Order

@@ -7,13 +7,12 @@ from functools import cached_property
 
 from problems.model import Model
 from schemes.stepping import BlackBox
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.claims import Scope
 from verification.checks.conditions import Inquest
-from verification.checks.diagnosis import Inquiry, faulty_ends
+from verification.checks.diagnosis import Inquiry, TransportInquiry, faulty_ends
 from verification.checks.joint import JOINT, JointJudge
 from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check
-from verification.checks.transport import TransportInquiry
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence, Path
 from verification.measure.expansion import Expansion, expand

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from problems.errors import NotApplicable
 from schemes.mesh import Mesh
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.claims import Scope
 from verification.checks.diagnosis import diagnose_negativity
 from verification.checks.trial import Trial

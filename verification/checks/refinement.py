@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.model import Model
 from schemes.scheme import NORMS
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.trial import Claimant
 from verification.measure.ladder import Refinement
 from verification.measure.slopes import SLACK, Order, slopes

@@ -11,7 +11,7 @@ from problems.program import Array
 from schemes.loop import run, steps_to
 from schemes.mesh import Mesh
 from schemes.system import System, mesh_of, points_of
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.trial import Trial
 from verification.results import Check
 

@@ -10,8 +10,8 @@ from problems.errors import require_positive
 from problems.expressions import number
 from problems.files import located
 from problems.model import Model
-from verification import exhibits
 from verification.analysis.equilibria import caveat
+from verification.checks import exhibits
 from verification.checks.claims import CLAIMS, Scope, is_at_stake
 from verification.checks.trial import Claimant, Trial
 from verification.measure.amplification import NONLINEAR

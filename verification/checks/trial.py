@@ -15,12 +15,12 @@ from schemes.catalogue import FAMILIES
 from schemes.faults import Misfit, SchemeCrash, Stalled
 from schemes.scheme import Claims
 from schemes.stepping import BlackBox
+from verification.checks.subjects import Subject
 from verification.measure.amplification import NeedsWholeRuns
 from verification.measure.habits import Reaction
 from verification.measure.watching import Trails
-from verification.parallel import Pool
 from verification.results import Check, Results, Verdict
-from verification.subjects import Subject
+from verification.worker.parallel import Pool
 from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
 

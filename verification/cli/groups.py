@@ -14,14 +14,14 @@ from typer import Option
 
 from problems.errors import InputError, require_positive
 from verification.cli import options
-from verification.parallel import Pool
+from verification.worker.parallel import Pool
 
 if TYPE_CHECKING:
     from rich.console import Console
 
     from problems.model import Model
+    from verification.checks.subjects import Subject
     from verification.results import Results
-    from verification.subjects import Subject
 
 FIGURES_WORTH_A_POOL = 20
 
@@ -135,7 +135,7 @@ class Containment:
     memory: options.Memory = 2048
 
     def subjects(self, schemes: Sequence[str]) -> list["Subject"]:
-        from verification.subjects import find_subject
+        from verification.checks.subjects import find_subject
         from verification.worker.client import Limits
 
         limits = Limits(self.timeout, self.step_timeout, self.memory)

@@ -30,10 +30,10 @@ def solver(
 
     The commands may hold {dir}, {out}, {cells}, {cells_y}, {cells_z}, {steps}, {dt} and {t_end}.
     """
-    from verification.parallel import Pool
     from verification.solvers.gate import examine_solver
     from verification.solvers.programs import Program
     from verification.worker.client import Limits
+    from verification.worker.parallel import Pool
 
     if (file is None) == (run is None):
         raise InputError("give either a Python file with solve(case), or a program with --run")

@@ -14,8 +14,8 @@ from problems.modelfile import with_parameters
 from schemes import CATALOGUE, System
 from schemes.faults import Missing, SchemeCrash
 from schemes.stepping import InProcess
-from verification import exhibits
 from verification.analysis.equilibria import uniform_state
+from verification.checks import exhibits
 from verification.course.assignment import Criterion, Exercise, formula
 from verification.course.marks import Mark
 from verification.measure.amplification import Probe

@@ -17,7 +17,7 @@ from verification.course.grading import Grade, Grader
 from verification.course.platforms import label_of
 from verification.course.roster import read_roster
 from verification.course.submissions import CODE, Notice, upload_of
-from verification.parallel import Pool
+from verification.worker.parallel import Pool
 
 GRADEBOOK = "gradebook.csv"
 

@@ -18,9 +18,9 @@ from verification.course.copies import Prints, likeness
 from verification.course.marking import mark_exercise
 from verification.course.marks import CUT_SHORT, UNDECIDED, UNMARKED, Mark, label
 from verification.course.submissions import CODE, Notice, Submission, Upload, submission_of
-from verification.parallel import Pool
 from verification.results import Check, Results, plain, verdict_of
 from verification.siblings import ROOT, SIBLINGS
+from verification.worker.parallel import Pool
 
 Grade = dict[str, Any]
 

@@ -18,6 +18,7 @@ from verification.checks.order import NeverConverges, check_orders
 from verification.checks.positivity import check_positivity
 from verification.checks.stability import check_limit, describe_limit
 from verification.checks.structure import check_conservation
+from verification.checks.subjects import take_easy_steps
 from verification.checks.trial import Trial
 from verification.course.assignment import Criterion, Exercise
 from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
@@ -27,7 +28,6 @@ from verification.measure.manner import learn_manner
 from verification.measure.posing import Posed, on_its_own_values, with_source
 from verification.measure.rates import fastest_rate
 from verification.results import Check
-from verification.subjects import take_easy_steps
 from verification.worker.client import Worker
 
 

@@ -147,7 +147,7 @@ class Convergence:
             coarse, fine = (self.solution(cells, count, rippled=True) for count in (steps, 2 * steps))
             change = coarse - fine if steps >= 4 else (coarse - fine)[:, [-1] * 4]  # too few steps for quarters
             size, floor = float(np.abs(change).max()), 1e-15 + 3e-17 * steps
-            if size < NEAR_ROUND_OFF:  # the real floor: what the last digit of the data does, or where errors stop falling
+            if size < NEAR_ROUND_OFF:  # the real floor: what the data's last digit does, or where errors stop falling
                 floor = max(
                     floor, self._response(cells, steps, 1e-15, rippled=True), size * (before / 1.5 < size < 1e-11)
                 )

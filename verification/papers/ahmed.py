@@ -9,9 +9,9 @@ import sympy as sp
 from problems import Model, load_problem, manufacture
 from problems.codegen import unknowns
 from schemes import System
-from verification import exhibits
 from verification.analysis.equilibria import uniform_state
 from verification.analysis.threshold import reproduction_number
+from verification.checks import exhibits
 from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import largest_step

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import unknown
-from verification import exhibits
+from verification.checks import exhibits
 from verification.papers.outcome import Outcome
 from verification.papers.status import (
     UNCOUNTED,
@@ -23,8 +23,8 @@ from verification.papers.status import (
     tolerance,
     under_reading,
 )
-from verification.parallel import Pool
 from verification.results import Check
+from verification.worker.parallel import Pool
 
 PAPERS = ("somjaivang", "ahmed", "naheed", "samsuzzoha", "olowu")
 Entry = dict[str, Any]

@@ -8,9 +8,9 @@ import numpy as np
 
 from problems import Model, load_problem
 from problems.program import Array
-from verification import exhibits
 from verification.analysis.equilibria import jacobian_at, uniform_state
 from verification.analysis.threshold import spreading
+from verification.checks import exhibits
 from verification.measure.front import Front, front_speed
 from verification.papers.outcome import Outcome, built_in, statement
 

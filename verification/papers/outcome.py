@@ -9,7 +9,7 @@ from problems.program import Array
 from schemes import CATALOGUE, System
 from schemes.loop import run
 from schemes.stepping import InProcess
-from verification.exhibits import Exhibit
+from verification.checks.exhibits import Exhibit
 
 AS_STATED = "as stated"
 ASSUMED = "on assumed settings"  # the paper leaves out what the result depends on

@@ -9,8 +9,8 @@ import numpy as np
 from problems import Model, load_problem, manufacture
 from problems.program import Array
 from schemes import System
-from verification import exhibits
 from verification.analysis.equilibria import uniform_state
+from verification.checks import exhibits
 from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import Limit, largest_step

@@ -14,7 +14,7 @@ from problems.errors import InputError, NotApplicable, unknown
 from problems.model import Model
 from schemes.faults import SchemeCrash
 from schemes.scheme import STEP_LIMITS, Claims, claims_from
-from verification.checks.claims import CLAIMS, accounted, made
+from verification.checks.claims import CLAIMS, accounted, made, refuse_idle_path
 from verification.checks.stability import claimed_limit
 from verification.checks.trial import Claimant, describe_model
 from verification.results import Check, Results
@@ -75,8 +75,7 @@ def _refuse_bad_input(claims: Claims, model: Equation, only: Sequence[str]) -> N
         raise unknown("check of a solver", name, KINDS)
     for limit in filter(None, (getattr(claims, name) for name in STEP_LIMITS)):
         claimed_limit(limit, model)
-    if claims.along != 1 and not claims.order:
-        raise InputError("--along gives the path of --order, which is not claimed")
+    refuse_idle_path(claims)
 
 
 def _opened(solver: SolverLike, model: Equation, takes_source: bool, limits: Limits) -> Solver:

@@ -10,7 +10,7 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.expressions import t
 from schemes.scheme import NORMS
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.claims import Scope
 from verification.checks.diagnosis import UNEXPLAINED, shown
 from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check

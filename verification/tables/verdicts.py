@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.errors import InputError
 from problems.program import Array
-from verification import exhibits
+from verification.checks import exhibits
 from verification.checks.refinement import describe_order
 from verification.measure.slopes import SLACK, Order, from_slopes, observed_order, slopes
 from verification.results import Check, Verdict, verdict_of

@@ -1,1 +1,1 @@
-"""Users' code runs in a process of its own, under time and memory limits."""
+"""Other processes: a pool for our tasks, and for users' code a worker under time and memory limits."""

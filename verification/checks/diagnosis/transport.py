@@ -16,7 +16,7 @@ from problems.model import Model
 from problems.transport import Kind
 from schemes.faults import SchemeCrash, Stalled
 from schemes.mesh import Mesh
-from verification.checks.diagnosis import UNEXPLAINED, Finding, cut_short, faulty_ends, reaches, shown
+from verification.checks.diagnosis.findings import UNEXPLAINED, Finding, cut_short, faulty_ends, reaches, shown
 from verification.measure.convergence import Convergence
 from verification.measure.posing import without_source
 from verification.measure.slopes import Order

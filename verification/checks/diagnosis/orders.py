@@ -1,52 +1,27 @@
-"""After a failure: run the experiments that tell the causes apart, and name only what they show."""
+"""Where an order is lost on a reaction-diffusion model."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from problems.errors import NotApplicable
-from problems.model import Model
-from schemes.faults import SchemeCrash, Stalled
-from schemes.stepping import BlackBox
+from schemes.faults import SchemeCrash
+from verification.checks.diagnosis.findings import (
+    UNEXPLAINED,
+    Finding,
+    cut_short,
+    faulty_ends,
+    parts_of,
+    reaches,
+    shown,
+)
 from verification.measure.convergence import Convergence
 from verification.measure.expansion import expand
 from verification.measure.experiments import WRONG_LIMIT, Experiments
 from verification.measure.habits import Reaction
-from verification.measure.positivity import attack
 from verification.measure.slopes import SLACK, Order
 from verification.measure.terms import wrong_terms
 from verification.results import Diagnosis
-
-Finding = tuple[str, str]  # a short name for the cause, and a sentence
-UNEXPLAINED: Finding = ("unexplained", "The experiments do not single out a cause.")
-
-
-def shown(order: Order) -> str:
-    if order.value is None and order.converges:
-        return "no visible error"
-    if order.converges is False:
-        return "no convergence"
-    if order.value is None:
-        return "no order"
-    return f"order {round(order.value)}" if abs(order.value - round(order.value)) < 0.15 else f"order {order.value:.1f}"
-
-
-def faulty_ends(regions: dict[str, Order], target: float = 0.6) -> str:
-    """Such as "at the left end", if the interior has the order and an end falls short of it."""
-    wrong = [name for name, order in regions.items() if order.meets(target) is False]
-    if not wrong or not reaches(regions["interior"], min(target, max(regions[name].high for name in wrong) + 1)):
-        return ""
-    return "at both ends" if len(regions) == len(wrong) + 1 == 3 else f"at the {' and the '.join(wrong)}"
-
-
-def cut_short(error: Exception) -> Finding:
-    out_of_time = ("out of time", "The time limit was reached before the experiments could find the cause.")
-    return out_of_time if isinstance(error, Stalled) else UNEXPLAINED
-
-
-def reaches(order: Order, target: float) -> bool | None:
-    """Errors too small to show any order are no sign of a fault."""
-    return True if order.value is None and order.converges else order.meets(target)
 
 
 class Inquiry:
@@ -253,7 +228,7 @@ class Inquiry:
         faint = "Diagnosis: a low-order term too faint for the slopes, as a slightly wrong coefficient leaves"
         if not self.can_vary:
             return "time coefficients", f"{faint}."
-        parts = _parts(self.model)
+        parts = parts_of(self.model)
         orders = {name: expand(self.study.scheme, part).at_most for name, part in parts.items()}
         self.evidence += [(f"{name} alone", f"order at most {order:g}") for name, order in orders.items()]
         guilty = [name for name, order in orders.items() if order < self.target - SLACK]
@@ -329,26 +304,3 @@ class Inquiry:
             "Diagnosis: right as dt -> 0 on each grid, but the error holds a power "
             f"of dt/h{f'^{power}' * (power > 1)}.{advice}"
         )
-
-
-def _parts(model: Model) -> dict[str, Model]:
-    bare = model.without_reaction()
-    return {"the reaction": model.without_transport(), "the transport" if model.velocity else "diffusion": bare}
-
-
-def diagnose_negativity(scheme: BlackBox, model: Model) -> Diagnosis:
-    parts = _parts(model.unforced())
-    try:
-        found = {name: attack(scheme, part) for name, part in parts.items()}
-    except SchemeCrash as error:
-        return Diagnosis(*cut_short(error), (("the next experiment could not be run", str(error)),))
-    evidence = tuple((f"{name} alone", str(each.witness or "stays positive")) for name, each in found.items())
-    guilty = [name for name, each in found.items() if each.holds is False]
-    if len(guilty) < 2 and any(each.holds is None for each in found.values()):
-        return Diagnosis(*UNEXPLAINED, evidence)
-    if len(guilty) == 1:
-        text = f"Diagnosis: it also fails with {guilty[0]} alone, and not without it: that part is not positive."
-        return Diagnosis(f"negative from {guilty[0]}", text, evidence)
-    if guilty:
-        return Diagnosis("negative from both", f"Diagnosis: {' and '.join(parts)} each fail alone too.", evidence)
-    return Diagnosis("negative in combination", f"Diagnosis: {' and '.join(parts)} each stay positive alone.", evidence)

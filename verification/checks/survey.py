@@ -14,11 +14,11 @@ from verification.checks.gate import (
     model_tasks,
     suited_models,
 )
+from verification.checks.subjects import find_subject
 from verification.checks.trial import perform
 from verification.papers.audit import PAPERS, paper_tasks, read_paper, with_overviews
-from verification.parallel import Pool
 from verification.results import Results
-from verification.subjects import find_subject
+from verification.worker.parallel import Pool
 
 PAPERS_SCHEMES = 6  # the catalogue lists them first
 
