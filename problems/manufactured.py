@@ -74,12 +74,21 @@ def balance(model: Model) -> tuple[Array, float]:
     for _ in range(len(sizes) + 1):
         states = np.outer(sizes, np.linspace(0.2, 1, len(places)))
         rate = model.reaction_rate(places, states)
-        horizon = min(2 / rate if rate else model.t_end, _transport_time(model))
+        horizon = _while_mild(model, places, states, min(2 / rate if rate else model.t_end, _transport_time(model)))
         change = horizon * np.abs(np.nan_to_num(evaluate(model.reactions, places, 0.0, states))).max(axis=1)
         if (change <= 2 * TURNOVER * sizes).all():
             break
         sizes = np.maximum(sizes, change / TURNOVER)
     return sizes, horizon
+
+
+def _while_mild(model: Model, places: Array, states: Array, horizon: float) -> float:
+    """A reaction that changes with time is not followed beyond the file's horizon, nor until it has become stiff."""
+    if not any(reaction.has(t) for reaction in model.reactions):
+        return horizon
+    times = np.linspace(0, min(horizon, model.t_end), 65)[1:]
+    fastest = np.maximum.accumulate([model.reaction_rate(places, states, time) for time in times])
+    return float(times[times * fastest <= TURNOVER].max(initial=times[0]))
 
 
 def _shrunk(model: Model, horizon: float) -> Model:

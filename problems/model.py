@@ -302,10 +302,10 @@ class Model:
         shared = self if self.forced else replace(self, diffusivity=(), profile=None, velocity=())
         return _kinetics(replace(shared, name="", h=1.0, hy=None, boundary="", sides=None))
 
-    def reaction_rate(self, places: Array, states: Array) -> float:
+    def reaction_rate(self, places: Array, states: Array, time: float = 0.0) -> float:
         """The largest eigenvalue, in size, of df/du at the given states."""
         with np.errstate(all="ignore"):
-            jacobian = self.kinetics.at(places).jacobian(0.0, states)
+            jacobian = self.kinetics.at(places).jacobian(time, states)
         finite = np.nan_to_num(jacobian, posinf=0, neginf=0)
         return float(np.abs(np.linalg.eigvals(finite.transpose(2, 0, 1))).max())
 

@@ -31,10 +31,11 @@ class Comparison:
         return [c for c in self.checks if c["kind"] == kind and c["scheme"] in self.anchors and c["data"].get(having)]
 
     def _plot(self, title: str, axes: tuple[str, str], curves: Mapping[str, Record], **more: object) -> Record:
-        """Many curves are coloured by family."""
+        """Many schemes are coloured by family. Each keeps its look in every plot."""
+        label_of = {name: self.families.get(name, name) if len(self.anchors) > FEW else name for name in self.anchors}
+        looks = list(dict.fromkeys(label_of.values()))
         series = [
-            {"label": self.families.get(name, name) if len(curves) > FEW else name, "name": name}
-            | {"scheme": self.anchors[name], **curve}
+            {"label": label_of[name], "look": looks.index(label_of[name]), "scheme": self.anchors[name], **curve}
             for name, curve in curves.items()
         ]
         labels = {"x_label": axes[0], "y_label": axes[1]}
@@ -59,7 +60,9 @@ class Comparison:
             if plot["kind"] == "region"
         }
         axes = "Re z (z = rate × dt)", "Im z"
-        return self._plot("Edges of the stability regions", axes, curves, window=[[-9, 3], [-5, 5]])
+        return self._plot(
+            "Edges of the stability regions: stable on the side just left of 0", axes, curves, window=[[-9, 3], [-5, 5]]
+        )
 
     def _waves(self) -> Iterator[Record]:
         checks = self._of("amplification", "phase_speeds")

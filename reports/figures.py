@@ -143,32 +143,25 @@ def _lines(axes: Any, plot: Record) -> None:
 
 
 def _overlay(axes: Any, plot: Record) -> None:
-    """A curve for each scheme. Its name is drawn beside it, but only the HTML page ever shows that."""
-    labels, handles = list(dict.fromkeys(curve["label"] for curve in plot["series"])), {}
-    (left, right), (bottom, top) = plot.get("window", [[-math.inf, math.inf], [-math.inf, plot.get("top", math.inf)]])
-    for rank, curve in enumerate(plot["series"]):
-        index = labels.index(curve["label"])
+    """A curve for each scheme. The HTML page finds the curves and the legend by their ids."""
+    handles = {}
+    for curve in plot["series"]:
         x, y = _edge(curve) if "z" in curve else (_numbers(curve["x"]), _numbers(curve["y"]))
-        y[y > top + 1] = math.nan
-        look = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], "linewidth": 1.3}
-        (handles[clean(curve["label"])],) = axes.plot(x, y, gid=f"curve.{curve['scheme']}", **look)
-        is_shown = (x > left) & (x < right) & (y > (0 if plot.get("log") else bottom)) & (y < top)
-        if len(labels) < len(plot["series"]) and len(shown := is_shown.nonzero()[0]):
-            at = shown[int(len(shown) * (rank * 0.38 % 1))]  # at different places along the curves
-            name = {"gid": f"name.{curve['scheme']}", "color": look["color"], "alpha": 0, "fontsize": 8}
-            axes.text(x[at], y[at], f" {clean(curve['name'])}", va="top", **name)
+        y[y > plot.get("top", math.inf) + 1] = math.nan
+        look = {"color": COLOURS[curve["look"] % len(COLOURS)], "linestyle": DASHES[curve["look"] % len(DASHES)]}
+        (handles[clean(curve["label"])],) = axes.plot(x, y, gid=f"curve.{curve['scheme']}", linewidth=1.3, **look)
     if exact := plot.get("exact"):
         (handles["exact"],) = axes.plot(
-            _numbers(exact["x"]), _numbers(exact["y"]), color="#999999", linewidth=3, zorder=1
+            _numbers(exact["x"]), _numbers(exact["y"]), color="#999999", linewidth=3, zorder=1, gid="exact"
         )
     if "window" in plot:
-        axes.set(xlim=(left, right), ylim=(bottom, top))
+        axes.set(xlim=plot["window"][0], ylim=plot["window"][1])
     for axis in plot.get("log", ""):
         _logarithmic(axes, axis)
     axes.grid(color="#e8e8e8", linewidth=0.6)
     axes.legend(
         handles.values(), handles.keys(), fontsize=8, edgecolor="none", loc="upper left", bbox_to_anchor=(1.01, 1)
-    )
+    ).set_gid("legend")
 
 
 def _edge(region: Record) -> Any:

@@ -47,14 +47,25 @@ def findings(checks: Sequence[Record]) -> Iterator[Text]:
         yield Text(f"No negative value at any step that was tried: {_listed(positive)}.", label="Positivity")
     if is_compared("stability"):
         a, l = (where("stability", lambda c, key=key: c["data"].get(key)) for key in ("a_stable", "l_stable"))  # type: ignore[misc]
-        yield Text(f"A-stable schemes: {len(a)}. L-stable too: {_listed(l)}.", label="Stability")
+        yield Text(
+            f"L-stable: {_listed(l)}. A-stable only: {_listed([n for n in a if n not in l])}.", label="Stability"
+        )
     if is_compared("consistency"):
         limited = where("consistency", lambda check: "inconsistent" in check["data"].get("paths", {}).values())
-        yield Text(f"Some refinements of dt and h lead to a wrong solution: {_listed(limited)}.", label="Consistency")
+        text = f"Some refinements of dt and h lead to a wrong solution: {_listed(limited)}."
+        if narrow := where("consistency", lambda check: len(check["data"].get("paths", {})) == 1):
+            text += f" For {len(narrow)} others, only the path of their claimed order was tried."
+        yield Text(text, label="Consistency")
     if papers := [check for check in checks if check["kind"] == "paper" and "counts" in check["data"]]:
         counts = sum((Counter(check["data"]["counts"]) for check in papers), Counter[str]())
         told = ", ".join(f"{count} {word}" for word, count in counts.most_common())
-        yield Text(f"Of the {counts.total()} values and statements recomputed here: {told}.", label="Papers")
+        among = f"{counts.total()} values and statements recomputed here, from {len(papers)} of the papers"
+        yield Text(f"Of the {among}: {told}.", label="Papers")
+        refuted = [c for c in checks if c["kind"] == "paper-claim" and c["data"].get("counts", {}).get("refuted")]
+        for paper in papers:
+            if own := "; ".join(check["data"]["claim"] for check in refuted if check["problem"] == paper["problem"]):
+                authors = paper["data"].get("title", paper["problem"])
+                yield Text(f"{own[0].upper()}{own[1:]}.", label=f"Refuted in {authors}")
 
 
 def key_tables(checks: Sequence[Record]) -> Iterator[Table]:
@@ -66,7 +77,7 @@ def key_tables(checks: Sequence[Record]) -> Iterator[Table]:
         entry, printed, _, *readings, status = _first(own[0])["columns"]
         rows = [
             [
-                Cell(check["data"]["claim"] * (n == 0)),
+                Cell(check["data"].get("label", check["data"]["claim"]) * (n == 0)),
                 *map(cell, row[:2]),
                 *(cell(value and f"{value:.{len(row[1].partition('.')[2])}f}") for value in row[3:-1]),  # as printed
                 Cell(row[-1].split(";")[0], check["verdict"] * (check["verdict"] in TROUBLE)),
@@ -75,7 +86,9 @@ def key_tables(checks: Sequence[Record]) -> Iterator[Table]:
             for n, row in enumerate(_first(check)["rows"])
         ]
         title = f"{place} of {authors.get(problem) or problem}: printed, and measured under each reading"
-        yield Table(title, ["What", entry, printed, *readings, status], rows, sorts=False)
+        yield Table(
+            title, [own[0]["data"].get("heading", "What"), entry, printed, *readings, status], rows, sorts=False
+        )
 
 
 def _first(check: Record) -> Record:

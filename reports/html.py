@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from reports.blocks import MARKS, Record, Section, clean
-from reports.figures import Picture
+from reports.figures import COLOURS, Picture
 
 
 @cache
@@ -32,9 +32,10 @@ def _template() -> Any:
 def _inline(picture: Picture) -> str:
     """An overlay stands in the page itself, so that its curves can be hidden one by one."""
     svg = picture.content.decode()
-    svg = re.sub(r'<g id="(curve|name)\.([a-z0-9-]+)">', r'<g class="\1" data-scheme="\2">', svg[svg.index("<svg") :])
+    svg = re.sub(r'<g id="curve\.([a-z0-9-]+)">', r'<g class="curve" data-scheme="\1">', svg[svg.index("<svg") :])
+    svg = re.sub(r'<g id="(legend|exact)">', r'<g class="\1">', svg)
     return re.sub(r'<g id="[^"]*">', "<g>", re.sub(r"<(metadata|style)\b.*?</\1>", "", svg, flags=re.S))
 
 
 def render(page: Section, picture_of: Callable[[Record], Picture]) -> str:
-    return clean(_template().render(page=page, picture_of=picture_of, marks=MARKS))
+    return clean(_template().render(page=page, picture_of=picture_of, marks=MARKS, colours=COLOURS))

@@ -31,7 +31,7 @@ def _stability(check: Record) -> str:
     interval = f"> {data.get('searched_to', 0):.0e}" if check["measured"] is None else f"{check['measured']:.4g}"
     diffusion = data.get("parts", {}).get("diffusion")
     if check["measured"] is not None and diffusion and diffusion["interval"] is None:
-        return f"{interval}; diffusion > {diffusion['searched_to']:g}"
+        return f"reaction {interval}"
     return interval
 
 
@@ -46,17 +46,21 @@ _COLUMNS: dict[str, tuple[str, Callable[[Record], str]]] = {
 }
 
 
-def _score(kind: str, checks: Sequence[Record]) -> Cell:
-    if not checks:
+def _score(kind: str, own: Sequence[Record]) -> Cell:
+    if not (checks := [check for check in own if check["kind"] == kind]):
         return Cell("–")
     check = worst(checks)
+    # The test equation has no advection and no second dimension, so a claimed step limit says more.
+    limits = [each for each in own if each["variant"] == "stable" and each["data"].get("bracket")]
+    if kind == "stability" and check["verdict"] == "info" and limits:
+        step = limit_cell(worst(limits))
+        return Cell(f"dt {step.text}", step.verdict)
     if check["verdict"] == "error" or check["data"].get("unmeasured"):
         return Cell("error" if check["verdict"] == "error" else "n/a", check["verdict"])
     number = check["measured"] if kind.startswith("order") else None
     if kind == "stability":
-        number = check["measured"] or 1e300 * (
-            1 + sum(bool(check["data"].get(key)) for key in ("a_stable", "l_stable"))
-        )
+        unbounded = 1e300 * (1 + sum(bool(check["data"].get(key)) for key in ("a_stable", "l_stable")))
+        number = unbounded if check["measured"] is None else check["measured"]
     return Cell(_COLUMNS[kind][1](check), check["verdict"], number)
 
 
@@ -65,13 +69,15 @@ def scorecard(checks: Sequence[Record], anchors: dict[str, str], families: dict[
     rows, has_families = [], len(anchors) > 3 and bool(families)
     for scheme, anchor in anchors.items():
         own = [check for check in checks if check["scheme"] == scheme]
-        scores = [_score(kind, [check for check in own if check["kind"] == kind]) for kind in kinds]
+        scores = [_score(kind, own) for kind in kinds]
         verdict = worst(own)["verdict"]
         names = [Cell(scheme, link=f"#{anchor}"), *[Cell(families.get(scheme, "your own"))] * has_families]
         rows.append([*names, *scores, Cell("no claims" if verdict == "info" else verdict, verdict)])
     note = "Measured, with the claim in brackets. ✓ holds, ✗ fails, ? undecided; no sign means no claim."
+    note += " Positive means at every step size." * ("positivity" in kinds)
     if "stability" in kinds:
-        note += " Stability is A or L for reaction and diffusion, or else the real interval; advection is not in it."
+        note += " Stability is A or L, or else the real interval, which may hold back the reaction only; "
+        note += "or the largest stable dt on the scheme's test problem, where one is claimed."
     columns = ["Scheme", *["Family"] * has_families, *(_COLUMNS[kind][0] for kind in kinds), "Verdict"]
     return Table("", columns, rows, note) if rows else None
 

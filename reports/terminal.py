@@ -13,6 +13,7 @@ from reports.headline import tally
 from reports.layout import checks_of, coverage, lay_out
 
 MOST_FINDINGS = 40  # beyond this, only trouble is listed
+SHORT = 11  # a cell of up to so many characters is kept on one line
 OVERVIEWS = ("paper", "recommendation", "spatial-error")
 _STYLES = {"pass": "blue", "fail": "bold red", "error": "bold red", "inconclusive": "bold yellow"}
 
@@ -21,13 +22,30 @@ def _styled(cell: Cell) -> RichText:
     return RichText(clean(cell.marked), _STYLES.get(cell.verdict, ""))
 
 
+def _side_by_side(table: Table, width: int) -> list[list[int]]:
+    """The columns, in groups that fit without breaking a word. Each group repeats the first."""
+    needs = [
+        2 + max(max(min(len(text), SHORT), *map(len, text.split()), 0) for text in texts)
+        for texts in zip(table.columns, *([cell.marked for cell in row] for row in table.rows))
+    ]
+    groups = [[0]]
+    for column in range(1, len(needs)):
+        if len(groups[-1]) > 1 and sum(needs[each] for each in (*groups[-1], column)) > width + 2:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
 def print_table(console: Console, table: Table) -> None:
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in table.columns:
-        shown.add_column(RichText(clean(column)), overflow="fold")
-    for row in table.rows:
-        shown.add_row(*map(_styled, row))
-    console.print(*[RichText(clean(table.title), "bold")] * bool(table.title), shown, sep="\n")
+    console.print(RichText(clean(table.title) + "\n" * bool(table.title), "bold"), end="")
+    has_names = all(len(row[0].text) <= console.width // 3 for row in table.rows)
+    for rank, group in enumerate(_side_by_side(table, console.width)):
+        shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for column in group:
+            shown.add_column(RichText(clean(table.columns[column])), overflow="fold", no_wrap=has_names and not column)
+        for row in table.rows:
+            shown.add_row(*(_styled(row[column]) for column in group))
+        console.print(*[""] * bool(rank), shown, sep="\n")
     console.print(RichText(clean(table.note) + "\n" * bool(table.note), "dim"))
 
 
@@ -73,7 +91,7 @@ def print_results(
 
     parts = [
         partial(_print_tables, console, document, len(checks) > MOST_FINDINGS),
-        partial(_print_lines, console, filter(is_listed, checks)),
+        partial(_print_lines, console, sorted(filter(is_listed, checks), key=lambda c: c["kind"] == "recommendation")),
     ]
     # The tables of an analysis are working, and its findings are the answers.
     for print_part in reversed(parts) if checks and checks[0]["kind"] == "steady-states" else parts:

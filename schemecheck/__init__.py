@@ -32,6 +32,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("verification").__version__
     # `verification` comes first, since it keeps a user's own schemes.py from standing in for ours.
     for package in map(import_module, ("verification", "schemes", "problems", "reports") if name in __all__ else ()):
         if name in package.__all__:

@@ -23,11 +23,13 @@
     const kept = rows.filter((row, n) => (boxes[n].checked || !isAnyPicked) && filters.every((test) => test(row)));
     const shown = new Set(kept.map((row) => row.dataset.scheme));
     for (const each of document.querySelectorAll("[data-scheme]")) each.classList.toggle("off", !shown.has(each.dataset.scheme));
-    document.body.classList.toggle("few", shown.size <= 10);
+    const text = (row, heading) => row.cells[headings.indexOf(heading)]?.textContent;
+    relabel(kept.map((row) => ({ anchor: row.dataset.scheme, name: text(row, "Scheme"), family: text(row, "Family") })));
     summary.textContent = `Pick schemes (${shown.size} of ${rows.length})`;
   };
   add(list, "button", { type: "button", textContent: "Clear", onclick: () => { boxes.forEach((box) => (box.checked = false)); update(); } });
   bar.addEventListener("change", update);
+  addEventListener("click", (event) => (menu.open &&= menu.contains(event.target)));
   update();
 })();
 

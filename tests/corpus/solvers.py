@@ -113,6 +113,7 @@ WRONG = {
     "wrong-index": VOLUMES.but(
         "(u[:, 1:] + u[:, :-1]) / 2", "(u[:, :-1] + u[:, :-1]) / 2", says="advection term is of order 1"
     ),
+    "weights-of-a-face": VOLUMES.but("(u[:, 1:] + u[:, :-1]) / 2", "(0.498 * u[:, 1:] + 0.502 * u[:, :-1])"),
     "loop-range": ROD.but("do i = 1, n - 1", "do i = 2, n - 1", says="left side"),
     "distorted-point": ROD.but("  print *,", "  x(n/2) = x(n/2) + 0.1d0*h\n  print *,", says="near x = 0.5"),
     "integer-division": PLATE.but("(n + 0.5) * dt", "(n + 1 / 2) * dt", says="old time"),

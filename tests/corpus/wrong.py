@@ -429,6 +429,19 @@ def dufort_frankel_undeclared(system, t, u, dt, past):
 
 
 @wrong("conditional consistency", 1)
+def explicit_with_a_trace_of_dt_over_h_squared(system, t, u, dt):
+    r = system.diffusivity[:, None] * dt / system.h**2
+    return u + dt * (system.rhs(t, u) + 1e-3 * r * system.diffusion(u))
+
+
+@wrong("boundary", 4)
+def rk4_with_a_trace_of_heun_at_one_end(system, t, u, dt):
+    v = rk4(system.rhs, t, u, dt)
+    v[:, -1] += 1e-3 * (heun(system.rhs, t, u, dt) - v)[:, -1]
+    return v
+
+
+@wrong("conditional consistency", 1)
 def a_little_damping_in_dt_over_h_squared(system, t, u, dt):
     r = system.diffusivity[:, None] * dt / system.h**2
     return u + (system.solve_diffusion(u + dt * system.reaction(t, u), dt) - u) / (1 + 0.002 * r)

@@ -190,3 +190,15 @@ def test_without_octave_the_score_is_empty_and_not_zero(cli, write, tmp_path, mo
         .splitlines()[1]
         .startswith("s001,,10,,rod_solver could not be marked: Octave")
     )
+
+
+def test_a_source_at_another_time_is_named(write):
+    assignment = read_assignment(shipped()["theta-method"])
+    (task,) = (each for each in assignment.exercises if each.name == "crank_nicolson_step")
+    text = """
+        def crank_nicolson_step(s, t, u, dt):
+            return s.solve_diffusion(u + dt / 2 * s.diffusion(u) + dt * s.reaction(t + dt / 2, u), dt / 2)
+    """
+    matches = replace(task, criteria=[each for each in task.criteria if each.kind == "matches"], withheld=())
+    grade = grade_of(assignment, [matches], one_submission(assignment, write("work.py", text), "s001"))
+    assert "the times at which you take f" in grade["tasks"][0]["checks"][0]["feedback"]

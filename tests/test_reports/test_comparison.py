@@ -1,15 +1,18 @@
 """The first page, schemes side by side, and the end of the terminal's output."""
 
+import io
 import shutil
 
 import pytest
 from helpers import EULER
+from rich.console import Console
 
 import schemecheck
 from reports import write_report
-from reports.blocks import Table
+from reports.blocks import Cell, Table
 from reports.formulas import typeset
 from reports.layout import lay_out
+from reports.terminal import print_table
 from verification.papers.audit import check_claim, read_paper, with_overviews
 from verification.results import Results
 
@@ -74,6 +77,8 @@ def test_picking_schemes(document, tmp_path):
         assert shown() == 5
         page.get_by_label("Verdict").select_option("✓ pass")
         assert shown() == 4
+        assert page.locator(".key span").all_text_contents() == [NAMES[n] for n in (1, 5, 7, 9)]
+        assert len(set(page.eval_on_selector_all(".curve:not(.off) path", "ps => ps.map(p => p.style.stroke)"))) == 4
         page.get_by_text("Pick schemes").click()
         page.get_by_label("scheme 1").check()
         assert shown() == 1
@@ -109,10 +114,17 @@ def test_one_import_offers_every_public_name():
 
 def test_the_scorecard_tells_an_implicit_diffusion_from_the_reaction(cli):
     page = (cli("stability --scheme imex-euler,forward-euler").folder / "report.md").read_text()
-    assert "| imex-euler | ✓ 2; diffusion &gt; 1000 |" in page
+    assert "| imex-euler | ✓ reaction 2 |" in page
     assert "| forward-euler | ✓ 2 |" in page
 
 
 def test_a_path_without_its_claim_is_refused(cli):
     result = cli("check forward-euler --along 2")
     assert (result.status, "--order, which is not claimed" in result.err) == (2, True)
+
+
+def test_a_narrow_terminal_breaks_no_word():
+    words = ["forward-euler", "published", "consistent", "conservative", "A-stable", "inconclusive"]
+    console = Console(file=io.StringIO(), width=44)
+    print_table(console, Table("", ["Scheme", *"abcde"], [list(map(Cell, words))]))
+    assert set(words) <= set(console.file.getvalue().split())

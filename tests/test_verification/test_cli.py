@@ -3,6 +3,7 @@ import dataclasses
 import json
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 from helpers import SIR
@@ -133,3 +134,14 @@ def test_list(cli):
 def test_help_imports_nothing_heavy():
     probe = "import sys, verification.cli as c; c.run(['--help']); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode == 0
+
+
+def test_the_version(cli):
+    assert cli("--version").out.split() == ["schemecheck", metadata.version("schemecheck")]
+
+
+def test_commas_separate_files_too_unless_they_are_in_the_name(cli, write):
+    for name in ("a.py", "b,c.py"):
+        write(name, EULER)
+    result = cli("max-dt --problem heat --criterion von-neumann --scheme a.py,rk4 --scheme b,c.py")
+    assert [check["scheme"] for check in result.checks] == ["a", "rk4", "b,c"]

@@ -131,3 +131,10 @@ def test_a_pass_says_what_it_covers(cli, write):
     assert result.status == 0
     assert "Not covered: fixed ends" in result.out
     assert "Not covered: fixed ends" in (result.folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("rate", ["0.01 + 10*(t/100)^4", "0.0001*exp(0.085*t)", "0.001*sqrt(101 - t)"])
+def test_a_reaction_that_changes_with_time_is_not_followed_past_its_horizon(write, rate):
+    model = write("late.toml", f't_end = 100\n[species.u]\nreaction = "-({rate})*u"\ninitial = 1')
+    results = check("rk4", problem=model, only="order")
+    assert results.passed, results

@@ -124,7 +124,8 @@ def _in_words(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: 
         if name not in outcomes and not (claims.order and name.startswith("order"))
     ]
     parts = {
-        "A pass covers": "; ".join(f"{', '.join(names)} ({scope})" for scope, names in scopes.items()) or "nothing",
+        "A pass covers": "; ".join(f"{', '.join(names)} ({scope})" for scope, names in scopes.items()),
+        "Passed:": "nothing" * (not scopes),
         "Failed:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == "fail"),
         "Inconclusive:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == "inconclusive"),
         "Not tested:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == NOT_TESTED),

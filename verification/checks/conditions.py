@@ -137,7 +137,8 @@ class Inquest:
     def _remarks(self, tableau: Butcher | None) -> list[str]:
         if tableau is None:
             return []
-        part = "It is" if self.is_whole(self.trial.model) else "Without diffusion it is"
+        alone = "On the reaction alone it is" if self.trial.model.velocity else "Without diffusion it is"
+        part = "It is" if self.is_whole(self.trial.model) else alone
         stages = f"{len(tableau.b)} stage{'s' * (len(tableau.b) > 1)}"
         remarks = [
             f"{part} an explicit Runge-Kutta method of {stages}, with stage order {tableau.stage_order} "

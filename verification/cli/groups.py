@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -139,11 +140,9 @@ class Containment:
         from verification.worker.client import Limits
 
         limits = Limits(self.timeout, self.step_timeout, self.memory)
-        names = [
-            name.strip()
-            for text in schemes
-            for name in ([text] if ".py" in text or ".ipynb" in text else text.split(","))
-        ]
+        # A comma separates schemes, unless it is part of a file's name.
+        is_whole = {text: os.path.isfile(re.sub(r":\w+$", "", text)) for text in schemes}
+        names = [name.strip() for text in schemes for name in ([text] if is_whole[text] else text.split(","))]
         if not all(names):
             raise InputError("--scheme is empty; name a catalogue scheme or a file")
         return [find_subject(name, limits) for name in dict.fromkeys(names)]

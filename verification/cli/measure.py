@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 MAX_SWEEP = 200
 
+CRITERIA_IN_WORDS = "positive, positive-rough, bounded, monotone, von-neumann, stable or tvd"
+
 
 @command()
 def check(
@@ -124,14 +126,11 @@ def amplification(
 def max_dt(
     scheme: options.Schemes,
     problem: options.Problem,
-    criterion: Annotated[
-        list[str],
-        Option(metavar="C", help="positive, positive-rough, bounded, monotone, von-neumann, stable or tvd."),
-    ],
     choice: ModelChoice,
     output: Output,
     work: Work,
     limits: Containment,
+    criterion: Annotated[list[str] | None, Option(metavar="C", help=f"{CRITERIA_IN_WORDS}; required.")] = None,
     watch: Annotated[str | None, Option(metavar="E,I", help="Watch only these species.")] = None,
     sweep: Annotated[str | None, Option(metavar="NAME=A,B,C", help="A column for each value of a parameter.")] = None,
     about: options.About = None,
@@ -141,6 +140,8 @@ def max_dt(
     from verification.checks.stability import check_limit
     from verification.measure.limits import CRITERIA, OF_CLAIMS
 
+    if not criterion:
+        raise InputError(f"--criterion is missing; give {CRITERIA_IN_WORDS}")
     criteria = list(dict.fromkeys(name.strip() for text in criterion for name in text.split(",")))
     for name in criteria:
         if name not in CRITERIA + OF_CLAIMS:

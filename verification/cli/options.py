@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from verification import __version__
+
 app = typer.Typer(
     help="Measure what a scheme for u_t + div(a u) = div(D grad u) + f really does, and judge its claims.",
     epilog="Exit status: 0 all held; 1 a claim failed or a scheme crashed; 2 bad usage or input; 3 inconclusive.",
@@ -13,6 +15,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print("schemecheck", __version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _shared(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
 
 REPORT = Path("verification-report")
 

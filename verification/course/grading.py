@@ -29,7 +29,12 @@ def grade_of(assignment: Assignment, exercises: Sequence[Exercise], submission: 
     """A `reason` says why the score is not to be used."""
     tasks = [_best_of_the_group(assignment, exercise, submission) for exercise in exercises]
     doubts = [(task["name"], check) for task in tasks for check in task["checks"] if check["doubt"]]
-    notices = [Notice(submission.student, check["doubt"], f"{name}: {check['feedback']}") for name, check in doubts]
+    affected: dict[tuple[str, str], dict[str, None]] = {}  # one slip may cost several tasks
+    for name, check in doubts:
+        affected.setdefault((check["doubt"], check["feedback"]), {})[name] = None
+    notices = [
+        Notice(submission.student, doubt, f"{', '.join(names)}: {text}") for (doubt, text), names in affected.items()
+    ]
     unmarked = [f"{name} {UNMARKED}: {check['feedback']}" for name, check in doubts if check["doubt"] == UNMARKED]
     return plain(
         {

@@ -91,7 +91,16 @@ class SchemeMarker:
 
     def _matches(self, name: str) -> Mark:
         model = manufacture(self.trial.model)
-        model = model if self.takes_source else model.unforced()
+        gap, where = self._gap(name, model if self.takes_source else model.unforced())
+        if not gap:
+            return Mark("", "Four steps agree with the scheme asked for, to 1e-8, on smooth and on rough data.")
+        text = f"It differs from the scheme asked for by {gap:.2g}, {where}."
+        if self.takes_source and not self._gap(name, model.unforced())[0]:
+            text += " Without a source the two agree, so look at the times at which you take f."
+        return Mark("a different scheme", text)
+
+    def _gap(self, name: str, model: Model) -> tuple[float, str]:
+        """How far four steps lie from those of a catalogue scheme, and where; 0 if they agree."""
         system = System.of(model, 16)
         start, dt = model.initial_state(points_of(system)), min(0.5 / fastest_rate(model, system), model.t_end / 8)
         # Some schemes differ only in what they do to short waves.
@@ -103,7 +112,7 @@ class SchemeMarker:
             if gaps.max() >= 1e-8:
                 break
         else:
-            return Mark("", "Four steps agree with the scheme asked for, to 1e-8, on smooth and on rough data.")
+            return 0.0, ""
         first = gaps[0].max(axis=0)
         where = (
             "only at the end nodes"
@@ -112,4 +121,4 @@ class SchemeMarker:
             if first.max() >= 1e-8
             else "after the first step"
         )
-        return Mark("a different scheme", f"It differs from the scheme asked for by {gaps.max():.2g}, {where}.")
+        return float(gaps.max()), where

@@ -26,6 +26,7 @@ WILD = 1e3  # a state this many times its proper size has blown up
 UNSTABLE = 20  # a run that magnifies a disturbance by more than this; the models' own growth is under e^2
 FALLING = 0.7  # a slope along a path that shows convergence
 MOST_NODES = 13_000
+MOST_WORK = 2**23  # cells times steps, in a run that only looks for a hidden term
 NEAR_ROUND_OFF = 1e-10
 COURANT = 0.41  # dt times the fastest rate, on a joint path. At simple fractions, schemes gain an order or turn exact.
 
@@ -174,7 +175,7 @@ class Convergence:
                 longer = self._with_grid(ladder, cells, self.resolution / 8, patient=False) or longer
             ladder = longer
             is_next_costly = cells in self._grids(6)[-2:-1]
-            if ladder.is_decided or (is_next_costly and ladder.refinement().order.settled):
+            if ladder.is_decided or (is_next_costly and ladder.refinement().order.settled and not ladder.is_suspect):
                 break
         if not ladder.steps:
             unknown = Order(None, note="the runs have no clear limit as dt shrinks, even on the coarsest grid")
@@ -233,11 +234,11 @@ class Convergence:
         return path
 
     def _path_from(self, power: int, fewest: int, is_expected: bool) -> Path:
-        ladder = Ladder(self.model.length)
+        ladder = Ladder(self.model.length, self.resolution)
         least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
         stable = None
         grids = self._grids(least + (2 if power == 1 else 1))
-        for level, cells in enumerate(grids):
+        for level, cells in enumerate(self._grids(len(grids) + (power == 2))):
             steps = fewest * 2 ** (power * level)
             error = self.error(self.solution(cells, steps)[:, -1], cells)
             size = np.abs(error).max()
@@ -254,11 +255,16 @@ class Convergence:
             if level + 1 >= min(least, len(grids) - 1):
                 if stalls(refinement):
                     return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
-                if refinement.order.exact or refinement.order.low > FALLING:
-                    return Path(power, "convergent", refinement)
+                falls = refinement.order.exact or refinement.order.low > FALLING
+                if (falls or level + 1 >= len(grids)) and not self._looks_deeper(ladder, power, cells, steps):
+                    break
         return Path(
             power, "convergent" if refinement.order.converges or _falls(refinement) else "undecided", refinement
         )
+
+    def _looks_deeper(self, ladder: Ladder, power: int, cells: int, steps: int) -> bool:
+        """Along dt ~ h^2 the levels are few, and a small term in dt/h^2 needs more of them to surface."""
+        return power == 2 and (2 * cells) ** self.model.dimensions * 4 * steps <= MOST_WORK and ladder.may_level_off
 
     # Both together
 
@@ -276,13 +282,15 @@ class Convergence:
 
     def _joint_from(self, power: int, fewest: int) -> Joint:
         ladder, grids = Ladder(self.model.length, self.resolution), self._grids({1: 8, 2: 5, 3: 4}[power])
-        for level, cells in enumerate(grids):
+        for level, cells in enumerate(self._grids(len(grids) + (power == 2))):
             steps = fewest * 2 ** (power * level)
             error = self.error(self.solution(cells, steps)[:, -1], cells)
             common = self.mesh(cells).shared_and_beside_sides(self.mesh(self.coarsest))
             ladder.add(1 / cells, error, ROUND_OFF + true_state(self.model, cells).error, common)
             far_enough = power > 1 or level >= min(5, len(grids) - 2)  # for a slow instability to show
             if not np.abs(error).max() < WILD or (ladder.is_decided and far_enough):
+                break
+            if level + 1 == len(grids) and not self._looks_deeper(ladder, power, cells, steps):
                 break
         self._insist(cells)
         is_stable = bool(np.abs(error).max() < WILD) and not self.is_unstable(cells, steps)

@@ -59,6 +59,18 @@ class Experiments:
         return self._reaction_order(self.model)
 
     @cached_property
+    def reaction_by_region(self) -> dict[str, Order]:
+        """Without diffusion, a fault at an end stays there."""
+        study = self._reaction_study(self.model)
+        regions = study.mesh(8).regions()
+        ladders = {name: Ladder(1, self._resolution) for name in regions}
+        for steps in (8 * 2**level for level in range(7)):
+            change = study.solution(8, steps, rippled=True) - study.solution(8, 2 * steps, rippled=True)
+            for name, nodes in regions.items():
+                ladders[name].add(1 / steps, change[..., nodes])
+        return {name: ladder.refinement().order for name, ladder in ladders.items()}
+
+    @cached_property
     def autonomous_reaction(self) -> Order:
         return self._reaction_order(self.model.unforced())
 

@@ -19,7 +19,8 @@ ABOVE_FLOOR = 10  # an error this many times the round-off has a digit that can 
 NOISE = 1e-6  # below this, an inner solver's tolerance may show
 SPREAD = 0.25
 _EVERY = slice(None)
-MISFITS = (0.4, 0.15)  # how far the last but one, and the last, halving may stray from a pure power
+MISFITS = np.array([[0.4], [0.15]])  # how far the last but one, and the last, halving may stray from a pure power
+MOST = 0.55  # of the places
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,15 @@ class Ladder:
         stuck = any(sure and order.converges is False for sure, order in zip(self.sure, self.orders))
         return len(self.steps) >= 4 and (all(self.sure) or stuck)
 
+    @property
+    def is_suspect(self) -> bool:
+        return any(self._terms(row).hint_below(order) for row, order in enumerate(self.orders))
+
+    @property
+    def may_level_off(self) -> bool:
+        """Whether there is room under the falling errors for a term that does not shrink."""
+        return not all(self._terms(row).vanish for row in range(len(self.orders)))
+
     def _terms(self, row: int, spread: float = 0.0) -> "_Terms":
         vectors = np.nan_to_num([level[row] for level in self._shared], nan=1e100)
         return _Terms(vectors, self.steps[-1], self.floors[-1], self.resolution, spread)
@@ -122,8 +132,8 @@ class _Terms:
         apparent = 6.0 if order.value is None else min(order.value, 7)
         for power in range(-1, max(round(apparent), 0) + 1):
             for removed, rest in self._eliminations(range(max(power, 0) + 1, max(round(apparent), 1) + 3)):
-                size = self._coefficient(rest, removed, power)
-                if size > self.resolution and self._follows(rest, power):
+                rest = self._following(rest, power)
+                if rest.size and (size := self._coefficient(rest, removed, power)) > self.resolution:
                     if order.settled and abs(apparent - power) < 0.1:
                         return order
                     hidden = apparent > power + 0.5
@@ -143,6 +153,22 @@ class _Terms:
             for removed, rest in self._eliminations(range(leading, leading + 1))
         )
 
+    def hint_below(self, order: Order) -> bool:
+        """Whether the last halving looks like that of a lower term. One more level would tell."""
+        leading = min(round(order.value or 0), 7)
+        return any(
+            (term := self._following(rest, power, levels=2)).size
+            and self._coefficient(term, removed, power) > self.resolution
+            for removed, rest in self._eliminations(range(leading, leading + 1))
+            for power in range(leading)
+        )
+
+    @property
+    def vanish(self) -> bool:
+        """Whether the errors extrapolate to less than counts."""
+        rests = (rest[-1] for _, rest in self._eliminations(range(1, 5)))
+        return any(np.abs(rest).max() < max(self.resolution, self.floor) for rest in rests)
+
     def _eliminations(self, firsts: range) -> Iterator[tuple[list[int], Array]]:
         """The errors with some consecutive, or alternate, powers of the step removed."""
         for first in firsts:
@@ -154,12 +180,19 @@ class _Terms:
                     removed = [*removed, power]
                     yield removed, rest
 
-    def _follows(self, rest: Array, power: int) -> bool:
-        """Whether the last three vectors, clear of round-off, each shrink by 2^power."""
-        if len(rest) < 3 or np.abs(rest[-1]).max() < ABOVE_FLOOR * self.floor:
-            return False
-        misfits = np.abs(rest[-3:-1] - 2.0**power * rest[-2:]).max(axis=1) / np.abs(rest[-3:-1]).max(axis=1)
-        return bool((misfits < MISFITS).all() and np.abs(rest[-1]).mean() >= self.spread * np.abs(rest[-1]).max())
+    def _following(self, rest: Array, power: int, levels: int = 3) -> Array:
+        """The last few vectors, if they each shrink by 2^power, clear of round-off; otherwise nothing.
+
+        What is left beside a side is often no clean power, so it is enough that most of the places agree.
+        """
+        rest = rest[-levels:]
+        if len(rest) < levels or np.abs(rest[-1]).max() < ABOVE_FLOOR * self.floor:
+            return rest[:, :0]
+        misfits, allowed = np.abs(rest[:-1] - 2.0**power * rest[1:]), np.abs(rest[:-1]) * MISFITS[1 - levels :]
+        agree = (misfits < allowed).all(axis=0) | (misfits.max(axis=1) < allowed.max(axis=1)).all()
+        last = np.abs(rest[-1]) * agree
+        is_term = agree.mean() >= MOST and last.max() >= ABOVE_FLOOR * self.floor
+        return rest[:, agree & (is_term and last.mean() >= self.spread * last.max())]
 
     def _coefficient(self, rest: Array, removed: list[int], power: int) -> float:
         """The c for which c * step^power would leave `rest`. A term that does not shrink is taken as it stands."""

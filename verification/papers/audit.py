@@ -75,6 +75,7 @@ def check_claim(author: str, claim: Entry, seen: Seen | None = None) -> Check:
         found = statuses(printed, outcome.readings, initial_rows, seen)
         table = _side_by_side(claim, printed, outcome, fit.reading, found)
         data["tables"].insert(0, table | {"open": claim.get("open", False)})
+        data |= {key: claim[key] for key in ("label", "heading") if key in claim}
         data |= {"printed": printed, "readings": outcome.readings, "fit": vars(fit)}
         control = (
             f"With repeats, {fit.agreeing} of {fit.entries} entries agree; "

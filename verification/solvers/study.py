@@ -228,7 +228,7 @@ class Study:
         return [n for n in wanted if math.prod(cells_for(self.model, n * (1 if self.posed.truth else 2))) <= most]
 
     def _refined(self, error_on: Callable[[int], Field], levels: int, least: int = 0) -> Series:
-        """Until the order is beyond doubt. An irregular grid gets one more level, since its errors scatter."""
+        """Until the order is beyond doubt. A hint of a lower term earns one more level, as does an irregular grid."""
         ladder, errors, cut, irregular = Ladder(self.model.length), list[Field](), "", False
         least = least or LEAST_LEVELS[self.model.dimensions - 1]
         for level, cells in enumerate(self.grids(levels + 1), 1):
@@ -253,7 +253,8 @@ class Study:
             is_stuck = order.converges is False and order.settled and len(errors) >= 4 and not self.is_in_a_layer(error)
             is_clear = ladder.is_decided and len(errors) >= least and not irregular
             is_costly = level + (self.model.dimensions > 1) >= levels - 1 and order.settled and len(errors) >= least
-            if error.is_wild or is_stuck or is_clear or (not irregular and (is_costly or level == levels)):
+            is_spent = (is_costly or level == levels) and not irregular and not ladder.is_suspect
+            if error.is_wild or is_stuck or is_clear or is_spent:
                 break
         if not errors:
             return self._nothing(cut)

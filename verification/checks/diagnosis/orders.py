@@ -93,6 +93,8 @@ class Inquiry:
         spread: bool | None = True
         if any(self.model.diffusivity):
             spread = self.holds("diffusion alone", alone := self._diffusion_alone())
+        if forced is False and right_limit and (found := self._at_the_ends(lab.reaction_by_region, "reaction alone")):
+            return found
         if forced is False:
             cause, text = self._in_reaction()
             if spread is False and cause in ("reaction weight", "reaction coefficients"):
@@ -246,7 +248,7 @@ class Inquiry:
     def _in_own_terms(self) -> Finding:
         """For a step with the model written in: compare its rates with the model's, term by term."""
         wrong = wrong_terms(self.study.scheme, self.model)
-        self.evidence.append(("steps of almost no length, against the model's rates", f"{len(wrong)} terms differ"))
+        self.evidence.append(("the step's rates of change, against the model's", f"{len(wrong) or 'no'} terms differ"))
         told = [
             f"in the equation for {each.species}, {each.term} has the coefficient "
             f"{round(each.found, 12) + 0:.5g} instead of {each.should_be:.5g}"

@@ -188,7 +188,13 @@ class Drift:
         for axis in range(self.model.dimensions):
             effects |= {(group, axis): each for group, each in zip(groups, self._effects(groups, fine, axis, order))}
         by_width = dict(sorted(effects.items(), key=lambda item: groups.index(item[0][0])))
-        return explain(fine.drift, by_width, 0.15, most=1)
+        return explain(fine.drift, by_width, 0.15, most=1, beside=self._next_errors(order))
+
+    def _next_errors(self, order: int) -> list[Array]:
+        """A faint term lies beside the right stencils' own errors, which are of the next order."""
+        transport = [whole for whole in wholes(self.terms) if whole.name.endswith(("diffusion term", "advection term"))]
+        axes = range(self.model.dimensions)
+        return [each for axis in axes for each in self._effects(transport, self.samples[-1], axis, order + 1)]
 
     def leading_term(self, order: int) -> Group | None:
         """The one kind of term whose parts, differenced in any direction, make up an error of this order."""

@@ -104,6 +104,8 @@ def one_place(inquiry: Inquiry) -> Finding | None:
     large = unit_points(error.points[sizes > sizes.max() / 2], inquiry.model)
     if error.is_wild or not len(large) or np.ptp(large, axis=0).max() > 0.15:
         return None
+    if inquiry.series.order().hidden:  # the largest error is then the leading term's, which is not at fault
+        return None
     return found("place", f"the error arises near {where(error.points[sizes.argmax()])}, and is small elsewhere")
 
 

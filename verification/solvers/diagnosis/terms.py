@@ -91,8 +91,11 @@ def low_order_stencil(inquiry: Inquiry) -> Finding | None:
     for (group, axis), amount in (next(iter(each.items())) for each in ((fit.amounts, *fit.rivals) if fit else ())):
         name = group.words(inquiry.model.species)
         if axis is not None:
-            shift = f", as if it were taken {simplest(amount, 0.05):+g} cells off in {'xyz'[axis]}"
+            shift = f", as if it were taken {simplest(amount, 0.1 * abs(amount)):+g} cells off in {'xyz'[axis]}"
             causes.setdefault("stencil", f"{name} is of order {order}" + shift * (order == 1))
+            is_upwind = abs(abs(amount) - 0.5) < 0.05
+            if order == 1 and "advection" in name and "diffusivity" in inquiry.model.varying and not is_upwind:
+                causes.setdefault("coefficient", "the diffusivity is taken beside its place, which can look the same")
         elif np.isclose(abs(amount), [1, 2], 0.1).any():
             slip = "as when the spacing is off by one node"
             causes.setdefault("grid spacing", f"{name} has the weight 1 {amount:+.0f}/cells, {slip}")

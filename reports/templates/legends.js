@@ -1,0 +1,30 @@
+// A legend under each overlay that follows the picker. Few enough schemes each get a look and a name of their own.
+const DASHES = ["none", "5 2", "8 2 1.3 2", "1.3 2", "9 3"];
+
+function relabel(schemes) {
+  const isFew = schemes.length <= 10;
+  for (const overlay of document.querySelectorAll(".overlay")) {
+    if (!overlay.querySelector(".key")) {
+      const svg = overlay.querySelector("svg"), { width, height } = svg.viewBox.baseVal;
+      svg.setAttribute("viewBox", `0 0 ${0.77 * width} ${height}`); // without the margin of the drawn legend
+      for (const size of ["width", "height"]) svg.removeAttribute(size);
+      overlay.append(Object.assign(document.createElement("div"), { className: "key" }));
+    }
+    const entries = new Map();
+    for (const [rank, { anchor, name, family }] of schemes.entries()) {
+      const path = overlay.querySelector(`.curve[data-scheme="${anchor}"] path`);
+      if (!path) continue;
+      path.style.cssText = path.dataset.drawn ??= path.style.cssText;
+      if (isFew) Object.assign(path.style, { stroke: COLOURS[rank % COLOURS.length], strokeDasharray: DASHES[rank % DASHES.length] });
+      entries.set(isFew || !family ? name : family, path);
+    }
+    for (const path of overlay.querySelectorAll(".exact path")) entries.set("exact", path);
+    overlay.querySelector(".key").replaceChildren(...[...entries].map(([label, path]) => {
+      const entry = document.createElement("span");
+      entry.innerHTML = '<svg viewBox="0 0 22 6"><path d="M0 3h22"/></svg>';
+      entry.querySelector("path").style.cssText = path.style.cssText;
+      entry.append(label);
+      return entry;
+    }));
+  }
+}
