@@ -6,7 +6,7 @@ import sys
 from importlib import metadata
 
 import pytest
-from helpers import SIR
+from helpers import EULER, SIR
 
 import verification.checks.subjects
 import verification.checks.survey

@@ -3,6 +3,8 @@
 import pytest
 from helpers import EULER, ROOT
 
+from verification import check
+
 GATE = ROOT / "tests/gate"
 
 
