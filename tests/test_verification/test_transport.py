@@ -43,7 +43,7 @@ def test_wrong_schemes_fail_and_are_told_why(name):
 
 GENERAL = [name for name, scheme in CATALOGUE.items() if not scheme.problems and name != "rk4-five-point"]
 SAMPLE = {
-    ("strang", "channel"), ("etdrk2", "walls"), ("mpe", "inlet"), ("ars222", "plate"), ("kahan", "slab"),
+    ("strang", "walls"), ("etdrk2", "channel"), ("mpe", "inlet"), ("ars222", "plate"), ("kahan", "slab"),
     ("dufort-frankel", "advection"), ("rk4", "gray-scott"), ("imex-euler", "influenza-sveir-2d"),
 }  # fmt: skip
 MODELS = ("advection", "channel", "walls", "inlet", "slab", "plate", "gray-scott", "influenza-sveir-2d")

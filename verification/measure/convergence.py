@@ -238,7 +238,8 @@ class Convergence:
         least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
         stable = None
         grids = self._grids(least + (2 if power == 1 else 1))
-        for level, cells in enumerate(self._grids(len(grids) + (power == 2))):
+        in_doubt = self._grids(len(grids) + (power < 3))  # one more
+        for level, cells in enumerate(in_doubt):
             steps = fewest * 2 ** (power * level)
             error = self.error(self.solution(cells, steps)[:, -1], cells)
             size = np.abs(error).max()
@@ -254,6 +255,9 @@ class Convergence:
                 return Path(power, "convergent", refinement)
             if level + 1 >= min(least, len(grids) - 1):
                 if stalls(refinement):
+                    # Splitting leaves an error at a wall that peaks late, and then falls like the root of dt.
+                    if power == 1 and cells < in_doubt[-1] and _falls(refinement.in_norm("l1")):
+                        continue
                     return Path(power, "unstable" if self.is_unstable(cells, steps) else "inconsistent", refinement)
                 falls = refinement.order.exact or refinement.order.low > FALLING
                 if (falls or level + 1 >= len(grids)) and not self._looks_deeper(ladder, power, cells, steps):

@@ -20,7 +20,7 @@ NOISE = 1e-6  # below this, an inner solver's tolerance may show
 SPREAD = 0.25
 _EVERY = slice(None)
 MISFITS = np.array([[0.4], [0.15]])  # how far the last but one, and the last, halving may stray from a pure power
-MOST = 0.55  # of the places
+MOST, MANY = 0.5, 0.35  # of the places: for a term, and for a hint of one
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,10 @@ class _Terms:
         if not np.abs(self.errors[-4:]).max() < 1e99:
             return order
         apparent = 6.0 if order.value is None else min(order.value, 7)
+        share = MOST if order.settled and order.converges else 0.99  # in noise, some places agree by chance
         for power in range(-1, max(round(apparent), 0) + 1):
             for removed, rest in self._eliminations(range(max(power, 0) + 1, max(round(apparent), 1) + 3)):
-                rest = self._following(rest, power)
+                rest = self._following(rest, power, share)
                 if rest.size and (size := self._coefficient(rest, removed, power)) > self.resolution:
                     if order.settled and abs(apparent - power) < 0.1:
                         return order
@@ -157,7 +158,7 @@ class _Terms:
         """Whether the last halving looks like that of a lower term. One more level would tell."""
         leading = min(round(order.value or 0), 7)
         return any(
-            (term := self._following(rest, power, levels=2)).size
+            (term := self._following(rest, power, MANY, levels=2)).size
             and self._coefficient(term, removed, power) > self.resolution
             for removed, rest in self._eliminations(range(leading, leading + 1))
             for power in range(leading)
@@ -180,10 +181,10 @@ class _Terms:
                     removed = [*removed, power]
                     yield removed, rest
 
-    def _following(self, rest: Array, power: int, levels: int = 3) -> Array:
+    def _following(self, rest: Array, power: int, share: float, levels: int = 3) -> Array:
         """The last few vectors, if they each shrink by 2^power, clear of round-off; otherwise nothing.
 
-        What is left beside a side is often no clean power, so it is enough that most of the places agree.
+        What is left beside a side is often no clean power, so it is enough that over a `share` of the places agree.
         """
         rest = rest[-levels:]
         if len(rest) < levels or np.abs(rest[-1]).max() < ABOVE_FLOOR * self.floor:
@@ -191,7 +192,7 @@ class _Terms:
         misfits, allowed = np.abs(rest[:-1] - 2.0**power * rest[1:]), np.abs(rest[:-1]) * MISFITS[1 - levels :]
         agree = (misfits < allowed).all(axis=0) | (misfits.max(axis=1) < allowed.max(axis=1)).all()
         last = np.abs(rest[-1]) * agree
-        is_term = agree.mean() >= MOST and last.max() >= ABOVE_FLOOR * self.floor
+        is_term = agree.mean() > share and last.max() >= ABOVE_FLOOR * self.floor
         return rest[:, agree & (is_term and last.mean() >= self.spread * last.max())]
 
     def _coefficient(self, rest: Array, removed: list[int], power: int) -> float:
