@@ -1,6 +1,9 @@
-"""A class's download, graded on two cores. One student in four has a mistake, which costs a diagnosis."""
+"""Grading: a class's download on two cores, and one submission on Gradescope."""
 
 import csv
+import json
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -17,20 +20,22 @@ MISTAKES = {
 }
 
 
-def peak_megabytes(command, folder):
+def peak_megabytes(command, folder, pause=0.5):
     """Of the command and all its processes together."""
-    process, peak = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL), 0
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    process, peak = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, env=os.environ | {"PATH": path}), 0
     while process.poll() is None:
         try:
             peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
         except psutil.Error:
             continue
-        time.sleep(0.5)
+        time.sleep(pause)
     return round(peak / 1e6)
 
 
 @pytest.mark.parametrize(("name", "size"), [("explicit-euler", 20), ("explicit-euler", 100), ("positive-measles", 100)])
 def test_a_class(benchmark, tmp_path, name, size):
+    """One student in four has a mistake, which costs a diagnosis."""
     solution = shipped()[name].with_suffix(".py").read_text()
     roster = ["Student,ID,SIS Login ID,Section", *(f"S,{1000 + n},s{n:03},A" for n in range(size))]
     (tmp_path / "roster.csv").write_text("\n".join(roster))
@@ -43,3 +48,20 @@ def test_a_class(benchmark, tmp_path, name, size):
     benchmark.extra_info["MB"] = benchmark.pedantic(peak_megabytes, (command, tmp_path), rounds=1)
     rows = csv.DictReader((tmp_path / "out/grades.csv").read_text("utf-8-sig").splitlines())
     assert [row["score"] == row["max_score"] for row in rows] == [n % 4 > 0 for n in range(size)]
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_gradescope(benchmark, tmp_path, name):
+    """The solution, on one core, in a local copy of Gradescope's folders."""
+    for arguments in (["new", name, "hw"], ["gradescope", "hw"]):
+        subprocess.run([sys.executable, "-m", "verification", "assignment", *arguments], cwd=tmp_path, check=True)
+    root = tmp_path / "autograder"
+    shutil.unpack_archive(tmp_path / "hw/autograder.zip", root / "source")
+    shutil.copy(root / "source/run_autograder", root)
+    shutil.copytree(tmp_path / "hw/instructor", root / "submission")
+    (root / "submission_metadata.json").write_text(json.dumps({"users": [{"email": "s001@example.org"}]}))
+    command = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), "bash", root / "run_autograder"]
+    benchmark.group = "Gradescope"
+    benchmark.extra_info["MB"] = benchmark.pedantic(peak_megabytes, (command, root, 0.05), rounds=1)
+    results = json.loads((root / "results/results.json").read_text())
+    assert results["score"] == sum(test["max_score"] for test in results["tests"]) > 0

@@ -128,17 +128,6 @@ def test_all(benchmark, tmp_path, jobs):
     assert answers.setdefault("all", results) == results
 
 
-def test_all_quick(benchmark, tmp_path):
-    assert "passed" in timed(
-        benchmark, "all --quick", command("-m", "verification", "all", "--quick", "--out", tmp_path)
-    )
-
-
-def test_check(benchmark, tmp_path):
-    scheme = HERE.parent / "examples" / "heun.py"
-    assert "passed" in timed(benchmark, "check", command("-m", "verification", "check", scheme, "--out", tmp_path))
-
-
 def test_help(benchmark):
     assert "Usage" in timed(benchmark, "--help", command("-m", "verification", "--help"), rounds=5)
 

@@ -249,7 +249,6 @@ def run_autograder(cli, write, tmp_path, assignment, text, emails=("ada@example.
 
 def test_gradescope(cli, write, tmp_path):
     results, megabytes = run_autograder(cli, write, tmp_path, "influenza-table", solution("influenza-table"))
-    print(f"peak memory {megabytes:.0f} MB")
     assert 50 < megabytes < 768
     assert sum(test["score"] for test in results["tests"]) == results["score"] == 10
     assert set(results["tests"][0]) == {"name", "score", "max_score", "status", "output", "visibility"}
