@@ -31,8 +31,9 @@ class Comparison:
         return [c for c in self.checks if c["kind"] == kind and c["scheme"] in self.anchors and c["data"].get(having)]
 
     def _plot(self, title: str, axes: tuple[str, str], curves: Mapping[str, Record], **more: object) -> Record:
-        """Many schemes are coloured by family. Each keeps its look in every plot."""
-        label_of = {name: self.families.get(name, name) if len(self.anchors) > FEW else name for name in self.anchors}
+        """Many curves are coloured by family, and a family keeps its look in every such plot."""
+        label_of = {name: self.families.get(name, name) for name in self.anchors}
+        label_of = label_of if len(curves) > FEW else {name: name for name in curves}
         looks = list(dict.fromkeys(label_of.values()))
         series = [
             {"label": label_of[name], "look": looks.index(label_of[name]), "scheme": self.anchors[name], **curve}

@@ -59,7 +59,7 @@ def findings(checks: Sequence[Record]) -> Iterator[Text]:
     if papers := [check for check in checks if check["kind"] == "paper" and "counts" in check["data"]]:
         counts = sum((Counter(check["data"]["counts"]) for check in papers), Counter[str]())
         told = ", ".join(f"{count} {word}" for word, count in counts.most_common())
-        among = f"{counts.total()} values and statements recomputed here, from {len(papers)} of the papers"
+        among = f"{counts.total()} values and statements from {len(papers)} paper{'s' * (len(papers) > 1)}"
         yield Text(f"Of the {among}: {told}.", label="Papers")
         refuted = [c for c in checks if c["kind"] == "paper-claim" and c["data"].get("counts", {}).get("refuted")]
         for paper in papers:

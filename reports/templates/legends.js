@@ -2,7 +2,6 @@
 const DASHES = ["none", "5 2", "8 2 1.3 2", "1.3 2", "9 3"];
 
 function relabel(schemes) {
-  const isFew = schemes.length <= 10;
   for (const overlay of document.querySelectorAll(".overlay")) {
     if (!overlay.querySelector(".key")) {
       const svg = overlay.querySelector("svg"), { width, height } = svg.viewBox.baseVal;
@@ -10,10 +9,10 @@ function relabel(schemes) {
       for (const size of ["width", "height"]) svg.removeAttribute(size);
       overlay.append(Object.assign(document.createElement("div"), { className: "key" }));
     }
-    const entries = new Map();
-    for (const [rank, { anchor, name, family }] of schemes.entries()) {
-      const path = overlay.querySelector(`.curve[data-scheme="${anchor}"] path`);
-      if (!path) continue;
+    const pathOf = ({ anchor }) => overlay.querySelector(`.curve[data-scheme="${anchor}"] path`);
+    const drawn = schemes.filter(pathOf), isFew = drawn.length <= 10, entries = new Map();
+    for (const [rank, scheme] of drawn.entries()) {
+      const path = pathOf(scheme), { name, family } = scheme;
       path.style.cssText = path.dataset.drawn ??= path.style.cssText;
       if (isFew) Object.assign(path.style, { stroke: COLOURS[rank % COLOURS.length], strokeDasharray: DASHES[rank % DASHES.length] });
       entries.set(isFew || !family ? name : family, path);
