@@ -37,7 +37,7 @@ def test_examples(page, cli, write, tmp_path):
 @pytest.mark.parametrize(
     ("command", "status", "shown"),
     [
-        ("check examples/heun.py", 0, "pass order-time/heun/manufactured: Order"),
+        ("check examples/heun.py", 0, "pass order-time/heun/manufactured: Order 1.99 in time, 2 claimed"),
         ("check examples/heun_wrong_time.py --order-time 2 --only order", 1, "at the wrong time"),
         ("check examples/ahmed_measles.py --problem measles-seir --only order", 0, "as declared"),
         ("analyse --problem examples/schnakenberg.toml --vary d", 0, "Turing"),

@@ -11,7 +11,9 @@ import schemecheck
 from reports import write_report
 from reports.blocks import Cell, Table
 from reports.formulas import typeset
+from reports.headline import findings
 from reports.layout import lay_out
+from reports.scorecard import scorecard
 from reports.terminal import print_table
 from verification.papers.audit import check_claim, read_paper, with_overviews
 from verification.results import Results
@@ -128,3 +130,20 @@ def test_a_narrow_terminal_breaks_no_word():
     console = Console(file=io.StringIO(), width=44)
     print_table(console, Table("", ["Scheme", *"abcde"], [list(map(Cell, words))]))
     assert set(words) <= set(console.file.getvalue().split())
+
+
+def test_an_interval_of_zero_sorts_first_and_a_claimed_step_stands_in_for_the_interval():
+    checks = [
+        record("stability", name, "a", measured=size) for name, size in (("leap", 0.0), ("euler", 2.0), ("wind", 2.0))
+    ]
+    checks.append(record("max-dt", "wind", "a", "pass", variant="stable", bracket=[0.02, 0.021]))
+    leap, euler, wind = (
+        row[1] for row in scorecard(checks, {name: name for name in ("leap", "euler", "wind")}, {}).rows
+    )
+    assert leap.number < euler.number and wind.marked == "✓ dt 0.02"
+
+
+def test_the_findings_say_what_was_refuted():
+    checks = [record("paper", None, "a", title="A paper", counts={"refuted": 1, "reproduced": 1})]
+    checks += [record("paper-claim", None, "a", claim=f"it is {s}", counts={s: 1}) for s in ("refuted", "reproduced")]
+    assert [(text.label, text.text) for text in findings(checks)][1:] == [("Refuted in A paper", "It is refuted.")]

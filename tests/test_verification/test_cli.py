@@ -145,3 +145,8 @@ def test_commas_separate_files_too_unless_they_are_in_the_name(cli, write):
         write(name, EULER)
     result = cli("max-dt --problem heat --criterion von-neumann --scheme a.py,rk4 --scheme b,c.py")
     assert [check["scheme"] for check in result.checks] == ["a", "rk4", "b,c"]
+
+
+def test_a_missing_criterion_lists_the_choices(cli):
+    result = cli("max-dt --problem heat --scheme rk4")
+    assert result.status == 2 and "von-neumann" in result.err

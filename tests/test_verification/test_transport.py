@@ -43,8 +43,8 @@ def test_wrong_schemes_fail_and_are_told_why(name):
 
 GENERAL = [name for name, scheme in CATALOGUE.items() if not scheme.problems and name != "rk4-five-point"]
 SAMPLE = {
-    ("strang", "walls"), ("etdrk2", "channel"), ("mpe", "inlet"), ("ars222", "plate"), ("kahan", "slab"),
-    ("dufort-frankel", "advection"), ("rk4", "gray-scott"), ("imex-euler", "influenza-sveir-2d"),
+    ("strang", "channel"), ("etdrk2", "walls"), ("mpe", "inlet"), ("ars222", "plate"), ("kahan", "slab"),
+    ("dufort-frankel", "advection"), ("rk4", "gray-scott"), ("imex-euler", "influenza-sveir-2d"), ("strang", "walls"),
 }  # fmt: skip
 MODELS = ("advection", "channel", "walls", "inlet", "slab", "plate", "gray-scott", "influenza-sveir-2d")
 

@@ -234,7 +234,7 @@ class Convergence:
         return path
 
     def _path_from(self, power: int, fewest: int, is_expected: bool) -> Path:
-        ladder = Ladder(self.model.length, self.resolution)
+        ladder = Ladder(self.model.length)
         least = {1: 5, 2: 4, 3: 3}[power] if fewest == COARSEST else 3  # levels before a decision
         stable = None
         grids = self._grids(least + (2 if power == 1 else 1))
@@ -268,7 +268,8 @@ class Convergence:
 
     def _looks_deeper(self, ladder: Ladder, power: int, cells: int, steps: int) -> bool:
         """Along dt ~ h^2 the levels are few, and a small term in dt/h^2 needs more of them to surface."""
-        return power == 2 and (2 * cells) ** self.model.dimensions * 4 * steps <= MOST_WORK and ladder.may_level_off
+        is_affordable = (2 * cells) ** self.model.dimensions * 4 * steps <= MOST_WORK
+        return power == 2 and is_affordable and ladder.may_level_off(self.resolution)
 
     # Both together
 

@@ -82,10 +82,9 @@ class Ladder:
     def is_suspect(self) -> bool:
         return any(self._terms(row).hint_below(order) for row, order in enumerate(self.orders))
 
-    @property
-    def may_level_off(self) -> bool:
-        """Whether there is room under the falling errors for a term that does not shrink."""
-        return not all(self._terms(row).vanish for row in range(len(self.orders)))
+    def may_level_off(self, size: float) -> bool:
+        """Whether there is room under the falling errors for a term of this size that does not shrink."""
+        return not all(self._terms(row).extrapolate_under(size) for row in range(len(self.orders)))
 
     def _terms(self, row: int, spread: float = 0.0) -> "_Terms":
         vectors = np.nan_to_num([level[row] for level in self._shared], nan=1e100)
@@ -164,11 +163,9 @@ class _Terms:
             for power in range(leading)
         )
 
-    @property
-    def vanish(self) -> bool:
-        """Whether the errors extrapolate to less than counts."""
+    def extrapolate_under(self, size: float) -> bool:
         rests = (rest[-1] for _, rest in self._eliminations(range(1, 5)))
-        return any(np.abs(rest).max() < max(self.resolution, self.floor) for rest in rests)
+        return any(np.abs(rest).max() < max(size, self.floor) for rest in rests)
 
     def _eliminations(self, firsts: range) -> Iterator[tuple[list[int], Array]]:
         """The errors with some consecutive, or alternate, powers of the step removed."""
