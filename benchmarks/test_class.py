@@ -6,31 +6,20 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 import zipfile
+from pathlib import Path
 
-import psutil
 import pytest
 
 from verification.course.assignment import shipped
+
+sys.path.insert(0, str(Path(__file__).parent))
+from memory import peak_megabytes
 
 MISTAKES = {
     "explicit-euler": ("2 / (k + 4", "2 / (4"),
     "positive-measles": ("system.solve_diffusion(reacted, dt)", "explicit_positive_step(system, t, u, dt)"),
 }
-
-
-def peak_megabytes(command, folder, pause=0.5):
-    """Of the command and all its processes together."""
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    process, peak = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, env=os.environ | {"PATH": path}), 0
-    while process.poll() is None:
-        try:
-            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-        except psutil.Error:
-            continue
-        time.sleep(pause)
-    return round(peak / 1e6)
 
 
 @pytest.mark.parametrize(("name", "size"), [("explicit-euler", 20), ("explicit-euler", 100), ("positive-measles", 100)])

@@ -20,6 +20,7 @@ from verification.measure.limits import largest_step
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE))
 import yardsticks  # noqa: E402
+from memory import peak_megabytes  # noqa: E402
 
 TABLE = [2.7347, 2.6557, 2.0580, 10.173, 3.2096, 3.0130]
 BACKGROUND = 1e-3  # keeps the tails of a wide domain from underflowing, which slows any arithmetic
@@ -110,21 +111,9 @@ def test_scaling(benchmark, scheme, nodes, steps):
 
 @pytest.mark.parametrize("jobs", [2, 1])
 def test_all(benchmark, tmp_path, jobs):
-    import psutil
-
-    def watched():
-        arguments = [sys.executable, "-m", "verification", "all", "--jobs", str(jobs), "--out", tmp_path]
-        process, peak = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
-        while process.poll() is None:
-            try:
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-                process.wait(0.5)
-            except psutil.Error:
-                continue
-        benchmark.extra_info["peak MB"] = round(peak / 1e6)
-        return (tmp_path / "results.json").read_text()
-
-    results = timed(benchmark, "all", watched, rounds=1)
+    arguments = [sys.executable, "-m", "verification", "all", "--jobs", str(jobs), "--out", tmp_path]
+    benchmark.extra_info["peak MB"] = timed(benchmark, "all", lambda: peak_megabytes(arguments, tmp_path), rounds=1)
+    results = (tmp_path / "results.json").read_text()
     assert answers.setdefault("all", results) == results
 
 

@@ -14,9 +14,10 @@ from verification.checks.diagnosis import Inquiry, TransportInquiry, faulty_ends
 from verification.checks.joint import JOINT, JointJudge
 from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check
 from verification.checks.trial import Trial
-from verification.measure.convergence import Convergence, Path
+from verification.measure.convergence import Convergence
 from verification.measure.expansion import Expansion, expand
 from verification.measure.habits import Reaction
+from verification.measure.paths import Path
 from verification.measure.posing import Posed, as_it_takes_it
 from verification.measure.slopes import SLACK, Order
 from verification.results import Check, Diagnosis, verdict_of

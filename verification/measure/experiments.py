@@ -32,6 +32,7 @@ class Experiments:
         self._resolution = RESOLUTION / 30 if faint else RESOLUTION
         self._species = unknowns(len(self.model.species))
         self._rate = 1 / self.model.t_end
+        self._reaction_studies: dict[Model, Convergence] = {}
 
     def _study(self, model: Model, cells: int = 16) -> Convergence:
         return Convergence(self.scheme, model, cells, self._resolution)
@@ -39,7 +40,9 @@ class Experiments:
     # The reaction alone. No stencil is involved, so the answer is known to round-off.
 
     def _reaction_study(self, model: Model) -> Convergence:
-        return self._study(model.without_diffusion(), 8)
+        if model not in self._reaction_studies:
+            self._reaction_studies[model] = self._study(model.without_diffusion(), 8)
+        return self._reaction_studies[model]
 
     def _reaction_order(self, model: Model) -> Order:
         study = self._reaction_study(model)

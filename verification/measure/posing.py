@@ -13,9 +13,10 @@ from problems.model import Model
 from problems.program import Array
 from problems.transport import Kind
 from schemes.stepping import BlackBox
-from verification.measure.convergence import COARSEST, Convergence
+from verification.measure.convergence import Convergence
 from verification.measure.habits import knows_fixed_ends, takes_source, takes_spacing
 from verification.measure.reference import true_state
+from verification.measure.runs import COARSEST
 
 # The first study has vouched for the coefficients, and a fault at an end grows as the grid is refined.
 SECOND_LOOK = 1e-5

@@ -11,9 +11,9 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.program import Array
 from schemes.faults import SchemeCrash
-from verification.measure.convergence import COURANT
 from verification.measure.extrapolation import Extrapolation, bulirsch
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
+from verification.measure.paths import COURANT
 from verification.measure.slopes import Order
 from verification.solvers.output import SINGLE, Output
 from verification.solvers.points import cells_for, interpolate, is_irregular, landmarks, require_refinement, unit_points
