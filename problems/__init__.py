@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from problems.errors import InputError
 
 if TYPE_CHECKING:
-    from problems.manufactured import manufacture
+    from problems.files.model_file import load_problem
+    from problems.mms.manufactured import manufacture
     from problems.model import Model
-    from problems.modelfile import load_problem
 
 __all__ = ["InputError", "Model", "load_problem", "manufacture"]
 
-_HOMES = {"Model": "model", "load_problem": "modelfile", "manufacture": "manufactured"}
+_HOMES = {"Model": "model", "load_problem": "files.model_file", "manufacture": "mms.manufactured"}
 
 
 def __getattr__(name: str) -> Any:

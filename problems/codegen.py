@@ -6,9 +6,9 @@ from functools import lru_cache, reduce
 import numpy as np
 import sympy as sp
 
+from problems.compiled import Array, CompiledExpressions, Time
 from problems.errors import InputError
 from problems.expressions import PLACE, t, x, y, z
-from problems.program import Array, Program, Time
 
 MAX_TERMS = 400  # a product that would expand to more is left whole
 
@@ -42,7 +42,7 @@ def summands(expression: sp.Expr) -> tuple[sp.Expr, ...]:
 
 
 @lru_cache(maxsize=512)
-def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
+def compile_expressions(expressions: tuple[sp.Expr, ...]) -> CompiledExpressions:
     # The species come first among the terms, so that one copy brings them all in.
     held = [int(symbol.name[1:]) for each in expressions for symbol in each.free_symbols - PLACE - {t}]
     species = unknowns(max(held, default=-1) + 1)
@@ -53,7 +53,7 @@ def compile_expressions(expressions: tuple[sp.Expr, ...]) -> Program:
             if weight != 0:
                 columns.setdefault(part, np.zeros(len(expressions)))[row] += float(weight)
     weights = np.array(list(columns.values())).reshape(len(columns), len(expressions)).T
-    return Program(_Writer().module(list(columns), len(species)), np.ascontiguousarray(weights))
+    return CompiledExpressions(_Writer().module(list(columns), len(species)), np.ascontiguousarray(weights))
 
 
 def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from problems.program import Array, Field, Program, Time, reciprocal
+from problems.compiled import Array, CompiledExpressions, Field, Time, reciprocal
 
 
 class Flows(NamedTuple):
@@ -33,12 +33,12 @@ class Kinetics(Protocol):
 class CompiledKinetics:
     """A model's kinetics. Each program is derived when first needed, and all of them before pickling."""
 
-    def __init__(self, recipes: Mapping[str, Callable[[], Program]], forcing_size: Array | None) -> None:
+    def __init__(self, recipes: Mapping[str, Callable[[], CompiledExpressions]], forcing_size: Array | None) -> None:
         self._recipes = recipes
-        self._programs: dict[str, Program] = {}
+        self._programs: dict[str, CompiledExpressions] = {}
         self.forcing_size = forcing_size
 
-    def program(self, name: str) -> Program:
+    def program(self, name: str) -> CompiledExpressions:
         if name not in self._programs:
             self._programs[name] = self._recipes[name]()
         return self._programs[name]

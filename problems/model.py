@@ -10,13 +10,13 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, unknowns
+from problems.compiled import Array, CompiledExpressions, Time
 from problems.errors import InputError
 from problems.expressions import PLACE, t, x, y, z
 from problems.kinetics import CompiledKinetics
 from problems.names import resolve
-from problems.program import Array, Program, Time
 from problems.splitting import Split
-from problems.transport import Kind, Side, Transport
+from problems.transport import BoundaryCondition, BoundaryKind, Transport
 
 Expressions = tuple[sp.Expr, ...]
 AnyModel = TypeVar("AnyModel", bound="Model")
@@ -54,7 +54,7 @@ class Model:
     hy: float | None = None
     profile: Expressions | None = None
     velocity: tuple[Expressions, ...] = ()  # [direction][species]; empty if nothing flows
-    sides: tuple[tuple[Side, ...], ...] | None = None  # [species][side]
+    sides: tuple[tuple[BoundaryCondition, ...], ...] | None = None  # [species][side]
     has_space: bool = True  # otherwise the domain is a stand-in
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,10 +108,12 @@ class Model:
     # Transport
 
     @cached_property
-    def side_table(self) -> tuple[tuple[Side, ...], ...]:
-        return self.sides or ((Side(Kind(self.boundary)),) * 2 * self.dimensions,) * len(self.species)
+    def side_table(self) -> tuple[tuple[BoundaryCondition, ...], ...]:
+        return self.sides or ((BoundaryCondition(BoundaryKind(self.boundary)),) * 2 * self.dimensions,) * len(
+            self.species
+        )
 
-    def with_sides(self, sides: Sequence[Sequence[Side]]) -> Self:
+    def with_sides(self, sides: Sequence[Sequence[BoundaryCondition]]) -> Self:
         kinds = {side.kind for own in sides for side in own}
         word = next(iter(kinds)) if len(kinds) == 1 else None
         table = None if word and not word.has_data else tuple(map(tuple, sides))
@@ -132,7 +134,7 @@ class Model:
     def sides_are_steady(self) -> bool:
         """Whether no side brings in anything new: its value stays as it is, or its gradient is zero."""
         sides = [side for own in self.side_table for side in own if side.data != 0]
-        return all(side.kind == Kind.VALUE and not side.data.has(t) for side in sides)
+        return all(side.kind == BoundaryKind.VALUE and not side.data.has(t) for side in sides)
 
     @property
     def diffusivities(self) -> Expressions:
@@ -172,7 +174,7 @@ class Model:
             "two dimensions": self.dimensions > 1,
             "a velocity": bool(self.velocity),
             "a diffusivity that varies": "diffusivity" in self.varying,
-            f"{self.boundary} sides": self.boundary not in (Kind.ZERO_FLUX, Kind.FIXED),
+            f"{self.boundary} sides": self.boundary not in (BoundaryKind.ZERO_FLUX, BoundaryKind.FIXED),
         }
         return tuple(name for name, present in features.items() if present)
 
@@ -209,7 +211,7 @@ class Model:
             return False
         for side in range(0, 2 * self.dimensions * bool(fields), 2):
             here, opposite = (evaluate(fields, self.on_side(each)) for each in (side, side + 1))
-            if self.side_table[0][side].kind == Kind.PERIODIC and not np.allclose(here, opposite, 1e-8, 1e-12):
+            if self.side_table[0][side].kind == BoundaryKind.PERIODIC and not np.allclose(here, opposite, 1e-8, 1e-12):
                 return False  # they jump where the domain wraps round
         corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
@@ -234,7 +236,12 @@ class Model:
     def without_transport(self) -> "Model":
         """The reactions alone, at every place for itself."""
         closed = [
-            [side if side.kind in (Kind.PERIODIC, Kind.FIXED) else Side(Kind.ZERO_FLUX) for side in own]
+            [
+                side
+                if side.kind in (BoundaryKind.PERIODIC, BoundaryKind.FIXED)
+                else BoundaryCondition(BoundaryKind.ZERO_FLUX)
+                for side in own
+            ]
             for own in self.side_table
         ]
         return replace(self.without_diffusion(), velocity=()).with_sides(closed)
@@ -252,7 +259,7 @@ class Model:
             return self.initial_state(pairs.reshape(-1, 2)).reshape(-1, *pairs.shape[:-1])
         state, coordinates = evaluate(self.initial, places), places.reshape(len(places), -1)
         for row, own in enumerate(self.sides or ()):
-            for side in (side for side in reversed(range(len(own))) if own[side].kind == Kind.VALUE):
+            for side in (side for side in reversed(range(len(own))) if own[side].kind == BoundaryKind.VALUE):
                 gap = np.abs(coordinates[:, side // 2] - self.extents[side // 2][side % 2])
                 here = gap <= 1e-10 * self.lengths[side // 2]
                 state[row, here] = evaluate([own[side].data], places[here])[0]
@@ -315,7 +322,9 @@ class Model:
         places, times, states = self.samples()
         rates = np.nan_to_num(evaluate(self.reactions, places, times, states))
         balanced = np.abs(rates.sum(axis=0)) <= 1e-11 * np.abs(rates).sum(axis=0)
-        sealed = all(side.kind in (Kind.ZERO_FLUX, Kind.PERIODIC) for own in self.side_table for side in own)
+        sealed = all(
+            side.kind in (BoundaryKind.ZERO_FLUX, BoundaryKind.PERIODIC) for own in self.side_table for side in own
+        )
         return bool(balanced.all()) and sealed and not self.forced
 
 
@@ -327,7 +336,7 @@ def jacobian_of(reactions: Expressions) -> Expressions:
 def _kinetics(model: Model) -> CompiledKinetics:
     places, times, states = model.samples()
     split = Split(model.reactions, places, times, states)
-    recipes: dict[str, Callable[[], Program]] = {
+    recipes: dict[str, Callable[[], CompiledExpressions]] = {
         "reaction": lambda: compile_expressions(model.reactions),
         "jacobian": lambda: compile_expressions(jacobian_of(model.reactions)),
         "production": lambda: compile_expressions(split.production()),

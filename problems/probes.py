@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from problems.compiled import Array, Time, reciprocal
 from problems.kinetics import Flows, LocalKinetics
-from problems.program import Array, Time, reciprocal
 
 
 class Derived:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import MAX_TERMS, evaluate, summands, unknowns
-from problems.program import Array
+from problems.compiled import Array
 
 
 @dataclass(frozen=True)

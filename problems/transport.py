@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from problems.program import Program
+from problems.compiled import CompiledExpressions
 
 SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 
-class Kind(StrEnum):
+class BoundaryKind(StrEnum):
     ZERO_FLUX = "zero-flux"
     FIXED = "fixed"
     PERIODIC = "periodic"
@@ -20,23 +20,23 @@ class Kind(StrEnum):
     @property
     def holds(self) -> bool:
         """Whether the value on the side is given, and is no unknown."""
-        return self in (Kind.FIXED, Kind.VALUE)
+        return self in (BoundaryKind.FIXED, BoundaryKind.VALUE)
 
     @property
     def is_open(self) -> bool:
         """Whether the flow carries the value on the side across it."""
-        return self in (Kind.OUTFLOW, Kind.GRADIENT)
+        return self in (BoundaryKind.OUTFLOW, BoundaryKind.GRADIENT)
 
     @property
     def has_data(self) -> bool:
-        return self in (Kind.VALUE, Kind.GRADIENT)
+        return self in (BoundaryKind.VALUE, BoundaryKind.GRADIENT)
 
 
 @dataclass(frozen=True)
-class Side:
+class BoundaryCondition:
     """One species' condition on one side. `data` is the expression g or q."""
 
-    kind: Kind
+    kind: BoundaryKind
     robin: float = 0.0
     data: Any = 0
 
@@ -45,10 +45,10 @@ class Side:
 class Transport:
     """Each program gives a row for each species, within each direction or side."""
 
-    sides: tuple[tuple[Side, ...], ...]  # [species][side], without their data
-    diffusivity: Program
-    velocity: Program
-    data: Program  # g or q
-    data_rate: Program  # dg/dt
+    sides: tuple[tuple[BoundaryCondition, ...], ...]  # [species][side], without their data
+    diffusivity: CompiledExpressions
+    velocity: CompiledExpressions
+    data: CompiledExpressions  # g or q
+    data_rate: CompiledExpressions  # dg/dt
     varying: tuple[str, ...]  # "diffusivity" and "velocity", if they depend on the place
     horizon: float

@@ -16,7 +16,7 @@ _PACKAGES = tuple(
 _ABOUT_SHAPES = re.compile(r"shape|broadcast|dimension|to unpack|out of bounds|too many indices|ambiguous|sequence")
 
 
-class Cause(StrEnum):
+class BreakdownCause(StrEnum):
     """Why a run ended early."""
 
     BLOW_UP = "blow-up"
@@ -27,7 +27,7 @@ class Cause(StrEnum):
 
     @property
     def is_exception(self) -> bool:
-        return self not in (Cause.BLOW_UP, Cause.NAN)
+        return self not in (BreakdownCause.BLOW_UP, BreakdownCause.NAN)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Breakdown:
 
     step: int
     reason: str
-    cause: Cause
+    cause: BreakdownCause
 
 
 class SchemeCrash(Exception):

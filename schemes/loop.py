@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import InputError, require_positive
-from problems.program import Array
-from schemes.faults import Breakdown, Cause
+from schemes.faults import Breakdown, BreakdownCause
 from schemes.stepping import BLOWN, BlackBox, history_depth
 from schemes.system import System, batch_of, space_of, takes_batches
 
@@ -84,7 +84,7 @@ class March:
                 depth = history_depth(self.scheme)
                 history = (states[::-1] if len(states) >= depth else np.concatenate([states[::-1], history]))[:depth]
                 blown = ~(np.abs(states[-1]).max(axis=(0, 2)) < BLOWN / 1e6)
-                self.stop(runs[blown], Breakdown(done, "the solution blew up", Cause.BLOW_UP))
+                self.stop(runs[blown], Breakdown(done, "the solution blew up", BreakdownCause.BLOW_UP))
             if stretch.breakdown:
                 broken = runs if stretch.broken_runs is None else runs[stretch.broken_runs]
                 self.stop(broken, stretch.breakdown)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.system import System, mesh_of, space_of
 
 MAX_ITERATIONS = 25

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
+from problems.compiled import Array
 from problems.errors import InputError, unknown
-from problems.program import Array
 
 Step = Callable[..., Array]
 STEP_LIMITS = ("stable_up_to", "positive_up_to", "tvd_up_to")

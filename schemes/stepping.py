@@ -10,9 +10,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from problems.compiled import Array, Time
 from problems.errors import NotApplicable
-from problems.program import Array, Time
-from schemes.faults import Breakdown, Cause, Misfit, SchemeCrash, crash_from, describe, is_deliberate, shape_hint
+from schemes.faults import (
+    Breakdown,
+    BreakdownCause,
+    Misfit,
+    SchemeCrash,
+    crash_from,
+    describe,
+    is_deliberate,
+    shape_hint,
+)
 from schemes.memory import Memory
 from schemes.newton import NoConvergence
 from schemes.scheme import Scheme
@@ -34,8 +43,8 @@ _BUGS = (TypeError, LookupError, NameError, AttributeError, ImportError, MemoryE
 
 
 @dataclass(frozen=True)
-class Manner:
-    """How a step function has to be called. `verification.measure.manner` finds that out."""
+class CallingConvention:
+    """How a step function has to be called. `verification.runners.calling_convention` finds that out."""
 
     past: int = PAST_DEPTH
     afresh: bool = False  # an earlier run would change its results, so each run starts from the code as loaded
@@ -60,7 +69,7 @@ class BlackBox(Protocol):
 
     batched: bool
     multistep: bool
-    manner: Manner
+    convention: CallingConvention
 
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         """Up to `count` steps from step number `first`. `history` is the state, then earlier ones."""
@@ -71,7 +80,7 @@ class BlackBox(Protocol):
 
 def history_depth(scheme: BlackBox) -> int:
     """How many states a step is given: the present one, and for a multistep scheme the past."""
-    return 1 + scheme.manner.past * scheme.multistep
+    return 1 + scheme.convention.past * scheme.multistep
 
 
 def _systems_met_by(step: object) -> dict[int, System]:
@@ -87,7 +96,7 @@ class InProcess:
 
     def __init__(self, scheme: Scheme, pause: float = math.inf) -> None:
         self.step, self.batched, self.multistep = scheme.step, scheme.batched, scheme.multistep
-        self.pause, self.manner = pause, Manner()
+        self.pause, self.convention = pause, CallingConvention()
         self.memory = Memory(None if scheme.batched else scheme.step)
         # A step may file its cache under id(system), so no later system may get the id of an earlier one.
         self._met: dict[int, System] = _systems_met_by(scheme.step)
@@ -96,7 +105,7 @@ class InProcess:
     def advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
         if self.memory.calls_id:
             self._met[id(system)] = system
-        if not self.manner.afresh:
+        if not self.convention.afresh:
             return self._advance(system, history, first, dt, count)
         if self._stopped_at != (system, first, np.append(history[0], dt).tobytes()):  # another run begins
             self.memory.restore()
@@ -116,7 +125,7 @@ class InProcess:
         return np.array([s.states[0] if len(s.states) else np.full((species, nodes), np.nan) for s in stretches])
 
     def _advance(self, system: System, history: Array, first: int, dt: Time, count: int) -> Stretch:
-        leave_gradients_to_scheme(system, self.manner.puts_in_gradients)
+        leave_gradients_to_scheme(system, self.convention.puts_in_gradients)
         flat, history = history.shape[1:], history.reshape(len(history), *shape_of(system))
         states = np.empty((count, *history.shape[1:]))
         recent, done = list(history), 0
@@ -127,7 +136,7 @@ class InProcess:
                 try:
                     states[done] = self._one_step(system, (first + done) * dt, recent, dt)
                 except NoConvergence as error:
-                    breakdown, broken_runs = Breakdown(first + done + 1, str(error), Cause.GAVE_UP), error.runs
+                    breakdown, broken_runs = Breakdown(first + done + 1, str(error), BreakdownCause.GAVE_UP), error.runs
                     break
                 except (SchemeCrash, NotApplicable):
                     raise
@@ -135,17 +144,23 @@ class InProcess:
                     raise crash_from(error, self._home(), shape_hint(error, history.shape[1:])) from error
                 except Exception as error:  # a singular matrix, an overflow, an iteration that gave up
                     hint = shape_hint(error, history.shape[1:])
-                    cause = Cause.MISFIT if hint else Cause.GAVE_UP if is_deliberate(error) else Cause.EXCEPTION
+                    cause = (
+                        BreakdownCause.MISFIT
+                        if hint
+                        else BreakdownCause.GAVE_UP
+                        if is_deliberate(error)
+                        else BreakdownCause.EXCEPTION
+                    )
                     breakdown = Breakdown(first + done + 1, describe(error) + hint, cause)
                     break
                 state = states[done]
-                recent = [state, *recent[: self.manner.past]]
+                recent = [state, *recent[: self.convention.past]]
                 done += 1
                 if not np.vdot(state, state) < BLOWN**2 or time.perf_counter() - started > self.pause:
                     break
         seconds = time.perf_counter() - started
         if first == 0 and done == 1 and not self.batched and np.isnan(states[0]).any():
-            done, breakdown = 0, Breakdown(1, self._find_nan(system, list(history), dt), Cause.NAN)
+            done, breakdown = 0, Breakdown(1, self._find_nan(system, list(history), dt), BreakdownCause.NAN)
         work = work_of(system) - work_before
         return Stretch(states[:done].reshape(done, *flat), breakdown, broken_runs, seconds, work, record_of(system))
 

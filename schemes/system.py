@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from problems.compiled import Array, Time, reciprocal
 from problems.errors import NotApplicable
 from problems.kinetics import Flows, Kinetics
 from problems.names import Parameters
-from problems.program import Array, Time, reciprocal
 from problems.transport import SIDES
-from schemes.faces import Faces
-from schemes.grid import Grid
-from schemes.line import Line
-from schemes.mesh import Mesh
-from schemes.space import Space
-from schemes.volumes import Volumes
+from schemes.discretisation.faces import Faces
+from schemes.discretisation.grid import Grid
+from schemes.discretisation.line import Line
+from schemes.discretisation.mesh import Mesh
+from schemes.discretisation.space import Space
+from schemes.discretisation.volumes import Volumes
 
 if TYPE_CHECKING:
     from problems.model import Model

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array, Field, Time
 from problems.errors import InputError
-from problems.program import Array, Field, Time
 from schemes.newton import iterate, solve_implicit
 from schemes.scheme import Scheme, claims_from
 from schemes.system import System

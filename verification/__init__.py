@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from verification.siblings import pin_siblings
+from verification.import_paths import pin_packages
 
-pin_siblings()
+pin_packages()
 
 if TYPE_CHECKING:
     from verification.api import assert_claims, assert_solver, check, check_solver
     from verification.results import Check, Results
-    from verification.solvers.programs import Program
+    from verification.runners.program import Program
 
 __version__ = "0.1.0"
 __all__ = ["Check", "Program", "Results", "assert_claims", "assert_solver", "check", "check_solver"]
 
-_HOMES = {"Check": "results", "Results": "results", "Program": "solvers.programs"}
+_HOMES = {"Check": "results", "Results": "results", "Program": "runners.program"}
 _HOMES |= dict.fromkeys(("assert_claims", "assert_solver", "check", "check_solver"), "api")
 
 

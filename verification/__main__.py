@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 
-from verification.siblings import ROOT
+from verification.import_paths import ROOT
 
 
 def main() -> None:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from problems.files.model_file import load_problem
 from problems.model import Model
-from problems.modelfile import load_problem
-from verification.checks.gate import CLAIM_KINDS, examine
-from verification.checks.subjects import SchemeLike, find_subject
+from verification.gate import CLAIM_KINDS, examine
 from verification.results import Results
+from verification.subjects import SchemeLike, find_subject
 from verification.worker.parallel import Pool
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 
 from problems.errors import InputError
-from problems.files import read_text
+from problems.files.reading import read_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,8 +2,8 @@
 
 from math import sqrt
 
+from problems.compiled import Array, Time
 from problems.errors import NotApplicable
-from problems.program import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.system import System
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array, Field, Time
 from problems.errors import NotApplicable
-from problems.program import Array, Field, Time
 from schemes.catalogue.entry import catalogued
 from schemes.catalogue.explicit import HEUN, SHU_OSHER
 from schemes.system import System

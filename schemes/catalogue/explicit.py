@@ -1,6 +1,6 @@
 """Explicit Runge-Kutta schemes."""
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.system import System
 from schemes.tableau import Tableau

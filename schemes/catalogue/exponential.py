@@ -5,7 +5,7 @@ from math import factorial
 
 import numpy as np
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.system import System
 

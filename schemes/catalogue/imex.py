@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.catalogue.explicit import HEUN
 from schemes.catalogue.exponential import phi1

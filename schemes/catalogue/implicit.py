@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.newton import solve_implicit
 from schemes.system import System

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.system import System
 

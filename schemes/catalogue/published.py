@@ -2,7 +2,7 @@
 
 import math
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.catalogue.positive import gains_and_losses
 from schemes.system import System

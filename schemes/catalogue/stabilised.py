@@ -4,7 +4,7 @@ from functools import cache
 
 from numpy.polynomial import Chebyshev
 
-from problems.program import Array, Time
+from problems.compiled import Array, Time
 from schemes.catalogue.entry import catalogued
 from schemes.catalogue.positive import gains_and_losses, implicit_in_losses
 from schemes.system import System

@@ -6,7 +6,7 @@ from helpers import ROOT
 
 from problems import InputError, load_problem
 from problems.codegen import evaluate
-from problems.given import Given, manufactured
+from problems.mms.problem_data import ProblemData, manufactured
 
 LINE = "domain = [0, 1]\nt_end = 1\n{}\n[species.u]\ninitial = 1\n{}"
 
@@ -43,8 +43,8 @@ def test_the_source_in_a_ball_by_differences():
         return r**2 * 0.1 * (1 + u(r) ** 2) * (u(r + e) - u(r - e)) / (2 * e)
 
     wanted = (u(r, t + e) - u(r, t - e)) / (2 * e) - (flow(r + e) - flow(r - e)) / (2 * e * r**2) + u(r)
-    assert evaluate(Given.of(model).source, r, t)[0] == pytest.approx(wanted, abs=1e-5)
-    on_the_axis, beside = evaluate(Given.of(model).source, np.array([0, 1e-4]), t)[0]
+    assert evaluate(ProblemData.of(model).source, r, t)[0] == pytest.approx(wanted, abs=1e-5)
+    on_the_axis, beside = evaluate(ProblemData.of(model).source, np.array([0, 1e-4]), t)[0]
     assert on_the_axis == pytest.approx(beside, abs=1e-6)
 
 

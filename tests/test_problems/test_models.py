@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from problems import InputError, load_problem, manufacture
-from problems.modelfile import problem_names
+from problems.files.model_file import problem_names
 
 EVERY_PROBLEM = pytest.mark.parametrize("name", problem_names())
 

@@ -15,7 +15,7 @@ from schemes.loop import run
 from schemes.stepping import InProcess
 from verification import assert_claims
 from verification.measure.limits import largest_step
-from verification.measure.region import real_interval, stability_region
+from verification.probes.region import real_interval, stability_region
 
 BY_ORDER = {
     1: "forward-euler cn-explicit-reaction nsfd-explicit split-euler imex-euler backward-euler nsfd-implicit mpe",

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from problems import InputError, load_problem
 from schemes import CATALOGUE, System, runge_kutta
-from schemes.grid import Grid
+from schemes.discretisation.grid import Grid
 from schemes.loop import March, run
 from schemes.stepping import InProcess
 

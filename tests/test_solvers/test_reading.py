@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemes.faults import SchemeCrash
-from verification.solvers.reading import read_rows
+from verification.runners.program_output import read_rows
 
 X, U = [0, 0.25, 0.5, 0.75, 1], [1.5, -2.25e-3, 3e-120, 4, -0.5]
 PLAIN = "".join(f"{x} {u}\n" for x, u in zip(X, U))

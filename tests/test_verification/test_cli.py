@@ -8,8 +8,8 @@ from importlib import metadata
 import pytest
 from helpers import EULER, SIR
 
-import verification.checks.subjects
-import verification.checks.survey
+import verification.subjects
+import verification.survey
 from schemes import CATALOGUE
 
 RUN = "simulate --scheme kahan --problem heat"
@@ -56,7 +56,7 @@ def test_a_broken_catalogue_scheme_turns_the_gate_red(cli, monkeypatch):
         return u + dt * system.solve_coupled(system.rhs(t, u), dt / 2, system.jacobian(t, u))
 
     broken = {"kahan": dataclasses.replace(CATALOGUE["kahan"], step=kahan_at_the_old_time)}
-    for module in (verification.checks.subjects, verification.checks.survey):
+    for module in (verification.subjects, verification.survey):
         monkeypatch.setattr(module, "CATALOGUE", broken)
     result = cli("all --quick --jobs 1")
     assert result.status == 1

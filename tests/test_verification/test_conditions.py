@@ -14,10 +14,10 @@ from nodepy import lm, rk
 from schemes import declare, runge_kutta
 from schemes.stepping import InProcess
 from verification import check
-from verification.conditions.butcher import recover
-from verification.conditions.order import order_conditions
-from verification.conditions.repair import repairs
-from verification.conditions.trees import Condition, density, trees
+from verification.probes.conditions.butcher import recover
+from verification.probes.conditions.order import order_conditions
+from verification.probes.conditions.repair import repairs
+from verification.probes.conditions.trees import Condition, density, trees
 
 BY_ORDER = {2: "MTE22", 3: "Heun33", 4: "Merson43", 5: "CK5", 6: "CMR6", 7: "extrapolated Euler(7)", 8: "PD8"}
 

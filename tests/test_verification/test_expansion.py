@@ -9,7 +9,7 @@ from scipy.integrate import RK45
 from problems import load_problem
 from schemes import runge_kutta
 from verification import check
-from verification.measure.expansion import Expansion, expand
+from verification.probes.taylor_series import Expansion, expand
 
 
 def extrapolated_imex_euler(order, slip=0.0):

@@ -11,13 +11,13 @@ from scipy.integrate import solve_ivp
 from problems import load_problem, manufacture
 from schemes import CATALOGUE, System, declare
 from schemes.newton import solve_implicit
-from schemes.stepping import InProcess, Manner
+from schemes.stepping import CallingConvention, InProcess
 from verification import check
-from verification.measure.manner import learn_manner
+from verification.runners.calling_convention import learn_convention
 
 
 def manner_of(step, problem="manufactured"):
-    return learn_manner(InProcess(declare()(step)), load_problem(problem))
+    return learn_convention(InProcess(declare()(step)), load_problem(problem))
 
 
 class TwoStep:
@@ -34,7 +34,7 @@ class TwoStep:
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_the_catalogue_keeps_nothing(name):
-    assert manner_of(CATALOGUE[name].step, *CATALOGUE[name].problems) == Manner()
+    assert manner_of(CATALOGUE[name].step, *CATALOGUE[name].problems) == CallingConvention()
 
 
 @pytest.mark.parametrize("key", ["dt", "shape", "h", "diffusivity"])

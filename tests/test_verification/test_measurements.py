@@ -10,13 +10,13 @@ from schemes import CATALOGUE, declare
 from schemes.stepping import InProcess
 from verification import assert_claims, check
 from verification.analysis.equilibria import jacobian_at, uniform_state
-from verification.measure.amplification import Probe
-from verification.measure.extrapolation import Extrapolation
-from verification.measure.front import front_speed
 from verification.measure.limits import SURVEY, largest_step
 from verification.measure.positivity import positivity_at
-from verification.measure.precision import reference_solution, scipy_precision
-from verification.measure.slopes import observed_order
+from verification.probes.amplification import Probe
+from verification.rules.extrapolation import Extrapolation
+from verification.rules.slopes import observed_order
+from verification.studies.front import front_speed
+from verification.studies.work_precision import reference_solution, scipy_precision
 
 STEPS = 0.5 ** np.arange(3, 9)
 

@@ -5,8 +5,8 @@ import signal
 from helpers import EULER, SIR
 
 from problems import load_problem
-from verification.checks.gate import examine
-from verification.checks.subjects import find_subject
+from verification.gate import examine
+from verification.subjects import find_subject
 from verification.worker.parallel import Pool
 
 KINDS = ["conservation", "positivity", "amplification", "equilibria", "stability"]

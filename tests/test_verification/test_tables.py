@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from problems import InputError
-from verification.tables.reading import Choices, Study, read_studies, read_study
+from verification.tables.reading import Choices, ConvergenceTable, read_studies, read_study
 from verification.tables.richardson import richardson
 from verification.tables.verdicts import check_tables
 
@@ -208,7 +208,7 @@ def test_errors_that_level_off_pass_only_with_a_floor(name):
 @given(st.integers(-200, 200), st.lists(st.floats(0.05, 2), min_size=2, max_size=6))
 def test_a_verdict_does_not_depend_on_the_units(power, factors):
     errors, steps = np.cumprod([1, *factors]), tuple(0.5 ** np.arange(len(factors) + 1))
-    studies = [Study("h", "e", steps, tuple(errors * unit), True, None) for unit in (1, 2.0**power)]
+    studies = [ConvergenceTable("h", "e", steps, tuple(errors * unit), True, None) for unit in (1, 2.0**power)]
     assert len({check.verdict for check in check_tables("t", studies, 2)}) == 1
 
 

@@ -16,7 +16,7 @@ from schemes.loop import run
 from schemes.stepping import InProcess
 from verification import assert_claims, check
 from verification.measure.limits import largest_step
-from verification.measure.modified import modified_equation
+from verification.probes.modified_equation import modified_equation
 
 H = 0.02  # of the problem `advection`
 

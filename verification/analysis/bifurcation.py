@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import InputError
-from problems.modelfile import with_parameters
-from problems.program import Array
+from problems.files.model_file import with_parameters
 from verification.analysis.branches import REACH, Branch, Family, Point
 from verification.analysis.equilibria import Equilibrium, by_differences, is_at_rest
 from verification.analysis.spectrum import fastest_wave, growth_rates

@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import compile_expressions, unknowns
+from problems.compiled import Array
 from problems.model import Model, jacobian_of
 from problems.names import resolve
-from problems.program import Array
 from verification.analysis.totals import conserved_part, mean_initial_state, signed_species
 
 REACH = 100  # the search runs from value/REACH to value*REACH; from 0, out to REACH on both sides

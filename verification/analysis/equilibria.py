@@ -9,9 +9,9 @@ from itertools import combinations, product
 import numpy as np
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.errors import NotApplicable, unknown
 from problems.model import Model
-from problems.program import Array
 from verification.analysis.totals import mean_initial_state, signed_species, totals_of
 
 STARTS = 16  # for each choice of which species are present

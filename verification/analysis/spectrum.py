@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from problems.program import Array
+from problems.compiled import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate, unknowns
+from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Expressions, Model, jacobian_of
-from problems.program import Array
 from problems.splitting import Split
 from verification.analysis.equilibria import equilibria, grows, jacobian_at, uniform_state
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
 
 
 def mean_initial_state(model: Model) -> Array:

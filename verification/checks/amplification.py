@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
-from problems.program import Array
 from schemes.faults import SchemeCrash
 from schemes.system import System
+from verification import exhibits
 from verification.analysis.equilibria import caveat, uniform_state
-from verification.checks import exhibits
 from verification.checks.stability import APPROXIMATE, FROZEN
 from verification.checks.trial import Trial
-from verification.measure.amplification import NONLINEAR, Amplification, Probe
-from verification.measure.modified import has_modified_equation, modified_equation
-from verification.measure.rates import fastest_rate
+from verification.probes.amplification import NONLINEAR, Amplification, Probe
+from verification.probes.modified_equation import has_modified_equation, modified_equation
 from verification.results import Check
+from verification.runners.rates import fastest_rate
 
 DERIVATIVES = ("u", "u_x", "u_xx", "u_xxx", "u_xxxx")
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.grid import Grid
+from schemes.discretisation.grid import Grid
+from verification import exhibits
 from verification.analysis.bifurcation import crossings
 from verification.analysis.branches import Family
 from verification.analysis.equilibria import Equilibrium, equilibria, in_words, jacobian_at
 from verification.analysis.spectrum import growth_rates, hurwitz_margins, routh_hurwitz
 from verification.analysis.threshold import reproduction_number, spreading
-from verification.checks import exhibits
 from verification.checks.trial import Trial
-from verification.measure.front import LostFront, front_speed
 from verification.results import Check
+from verification.studies.front import LostFront, front_speed
 
 Finding = tuple[str, float | None, dict[str, Any]]  # summary, measured, data
 

@@ -7,20 +7,20 @@ from functools import partial
 
 from problems.errors import NotApplicable, require_positive
 from problems.model import Model
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.stability import check_limit
-from verification.checks.subjects import Subject
 from verification.checks.trial import Task, Trial, describe_model, perform, try_out
 from verification.measure.limits import SURVEY
-from verification.measure.precision import (
-    Point,
+from verification.results import Check, Results, Verdict
+from verification.studies.work_precision import (
     Reference,
+    TimedRun,
     has_stalled,
     reference_solution,
     scipy_precision,
     work_precision,
 )
-from verification.results import Check, Results, Verdict
+from verification.subjects import Subject
 from verification.worker.parallel import Pool
 
 SCIPY_METHODS = ("LSODA", "BDF", "RK45")
@@ -31,8 +31,8 @@ HIGHLIGHTED = 5
 class Costs:
     """A scheme's runs, the cheapest that will do, and the name of what was varied."""
 
-    points: Sequence[Point] = ()
-    best: Point | None = None
+    points: Sequence[TimedRun] = ()
+    best: TimedRun | None = None
     setting: str = "dt"
 
     @classmethod
@@ -76,7 +76,7 @@ def _check_scheme(trial: Trial, reference: Reference, tolerance: float) -> list[
 
 
 def _record(
-    name: str, model: Model, points: list[Point], reference: Reference, tolerance: float, setting: str
+    name: str, model: Model, points: list[TimedRun], reference: Reference, tolerance: float, setting: str
 ) -> Check:
     good = [point for point in points if point.meets(tolerance, reference)]
     best = good[0] if good else None
@@ -161,7 +161,7 @@ def _three_digits(value: float | None) -> float | None:
 def _diagrams(ours: list[Check], scipy: list[Check], reference: Reference, tolerance: float) -> list[exhibits.Exhibit]:
     """The cheapest few and SciPy's solvers by name, over the rest in grey."""
 
-    def diagram(title: str, axis: str, cost: Callable[[Point], float]) -> exhibits.Exhibit:
+    def diagram(title: str, axis: str, cost: Callable[[TimedRun], float]) -> exhibits.Exhibit:
         curves = []
         for rank, check in enumerate(scipy + ours):
             points = [p for p in Costs.of(check).points if 0 < p.error < 1 and cost(p)]

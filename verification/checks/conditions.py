@@ -9,16 +9,16 @@ from typing import Any
 
 from problems.errors import NotApplicable
 from problems.model import Model
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.trial import Trial
-from verification.conditions.butcher import Butcher
-from verification.conditions.order import Conditions, Level, order_conditions
-from verification.conditions.repair import Repair, repairs
-from verification.conditions.trees import COMPLETE, Condition, brackets, bush, density, matters, order
-from verification.conditions.whole import uses_whole_right_hand_side
-from verification.measure.habits import Reaction
-from verification.measure.slopes import SLACK
+from verification.probes.conditions.butcher import Butcher
+from verification.probes.conditions.order import Conditions, Level, order_conditions
+from verification.probes.conditions.repair import Repair, repairs
+from verification.probes.conditions.trees import COMPLETE, Condition, brackets, bush, density, matters, order
+from verification.probes.conditions.whole import uses_whole_right_hand_side
 from verification.results import Check, Diagnosis, verdict_of
+from verification.rules.slopes import SLACK
+from verification.runners.step_usage import ReactionUse
 
 MOST_ROWS = 8  # of failing conditions
 MOST_COLUMNS = 16  # of a tableau that is shown as a table
@@ -32,7 +32,7 @@ OWNERS = {
 
 
 @dataclass(frozen=True)
-class Inquest:
+class OrderConditionCheck:
     """The conditions that matter on the trial's model, for its scheme."""
 
     trial: Trial
@@ -41,7 +41,7 @@ class Inquest:
 
     @cached_property
     def _outcome(self) -> Conditions | NotApplicable:
-        if not self.has_source or self.trial.reaction == Reaction.WRITTEN_IN:
+        if not self.has_source or self.trial.reaction == ReactionUse.WRITTEN_IN:
             return NotApplicable("the step does not take its whole reaction from the system")
         try:
             return order_conditions(self.trial.scheme, partial(matters, degree=self._degree))

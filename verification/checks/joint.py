@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from schemes.scheme import NORMS
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.diagnosis import TransportInquiry, shown
 from verification.checks.refinement import ALONG, exhibits_of, order_check
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence
-from verification.measure.slopes import Order
 from verification.results import Check, Diagnosis, verdict_of
+from verification.rules.slopes import Order
 
 JOINT = "order"
 

@@ -7,20 +7,20 @@ from functools import cached_property
 
 from problems.model import Model
 from schemes.stepping import BlackBox
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.claims import Scope
-from verification.checks.conditions import Inquest
+from verification.checks.conditions import OrderConditionCheck
 from verification.checks.diagnosis import Inquiry, TransportInquiry, faulty_ends
 from verification.checks.joint import JOINT, JointJudge
 from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check
 from verification.checks.trial import Trial
 from verification.measure.convergence import Convergence
-from verification.measure.expansion import Expansion, expand
-from verification.measure.habits import Reaction
 from verification.measure.paths import Path
 from verification.measure.posing import Posed, as_it_takes_it
-from verification.measure.slopes import SLACK, Order
+from verification.probes.taylor_series import Expansion, expand
 from verification.results import Check, Diagnosis, verdict_of
+from verification.rules.slopes import SLACK, Order
+from verification.runners.step_usage import ReactionUse
 
 KINDS = ("order-time", "order-space", "consistency")
 KINK = " The model's reactions or coefficients have a kink or jump, which lowers the order of a right scheme too."
@@ -40,7 +40,7 @@ def check_orders(
 ) -> list[Check]:
     posed = pose(trial.scheme, trial.model, cells)
     trial = replace(trial, model=posed.studies[0].model)
-    inquest = Inquest(trial, posed.has_source)
+    inquest = OrderConditionCheck(trial, posed.has_source)
     for study in posed.studies if {"order-time", "consistency"} & set(kinds) else ():
         study.proven = inquest.proven_on(study.model)
     judges = [_Judge(trial, study, inquest) for study in posed.studies]
@@ -74,7 +74,7 @@ def _over_all(kind: str, judges: list["_Judge"], posed: Posed) -> Check:
         check = replace(check, summary=f"{check.summary} The step takes no source, so it is held to {posed.truth}.")
     if check.verdict == "fail":
         check = check.diagnosed(judges[worst].diagnosis(kind, right_with=ends[0] if worst else ""))
-        if judges[0].trial.reaction == Reaction.ABSENT and posed.is_stand_in:
+        if judges[0].trial.reaction == ReactionUse.ABSENT and posed.is_stand_in:
             check = replace(check, summary=f"{check.summary} A step for one model, such as advection, needs --problem.")
     by_ends = {end: {"verdict": each.verdict, "measured": each.measured} for end, each in zip(ends, checks)}
     scope = f"{judges[0].trial.model.name}, against {posed.truth}, with {' and '.join(ends)} ends"
@@ -87,7 +87,7 @@ class _Judge:
 
     trial: Trial
     study: Convergence
-    inquest: Inquest
+    inquest: OrderConditionCheck
 
     @property
     def diverges(self) -> bool:

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from problems.errors import NotApplicable
-from schemes.mesh import Mesh
-from verification.checks import exhibits
+from schemes.discretisation.mesh import Mesh
+from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.diagnosis import diagnose_negativity
 from verification.checks.trial import Trial
-from verification.measure.habits import Reaction, knows_fixed_ends
 from verification.measure.positivity import attack, positivity_at
 from verification.results import Check, verdict_of
+from verification.runners.step_usage import ReactionUse, knows_fixed_ends
 
 
 def check_positivity(trial: Trial, dt: float | None = None, both_ends: bool = False) -> list[Check]:
@@ -59,6 +59,6 @@ def check_positivity(trial: Trial, dt: float | None = None, both_ends: bool = Fa
         dt_range=result.dts,
         plots=plots,
     ).adding(Scope(f"{model.name} with {ends} ends, {steps}"))
-    if check.verdict == "fail" and trial.reaction == Reaction.TAKEN:
+    if check.verdict == "fail" and trial.reaction == ReactionUse.TAKEN:
         check = check.diagnosed(diagnose_negativity(trial.scheme, model))
     return [check]

@@ -8,11 +8,11 @@ import numpy as np
 
 from problems.model import Model
 from schemes.scheme import NORMS
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.trial import Claimant
 from verification.measure.ladder import Refinement
-from verification.measure.slopes import SLACK, Order, slopes
 from verification.results import Check, verdict_of
+from verification.rules.slopes import SLACK, Order, slopes
 
 ALONG = {1: "dt ~ h", 2: "dt ~ h^2", 3: "dt ~ h^3"}
 TRUE_ROUND_OFF = 1e-11  # what is left of it after the extrapolation to dt = 0

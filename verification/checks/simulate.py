@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import InputError
 from problems.model import Model
-from problems.program import Array
+from schemes.discretisation.mesh import Mesh
 from schemes.loop import run, steps_to
-from schemes.mesh import Mesh
 from schemes.system import System, mesh_of, points_of
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.trial import Trial
 from verification.results import Check
 

@@ -8,17 +8,17 @@ import sympy as sp
 
 from problems.errors import require_positive
 from problems.expressions import number
-from problems.files import located
+from problems.files.reading import located
 from problems.model import Model
+from verification import exhibits
 from verification.analysis.equilibria import caveat
-from verification.checks import exhibits
 from verification.checks.claims import CLAIMS, Scope, is_at_stake
 from verification.checks.trial import Claimant, Trial
-from verification.measure.amplification import NONLINEAR
-from verification.measure.habits import Reaction
 from verification.measure.limits import THOROUGH, Effort, Limit, largest_step
-from verification.measure.region import FARTHEST, Part, Region, stability_region
+from verification.probes.amplification import NONLINEAR
+from verification.probes.region import FARTHEST, Part, Region, stability_region
 from verification.results import Check, verdict_of
+from verification.runners.step_usage import ReactionUse
 
 FROZEN = " Coefficients that vary are frozen at their largest."
 APPROXIMATE = " The step is not linear about this state, or its ends are felt far inside, so this is approximate."
@@ -160,18 +160,18 @@ def _describe_region(region: Region, by_running: bool) -> str:
 
 
 def check_region(trial: Trial) -> list[Check]:
-    if trial.reaction == Reaction.WRITTEN_IN:
+    if trial.reaction == ReactionUse.WRITTEN_IN:
         reason = "Not measured: the step has its reaction written in, so it cannot be given the test equation."
         claimed = is_at_stake(trial.claims, "stability")
         return [trial.check("stability", verdict_of(claimed, None), reason, unmeasured=True)]
-    region, claims = stability_region(trial.scheme, trial.reaction == Reaction.TAKEN), trial.claims
+    region, claims = stability_region(trial.scheme, trial.reaction == ReactionUse.TAKEN), trial.claims
     found = {
         "interval": region.reaction.interval >= (claims.interval or 0) * (1 - 1e-6),
         "a_stable": region.a_stable,
         "l_stable": region.l_stable,
     }
     by_claim = {name: verdict_of(True, holds) for name, holds in found.items() if getattr(claims, name)}
-    summary = _describe_region(region, trial.scheme.manner.own_history)
+    summary = _describe_region(region, trial.scheme.convention.own_history)
     for verdict, words in (("fail", "Claimed but not found"), ("inconclusive", "Claimed but not clear")):
         names = [CLAIMS[name].words.format(claims.interval) for name in by_claim if by_claim[name] == verdict]
         summary += f" {words}: {', '.join(names)}." * bool(names)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from problems.errors import NotApplicable
-from problems.manufactured import manufacture
+from problems.mms.manufactured import manufacture
 from problems.model import Model
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.trial import Trial
 from verification.measure.conservation import ATTACK_RANGE, conservation_drift

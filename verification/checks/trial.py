@@ -15,14 +15,14 @@ from schemes.catalogue import FAMILIES
 from schemes.faults import Misfit, SchemeCrash, Stalled
 from schemes.scheme import Claims
 from schemes.stepping import BlackBox
-from verification.checks.subjects import Subject
-from verification.measure.amplification import NeedsWholeRuns
-from verification.measure.habits import Reaction
 from verification.measure.watching import Trails
+from verification.probes.amplification import NeedsWholeRuns
 from verification.results import Check, Results, Verdict
+from verification.runners.step_usage import ReactionUse
+from verification.subjects import Subject
 from verification.worker.parallel import Pool
-from verification.worker.shelf import Shelf
 from verification.worker.sources import Source
+from verification.worker.worker_pool import WorkerPool
 
 # These take single steps on unusual problems, which a right scheme need not survive.
 PROBES = ("amplification", "stability", "equilibria")
@@ -52,7 +52,7 @@ class Claimant:
 @dataclass(frozen=True)
 class Trial(Claimant):
     scheme: BlackBox
-    reaction: Reaction = Reaction.TAKEN
+    reaction: ReactionUse = ReactionUse.TAKEN
     trails: Trails | None = None
 
 
@@ -73,10 +73,10 @@ class Task:
     variant: str = ""
     at_stake: bool = False
 
-    def __call__(self, shelf: Shelf | None = None, trails: Trails | None = None) -> list[Check]:
+    def __call__(self, worker_pool: WorkerPool | None = None, trails: Trails | None = None) -> list[Check]:
         subject = self.subject
         try:
-            with subject.opened(shelf) as scheme, np.errstate(all="ignore"):  # blow-up is a result
+            with subject.opened(worker_pool) as scheme, np.errstate(all="ignore"):  # blow-up is a result
                 trial = Trial(subject.name, subject.claims, self.model, scheme, subject.reaction, trails)
                 return self.function(trial, **self.options)
         except NeedsWholeRuns as error:
@@ -131,9 +131,9 @@ def perform(
     in_workers = not pool.scheduler and all(isinstance(task.subject.code, Source) for task in tasks)
     alike = groupby(tasks, lambda task: (task.kind, task.subject.name, id(task.model)))
     groups = [[_for_travel(task) if pool.scheduler else task for task in group] for _, group in alike]
-    with Shelf() as shelf:
+    with WorkerPool() as worker_pool:
         calls = [*alongside]
-        calls += [partial(_in_turn, group, shelf if in_workers else None) for group in groups]
+        calls += [partial(_in_turn, group, worker_pool if in_workers else None) for group in groups]
         found = pool.run(calls, "Measuring", threads=in_workers)
     return Results(
         (*earlier, *(check for checks in found for check in checks)),
@@ -143,10 +143,10 @@ def perform(
     )
 
 
-def _in_turn(tasks: Sequence[Task], shelf: Shelf | None) -> list[Check]:
+def _in_turn(tasks: Sequence[Task], worker_pool: WorkerPool | None) -> list[Check]:
     """Tasks of one scheme on one model, which share their runs."""
     trails: Trails | None = {} if len(tasks) > 1 else None
-    return [check for task in tasks for check in task(shelf, trails)]
+    return [check for task in tasks for check in task(worker_pool, trails)]
 
 
 def _for_travel(task: Task) -> Task:

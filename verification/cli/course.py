@@ -29,7 +29,7 @@ def _file(path: Path) -> Path:
 @assignments.command("list")
 def list_assignments() -> None:
     """The shipped assignments, in the order of the course."""
-    from problems.files import read_toml
+    from problems.files.reading import read_toml
     from verification.course.assignment import shipped
 
     for name, path in shipped().items():

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from problems.model import Model
-    from verification.checks.subjects import Subject
     from verification.results import Results
+    from verification.subjects import Subject
 
 FIGURES_WORTH_A_POOL = 20
 
@@ -74,7 +74,7 @@ class ModelChoice:
 
     def spacing(self) -> float | None:
         from problems.expressions import number
-        from problems.files import located
+        from problems.files.reading import located
 
         if self.h is None:
             return None
@@ -86,8 +86,8 @@ class ModelChoice:
         return require_positive("the spacing h", value)
 
     def load(self, problem: str, swept: Mapping[str, str] = {}, for_solver: bool = False) -> "Model":
-        from problems.modelfile import load_problem
-        from schemes.mesh import Mesh
+        from problems.files.model_file import load_problem
+        from schemes.discretisation.mesh import Mesh
 
         values = dict(assignment_of(text, "--set") for text in self.settings or []) | dict(swept)
         choices: dict[str, Any] = {"initial": self.initial, "case": self.case, "h": self.spacing(), "t_end": self.t_end}
@@ -136,7 +136,7 @@ class Containment:
     memory: options.Memory = 2048
 
     def subjects(self, schemes: Sequence[str]) -> list["Subject"]:
-        from verification.checks.subjects import find_subject
+        from verification.subjects import find_subject
         from verification.worker.client import Limits
 
         limits = Limits(self.timeout, self.step_timeout, self.memory)

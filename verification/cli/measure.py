@@ -37,7 +37,7 @@ def check(
     if problem is None and choice != ModelChoice():
         raise InputError("options that change a model need --problem")
     with work.pool() as pool, spares(3 if Path(scheme).suffix else 0):  # one for the first steps, and two to measure
-        from verification.checks.gate import examine
+        from verification.gate import examine
 
         model = None if problem is None else choice.load(problem)
         results = examine(limits.subjects([scheme])[0], stated.claims(), model, stated.kinds(), pool)
@@ -71,7 +71,7 @@ def order(
     problem: Annotated[str | None, Option(metavar="P", help="Use this model instead of the test problem.")] = None,
 ) -> int:
     """Orders in time and space, and consistency, on a manufactured solution of the model."""
-    from verification.checks.gate import study_orders
+    from verification.gate import study_orders
 
     model = choice.load(problem or "manufactured")
     cells = 16 if choice.h is None else round(model.length / model.h)
@@ -136,7 +136,7 @@ def max_dt(
     about: options.About = None,
 ) -> int:
     """The largest step that meets a criterion, for any schemes and swept parameter."""
-    from problems.files import words
+    from problems.files.reading import words
     from verification.checks.stability import check_limit
     from verification.measure.limits import CRITERIA, OF_CLAIMS
 
@@ -164,8 +164,8 @@ def max_dt(
 @command()
 def stability(scheme: options.Schemes, output: Output, work: Work, limits: Containment) -> int:
     """The linear stability region, its real interval, and A- and L-stability."""
-    from verification.checks.gate import dahlquist
     from verification.checks.stability import check_region
+    from verification.gate import dahlquist
 
     return output.deliver(_measure("stability", check_region, scheme, [(dahlquist(), {})], work, limits), work)
 

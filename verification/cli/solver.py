@@ -30,8 +30,8 @@ def solver(
 
     The commands may hold {dir}, {out}, {cells}, {cells_y}, {cells_z}, {steps}, {dt} and {t_end}.
     """
+    from verification.runners.program import Program
     from verification.solvers.gate import examine_solver
-    from verification.solvers.programs import Program
     from verification.worker.client import Limits
     from verification.worker.parallel import Pool
 
@@ -58,7 +58,7 @@ def init(
     out: Annotated[Path | None, Option(metavar="DIR", help="The same as DIR.")] = None,
 ) -> int:
     """Write a working start: the code, a model, a pytest test and a CI workflow. Nothing is overwritten."""
-    from verification.solvers.starters import write_starter
+    from verification.starters import write_starter
 
     if (kind and language) or (folder and out):
         raise InputError("give the kind, and the folder, once each")

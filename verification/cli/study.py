@@ -17,7 +17,7 @@ def everything(
     quick: Annotated[bool, Option("--quick", help="Gate every declaration, but skip the long surveys.")] = False,
 ) -> int:
     """The whole catalogue, the five models and the papers, with the report."""
-    from verification.checks.survey import survey
+    from verification.survey import survey
 
     with work.pool() as pool:
         results = survey(quick, pool)
@@ -27,14 +27,14 @@ def everything(
 @command("list")
 def list_names(json: options.Json = False) -> int:
     """The catalogue's schemes and the built-in problems."""
-    from problems.modelfile import load_problem, problem_names
+    from problems.files.model_file import load_problem, problem_names
     from reports.blocks import Table
     from reports.machine import strict_json
     from reports.terminal import print_table
     from schemes import CATALOGUE
-    from verification.checks.subjects import find_subject
     from verification.checks.trial import describe_model, describe_subject
     from verification.results import Results
+    from verification.subjects import find_subject
 
     models = {name: load_problem(name) for name in problem_names()}
     if json:

@@ -9,19 +9,19 @@ import numpy as np
 from problems import Model
 from problems.errors import InputError
 from problems.expressions import number
-from problems.files import words
-from problems.modelfile import with_parameters
+from problems.files.model_file import with_parameters
+from problems.files.reading import words
 from schemes import CATALOGUE, System
 from schemes.faults import Missing, SchemeCrash
 from schemes.stepping import InProcess
+from verification import exhibits
 from verification.analysis.equilibria import uniform_state
-from verification.checks import exhibits
 from verification.course.assignment import Criterion, Exercise, formula
 from verification.course.marks import Mark
-from verification.measure.amplification import Probe
 from verification.measure.limits import largest_step
-from verification.measure.modified import modified_equation
-from verification.measure.rates import fastest_rate
+from verification.probes.amplification import Probe
+from verification.probes.modified_equation import modified_equation
+from verification.runners.rates import fastest_rate
 from verification.worker.client import Worker
 
 

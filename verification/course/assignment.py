@@ -13,15 +13,15 @@ import sympy as sp
 
 from problems.errors import InputError, require_positive, unknown
 from problems.expressions import number
-from problems.files import located, read_toml, table, words
+from problems.files.model_file import load_problem, with_parameters
+from problems.files.reading import located, read_toml, table, words
 from problems.model import Model
-from problems.modelfile import load_problem, with_parameters
 from problems.names import resolve
 from schemes import CATALOGUE, System
 from schemes.scheme import NORMS
 from verification.checks.stability import claimed_limit
 from verification.measure.limits import CRITERIA, OF_CLAIMS
-from verification.measure.modified import has_modified_equation
+from verification.probes.modified_equation import has_modified_equation
 from verification.worker.client import Limits
 from verification.worker.rules import GROUPS, Rules
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from problems.files import read_text
+from problems.files.reading import read_text
 from verification.course.assignment import Assignment, shipped
 from verification.course.contents import contents_of
 

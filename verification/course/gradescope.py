@@ -15,7 +15,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from problems.files import read_bytes
+from problems.files.reading import read_bytes
 from reports.course import gradescope_results, marks_table
 from reports.machine import strict_json
 from reports.output import write_files
@@ -24,7 +24,7 @@ from verification.course.copies import solutions_for
 from verification.course.grading import Grade, copy_notices, grade_of
 from verification.course.handout import Files, model_files
 from verification.course.submissions import Submission, one_submission
-from verification.siblings import ROOT, SIBLINGS
+from verification.import_paths import PACKAGES, ROOT
 from verification.worker.client import Limits
 from verification.worker.processes import Account
 
@@ -54,7 +54,7 @@ def autograder_files(path: Path, minutes: int = 10) -> Files:
 
 
 def _own_files() -> Iterator[Path]:
-    for source in sorted(path for package in (*SIBLINGS, "verification") for path in (ROOT / package).rglob("*")):
+    for source in sorted(path for package in (*PACKAGES, "verification") for path in (ROOT / package).rglob("*")):
         if source.is_file() and not set(_NOT_PACKED) & set(source.relative_to(ROOT).parts):
             yield source
 
@@ -102,7 +102,7 @@ def _unprivileged(secrets: list[Path]) -> Iterator[Account | None]:
         path.chmod(0o700 if path.is_dir() else 0o600)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         nobody, library, home = pwd.getpwnam("nobody"), Path(scratch, "library"), Path(scratch, "home")
-        for package in (*SIBLINGS, "verification"):
+        for package in (*PACKAGES, "verification"):
             shutil.copytree(ROOT / package, library / package, ignore=shutil.ignore_patterns(*_NOT_PACKED[1:]))
         home.mkdir()
         for path in (Path(scratch), *Path(scratch).rglob("*")):

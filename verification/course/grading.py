@@ -9,7 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from problems.files import decode
+from problems.files.reading import decode
 from reports.course import feedback_page, feedback_path
 from reports.output import standalone_html, write_files
 from verification.course.assignment import Assignment, Exercise
@@ -18,8 +18,8 @@ from verification.course.copies import Prints, likeness
 from verification.course.marking import mark_exercise
 from verification.course.marks import CUT_SHORT, UNDECIDED, UNMARKED, Mark, label
 from verification.course.submissions import CODE, Notice, Submission, Upload, submission_of
+from verification.import_paths import PACKAGES, ROOT
 from verification.results import Check, Results, plain, verdict_of
-from verification.siblings import ROOT, SIBLINGS
 from verification.worker.parallel import Pool
 
 Grade = dict[str, Any]
@@ -171,7 +171,7 @@ class _Tasks:
 
 @cache
 def _own_code() -> str:
-    paths = sorted(path for package in (*SIBLINGS, "verification") for path in (ROOT / package).rglob("*.py"))
+    paths = sorted(path for package in (*PACKAGES, "verification") for path in (ROOT / package).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import tomli_w
 
 from problems.errors import InputError, unknown
-from problems.files import read_bytes, read_text
-from problems.modelfile import problem_names
+from problems.files.model_file import problem_names
+from problems.files.reading import read_bytes, read_text
 from reports.blocks import clean
 from reports.markdown import escape
 from verification.course.assignment import Assignment, Exercise, read_assignment, shipped

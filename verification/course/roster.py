@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from problems.errors import InputError, unknown
-from problems.files import decode, located, read_bytes
+from problems.files.reading import decode, located, read_bytes
 from reports.machine import for_excel
 
 MAX_BYTES = 20_000_000

@@ -21,9 +21,9 @@ from verification.course.assignment import Criterion, Exercise
 from verification.course.contents import NOT_WRITTEN
 from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
 from verification.results import Check
-from verification.solvers.functions import FileSolver
+from verification.runners.program import Program, ProgramSolver
+from verification.runners.python_solver import FileSolver
 from verification.solvers.gate import checks_of, first_study
-from verification.solvers.programs import Program, ProgramSolver
 from verification.solvers.runs import Runs, Solver
 from verification.solvers.study import Study
 from verification.worker.client import Limits

@@ -11,23 +11,23 @@ from problems.errors import InputError
 from schemes import CATALOGUE, Claims, System
 from schemes.faults import Missing
 from schemes.loop import run
-from schemes.stepping import InProcess, Manner
+from schemes.stepping import CallingConvention, InProcess
 from schemes.system import mesh_of, points_of
 from verification.checks.claims import CLAIMS
 from verification.checks.order import NeverConverges, check_orders
 from verification.checks.positivity import check_positivity
 from verification.checks.stability import check_limit, describe_limit
 from verification.checks.structure import check_conservation
-from verification.checks.subjects import take_easy_steps
 from verification.checks.trial import Trial
 from verification.course.assignment import Criterion, Exercise
 from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
-from verification.measure.habits import reaction_of
 from verification.measure.limits import SURVEY, largest_step
-from verification.measure.manner import learn_manner
 from verification.measure.posing import Posed, on_its_own_values, with_source
-from verification.measure.rates import fastest_rate
 from verification.results import Check
+from verification.runners.calling_convention import learn_convention
+from verification.runners.rates import fastest_rate
+from verification.runners.step_usage import reaction_use
+from verification.subjects import take_easy_steps
 from verification.worker.client import Worker
 
 
@@ -37,9 +37,9 @@ class SchemeMarker:
             worker.load_scheme(exercise.name)
         except InputError as error:
             raise Missing(str(error)) from None
-        worker.manner = Manner(afresh=True)
+        worker.convention = CallingConvention(afresh=True)
         take_easy_steps(worker, model)
-        learn_manner(worker, model)
+        learn_convention(worker, model)
         stated = {
             name: value
             for each in exercise.criteria
@@ -50,7 +50,7 @@ class SchemeMarker:
             name: stated[name] for name in ("order_time", "order_space", "order", "along", "norm") if name in stated
         }
         claims = Claims(consistent_along=stated.get("consistent_along", 3), positive=True, conservative=True, **orders)
-        self.trial = Trial(exercise.name, claims, model, worker, reaction_of(worker, model))
+        self.trial = Trial(exercise.name, claims, model, worker, reaction_use(worker, model))
         self.takes_source = exercise.takes_source
         self._orders: dict[tuple[Claims, str], Check] = {}
 
@@ -84,7 +84,7 @@ class SchemeMarker:
         if kind == "conservative":
             closed = [trial.model] if trial.model.is_closed else [load_problem("sir"), load_problem("sirs")]
             return from_check(check_conservation(replace(trial, model=closed[0]), closed[1:])[0])
-        test = "bounded" if trial.scheme.manner.own_history else "stable" if trial.model.extras else "von-neumann"
+        test = "bounded" if trial.scheme.convention.own_history else "stable" if trial.model.extras else "von-neumann"
         model = trial.model.without_reaction() if options.get("of") else trial.model.unforced()
         limit = largest_step(trial.scheme, model, test, effort=SURVEY)
         return Mark("has a step limit" * (limit.bad is not None), describe_limit(limit, 3))

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from problems.errors import InputError
-from problems.files import decode, read_bytes
+from problems.files.reading import decode, read_bytes
 from verification.course.archives import Allowance, files_in, is_zip, unpack
 from verification.course.assignment import Assignment, Exercise
 from verification.course.contents import Contents, contents_of

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
-from problems.program import Array
 from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
 from verification.measure.positivity import attack_steps, rough_data
-from verification.measure.rates import fastest_rate
+from verification.runners.rates import fastest_rate
 
 LONG_RUN = 200  # steps
 SLOW_LEAK = 1e-11  # of the total, over a long run at a safe step

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
 from schemes.stepping import BlackBox
-from verification.measure.extrapolation import Extrapolation, bulirsch
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.paths import Joint, Path, along, jointly
-from verification.measure.reference import true_state
 from verification.measure.runs import COARSEST, WILD, Runs
-from verification.measure.slopes import SLACK, Order
+from verification.rules.extrapolation import Extrapolation, bulirsch
+from verification.rules.slopes import SLACK, Order
+from verification.studies.reference import true_state
 
 MOST_STEPS = 8192
 NEAR_ROUND_OFF = 1e-10
@@ -46,7 +46,7 @@ class Convergence(Runs):
         self.insist(self.cells)
         # An accurate scheme soon reaches round-off, and shows its order at larger steps only. Those are
         # stable on a coarser grid; and the first few say nothing of a scheme that has a starter.
-        has_starter = self.scheme.multistep or self.scheme.manner.own_history
+        has_starter = self.scheme.multistep or self.scheme.convention.own_history
         for cells in sorted({self.cells, min(self.cells, COARSEST)}, reverse=True):
             ran_out = found[-1].order.high == math.inf and not found[-1].max_errors[-1].min() > NEAR_ROUND_OFF
             if ran_out and not (has_starter and cells == self.cells):

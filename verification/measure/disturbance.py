@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
 from schemes.loop import run
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of, space_of
-from verification.measure.watching import Witness
+from verification.measure.watching import CounterExample
 
 STEPS = 600
 SIZE = 1e-7  # of the disturbance
@@ -42,7 +42,7 @@ class Disturbed:
             return False
         return bool(np.linalg.eigvals(matrix.toarray()).real.max() > 1e-6 * space_of(self.system).fastest_rate)
 
-    def first_failure(self, dts: Sequence[float]) -> tuple[int, Witness] | None:
+    def first_failure(self, dts: Sequence[float]) -> tuple[int, CounterExample] | None:
         start, scales = self.model.initial_state(points_of(self.system)), self.model.scales[:, None]
         noise = SIZE * np.random.default_rng(11).random(start.shape) * space_of(self.system).moves
         for index, dt in enumerate(dts):
@@ -53,7 +53,9 @@ class Disturbed:
             growth = self._total(disturbed - plain) / self._total(noise - noise.mean(axis=1, keepdims=True))
             if not growth.max() < GROWTH:
                 steps = 20 * (1 + int((growth < GROWTH).argmin()))
-                return index, Witness(f"a disturbance on the model's own grid grows {GROWTH}-fold in {steps} steps", dt)
+                return index, CounterExample(
+                    f"a disturbance on the model's own grid grows {GROWTH}-fold in {steps} steps", dt
+                )
         return None
 
     def _total(self, values: Array) -> Array:

@@ -8,16 +8,16 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import unknowns
+from problems.compiled import Array
 from problems.expressions import t, x
 from problems.model import Model
-from problems.program import Array
 from schemes.loop import run
 from schemes.stepping import history_depth
 from schemes.system import System, points_of
 from verification.measure.convergence import Convergence
 from verification.measure.ladder import RESOLUTION, Ladder
-from verification.measure.manner import states_used
-from verification.measure.slopes import Order
+from verification.rules.slopes import Order
+from verification.runners.calling_convention import states_used
 
 WRONG_LIMIT = Order(0.0, 0, 0, settled=True)
 
@@ -164,7 +164,7 @@ class Experiments:
         system = System.of(self.model, 8)
         if states_used(self.scheme, system, self.model.initial_state(points_of(system)), self.model.t_end / 64) > 1:
             return self._from_an_accurate_history()
-        return self._from_rest() if self.scheme.manner.own_history and not self.study.time.order.hidden else None
+        return self._from_rest() if self.scheme.convention.own_history and not self.study.time.order.hidden else None
 
     def _from_rest(self) -> Order:
         """On a solution that hardly moves during the first steps. This needs no history to be handed over."""

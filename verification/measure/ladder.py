@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from problems.program import Array
-from verification.measure.slopes import Order, observed_order
+from problems.compiled import Array
+from verification.rules.slopes import Order, observed_order
 
 RESOLUTION = 3e-7  # the smallest relative error term that counts as a defect
 ROUND_OFF = 1e-13  # where it has not been measured

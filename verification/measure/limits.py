@@ -14,20 +14,20 @@ from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of, space_of
 from verification.analysis.equilibria import uniform_state
 from verification.measure import watching
-from verification.measure.amplification import NONLINEAR, Probe
-from verification.measure.cost import affordable
 from verification.measure.disturbance import Disturbed, needs_own_grid
 from verification.measure.positivity import WINDOW, attack_steps, require_non_negative, rough_data
-from verification.measure.rates import fastest_rate
-from verification.measure.reference import largest_magnitude
-from verification.measure.search import ladder, narrow
-from verification.measure.watching import Trails, Watch, Watcher, Witness
+from verification.measure.watching import CounterExample, Trails, Watch, Watcher
+from verification.probes.amplification import NONLINEAR, Probe
+from verification.rules.search import ladder, narrow
+from verification.runners.cost import affordable
+from verification.runners.rates import fastest_rate
+from verification.studies.reference import largest_magnitude
 
 CRITERIA = ("positive", "bounded", "monotone", "von-neumann")
 FROM_ROUGH_DATA = ("tvd", "positive-rough")  # criteria for any data, not just the model's own
 OF_CLAIMS = (*FROM_ROUGH_DATA, "stable")
 BOUND = 10  # times the largest magnitude of the true solution
-Failure = tuple[int, Witness] | None
+Failure = tuple[int, CounterExample] | None
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Limit:
     criterion: str
     good: float
     bad: float | None
-    witness: Witness | None
+    witness: CounterExample | None
     smallest_tried: float
     h: float
     horizon: float | None  # None for a criterion that has none
@@ -260,7 +260,7 @@ def _von_neumann(scheme: BlackBox, model: Model, about: str | None, smallest: fl
                 growth = (
                     f"a factor of {result.radii[mode]:.10g}" if math.isfinite(result.radii[mode]) else "a breakdown"
                 )
-                return index, Witness(f"{growth} at wavenumber {result.wavenumbers[mode]:.4g}", dt)
+                return index, CounterExample(f"{growth} at wavenumber {result.wavenumbers[mode]:.4g}", dt)
             defects.append(result.defect)
         return None
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.program import Array
+from problems.compiled import Array
 from problems.transport import SIDES
 from schemes.system import System, space_of
 from verification.measure.ladder import NOISE, ROUND_OFF, Ladder, Refinement
-from verification.measure.reference import true_state
 from verification.measure.runs import COARSEST, WILD, Runs
-from verification.measure.slopes import slopes
+from verification.rules.slopes import slopes
+from verification.studies.reference import true_state
 
 FALLING = 0.7  # a slope along a path that shows convergence
 MOST_WORK = 2**23  # cells times steps, in a run that only looks for a hidden term

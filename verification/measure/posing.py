@@ -7,16 +7,16 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.expressions import x
-from problems.manufactured import manufacture, shortened, with_smooth_solution
+from problems.mms.manufactured import manufacture, shortened, with_smooth_solution
 from problems.model import Model
-from problems.program import Array
-from problems.transport import Kind
+from problems.transport import BoundaryKind
 from schemes.stepping import BlackBox
 from verification.measure.convergence import Convergence
-from verification.measure.habits import knows_fixed_ends, takes_source, takes_spacing
-from verification.measure.reference import true_state
 from verification.measure.runs import COARSEST
+from verification.runners.step_usage import knows_fixed_ends, takes_source, takes_spacing
+from verification.studies.reference import true_state
 
 # The first study has vouched for the coefficients, and a fault at an end grows as the grid is refined.
 SECOND_LOOK = 1e-5
@@ -91,7 +91,7 @@ def _other_models(model: Model) -> tuple[str, ...]:
 def without_source(model: Model, may_shrink: bool) -> Model:
     """Smooth and varied initial values, which keep what a scheme for this model may take for granted."""
     kinds = {side.kind for own in model.side_table for side in own}
-    if any(kind.has_data for kind in kinds) or (Kind.FIXED in kinds and model.extras):
+    if any(kind.has_data for kind in kinds) or (BoundaryKind.FIXED in kinds and model.extras):
         return shortened(model)  # only its own initial values go with the values on its sides
     smooth = with_smooth_solution(model, may_shrink).unforced()
     initial, (left, right) = smooth.initial, smooth.domain

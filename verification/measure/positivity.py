@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
-from problems.program import Array
-from schemes.faults import Cause
+from schemes.discretisation.mesh import Mesh
+from schemes.faults import BreakdownCause
 from schemes.loop import run, steps_to
-from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of, space_of
-from verification.measure.cost import affordable
-from verification.measure.rates import fastest_rate
-from verification.measure.search import ladder
-from verification.measure.watching import Watch, Witness, negative
+from verification.measure.watching import CounterExample, Watch, negative
+from verification.rules.search import ladder
+from verification.runners.cost import affordable
+from verification.runners.rates import fastest_rate
 
 ATTACK_RANGE = 10 ** np.arange(-2, 7.1, 0.5)  # in units of the model's shortest time scale
 PATIENCE = 4  # failed iterations from one state, after which the larger steps are left out
@@ -30,7 +30,7 @@ class Positivity:
     dts: tuple[float, float]
     runs: int
     x: Array
-    witness: Witness | None = None
+    witness: CounterExample | None = None
     data: str = ""
     profile: Array | None = None
 
@@ -51,7 +51,7 @@ def _watch(scheme: BlackBox, model: Model, system: System, start: Array) -> Watc
     return Watch(scheme, system, start, model.species, range(len(start)), "a negative value")
 
 
-def _profile(watch: Watch, witness: Witness) -> Array | None:
+def _profile(watch: Watch, witness: CounterExample) -> Array | None:
     if witness.species is None or witness.t is None:
         return None
     state = run(watch.scheme, watch.system, watch.start, witness.dt, [round(witness.t / witness.dt)]).states[0]
@@ -73,7 +73,7 @@ def positivity_at(scheme: BlackBox, model: Model, dt: float) -> Positivity:
 
 def attack_steps(scheme: BlackBox, steps: int) -> int:
     """`steps`, after those that a starter may take."""
-    return steps + scheme.manner.past * (scheme.multistep or scheme.manner.own_history)
+    return steps + scheme.convention.past * (scheme.multistep or scheme.convention.own_history)
 
 
 def attack(scheme: BlackBox, model: Model) -> Positivity:
@@ -106,9 +106,9 @@ def attack(scheme: BlackBox, model: Model) -> Positivity:
     return replace(unfinished, runs=runs)
 
 
-def _overflowed(watch: Watch, witness: Witness) -> bool:
+def _overflowed(watch: Watch, witness: CounterExample) -> bool:
     """Growth past every bound is unstable, but it is not negative. A NaN is no such excuse."""
-    if witness.cause != Cause.BLOW_UP or witness.t is None:
+    if witness.cause != BreakdownCause.BLOW_UP or witness.t is None:
         return False
     step = round(witness.t / witness.dt)
     before = run(watch.scheme, watch.system, watch.start, witness.dt, [step - 1]).states

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
+from schemes.discretisation.mesh import Mesh
 from schemes.faults import Breakdown, SchemeCrash
 from schemes.loop import run
-from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of
-from verification.measure.reference import true_state
+from verification.studies.reference import true_state
 
 COARSEST = 8  # cells, and steps
 WILD = 1e3  # a state this many times its proper size has blown up

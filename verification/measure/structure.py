@@ -10,9 +10,9 @@ from problems.model import Model
 from schemes.stepping import BlackBox
 from schemes.system import points_of
 from verification.analysis.equilibria import equilibria, jacobian_at
-from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
-from verification.measure.slopes import slopes
+from verification.probes.amplification import Probe
+from verification.rules.slopes import slopes
 
 
 @dataclass(frozen=True)

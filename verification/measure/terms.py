@@ -6,12 +6,12 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate, summands, unknowns
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
 from schemes.loop import run
 from schemes.stepping import BlackBox
 from schemes.system import System
-from verification.measure.rates import fastest_rate
+from verification.runners.rates import fastest_rate
 
 CELLS = 16
 VISIBLE = 1e-6  # of a species' rate of change

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from problems.program import Array
-from schemes.faults import Breakdown, Cause
+from problems.compiled import Array
+from schemes.discretisation.mesh import Mesh
+from schemes.faults import Breakdown, BreakdownCause
 from schemes.loop import March, Piece
-from schemes.mesh import Mesh
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of
 
@@ -22,7 +22,7 @@ Watcher = Callable[[Piece], Array]
 
 
 @dataclass(frozen=True)
-class Witness:
+class CounterExample:
     """Where and when a run first went wrong."""
 
     what: str
@@ -31,7 +31,7 @@ class Witness:
     species: str | None = None
     x: float | None = None
     value: float | None = None
-    cause: Cause | None = None  # if the run broke down
+    cause: BreakdownCause | None = None  # if the run broke down
     y: float | None = None
     z: float | None = None
 
@@ -116,11 +116,11 @@ class Watch:
 
     def first_failure(
         self, watcher: Watcher, dts: Sequence[float], steps: Sequence[int], trails: Trails | None = None
-    ) -> tuple[int, Witness] | None:
+    ) -> tuple[int, CounterExample] | None:
         """The first of the runs to be listed that fails or breaks down. Later ones are abandoned."""
         march = March(self.scheme, self.system, self.start, dts, steps)
         march.cascade = True
-        found: dict[int, Witness] = {}
+        found: dict[int, CounterExample] = {}
         for piece in march if trails is None else _from_trails(march, trails):
             with np.errstate(all="ignore"):
                 faults = watcher(piece)
@@ -128,10 +128,12 @@ class Watch:
                 found.setdefault(*failure)
                 march.wanted[failure[0] :] = False
         for run, breakdown in march.breakdowns.items():
-            found.setdefault(run, Witness(breakdown.reason, dts[run], breakdown.step * dts[run], cause=breakdown.cause))
+            found.setdefault(
+                run, CounterExample(breakdown.reason, dts[run], breakdown.step * dts[run], cause=breakdown.cause)
+            )
         return min(found.items()) if found else None
 
-    def _first_in(self, piece: Piece, faults: Array, dts: Sequence[float]) -> tuple[int, Witness] | None:
+    def _first_in(self, piece: Piece, faults: Array, dts: Sequence[float]) -> tuple[int, CounterExample] | None:
         rows = list(self.watched)
         faults = faults[:, :, rows]
         if not faults.any():
@@ -141,7 +143,9 @@ class Watch:
         values = piece.states[step, column, rows]
         row, node = np.unravel_index(np.where(faults[step, column], np.abs(values), -1).argmax(), values.shape)
         time, (x, *y) = (piece.first + step) * dts[run], mesh_of(self.system).coordinates[:, node].tolist()
-        return run, Witness(self.what, dts[run], time, self.species[rows[row]], x, float(values[row, node]), None, *y)
+        return run, CounterExample(
+            self.what, dts[run], time, self.species[rows[row]], x, float(values[row, node]), None, *y
+        )
 
 
 def _from_trails(march: March, trails: Trails) -> Iterator[Piece]:

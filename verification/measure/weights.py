@@ -8,7 +8,7 @@ from problems.model import Model
 from schemes.loop import run
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of, shape_of
-from verification.measure.rates import fastest_rate
+from verification.runners.rates import fastest_rate
 
 VISIBLE = 0.15  # a first-order scheme's own error is well under this, on the grids used
 

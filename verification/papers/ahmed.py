@@ -9,14 +9,14 @@ import sympy as sp
 from problems import Model, load_problem, manufacture
 from problems.codegen import unknowns
 from schemes import System
+from verification import exhibits
 from verification.analysis.equilibria import uniform_state
 from verification.analysis.threshold import reproduction_number
-from verification.checks import exhibits
-from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import largest_step
 from verification.measure.positivity import attack, positivity_at
 from verification.papers.outcome import AS_STATED, ASSUMED, Outcome, built_in, statement, states_at
+from verification.probes.amplification import Probe
 
 STEP = 0.1  # the experiments give no step, grid or diffusivity
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import unknown
-from verification.checks import exhibits
+from verification import exhibits
 from verification.papers.outcome import Outcome
 from verification.papers.status import (
     UNCOUNTED,

@@ -9,14 +9,14 @@ from itertools import product
 import numpy as np
 
 from problems import Model, load_problem
-from problems.program import Array
+from problems.compiled import Array
 from schemes import System
+from verification import exhibits
 from verification.analysis.bifurcation import with_the_state_held
 from verification.analysis.branches import Family
 from verification.analysis.equilibria import jacobian_at, uniform_state
 from verification.analysis.spectrum import routh_hurwitz
 from verification.analysis.threshold import reproduction_number
-from verification.checks import exhibits
 from verification.measure.limits import largest_step
 from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from problems.compiled import Array
 from problems.model import Model
-from problems.program import Array
 from schemes import CATALOGUE, System
 from schemes.loop import run
 from schemes.stepping import InProcess
-from verification.checks.exhibits import Exhibit
+from verification.exhibits import Exhibit
 
 AS_STATED = "as stated"
 ASSUMED = "on assumed settings"  # the paper leaves out what the result depends on

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from problems import load_problem
-from problems.program import Array
+from problems.compiled import Array
+from verification import exhibits
 from verification.analysis.equilibria import equilibria, jacobian_at
 from verification.analysis.spectrum import growth_rates
 from verification.analysis.threshold import reproduction_number
-from verification.checks import exhibits
 from verification.papers.outcome import ASSUMED, Outcome, statement, states_at
 
 DAYS = np.arange(121)

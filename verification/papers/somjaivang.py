@@ -7,15 +7,15 @@ from itertools import product
 import numpy as np
 
 from problems import Model, load_problem, manufacture
-from problems.program import Array
+from problems.compiled import Array
 from schemes import System
+from verification import exhibits
 from verification.analysis.equilibria import uniform_state
-from verification.checks import exhibits
-from verification.measure.amplification import Probe
 from verification.measure.convergence import Convergence
 from verification.measure.limits import Limit, largest_step
 from verification.measure.watching import Trails
 from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
+from verification.probes.amplification import Probe
 
 RATES = (0.001, 0.05, 0.5)
 HORIZON = 2000  # Table 4.1 does not state one

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.program import Array
+from problems.compiled import Array
 from verification.papers.outcome import AS_STATED, ASSUMED
 
 # In the data files a status is one of these letters, or the number of the other reading, from 1.

@@ -18,16 +18,16 @@ from verification.checks.claims import CLAIMS, accounted, made, refuse_idle_path
 from verification.checks.stability import claimed_limit
 from verification.checks.trial import Claimant, describe_model
 from verification.results import Check, Results
+from verification.runners.program import Program, ProgramSolver
+from verification.runners.python_solver import FileSolver, FunctionSolver
 from verification.solvers.bounds import Bounds
-from verification.solvers.case import Case
 from verification.solvers.diagnosis.inquiry import is_deaf_to
-from verification.solvers.functions import FileSolver, FunctionSolver
 from verification.solvers.limits import Probes
 from verification.solvers.orders import Judge
 from verification.solvers.posing import pose, pose_for
-from verification.solvers.programs import Program, ProgramSolver
 from verification.solvers.runs import OutOfTime, Runs, Solver
 from verification.solvers.study import Study
+from verification.worker.case import Case
 from verification.worker.client import Limits
 from verification.worker.notebooks import SUFFIXES
 from verification.worker.sources import Source, file_and_name

@@ -9,20 +9,20 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.equation import Equation
 from problems.errors import NotApplicable
-from problems.given import Given
-from problems.program import Array
-from problems.transport import Kind
-from schemes.faults import Cause
+from problems.mms.problem_data import ProblemData
+from problems.transport import BoundaryKind
+from schemes.faults import BreakdownCause
 from verification.measure.limits import Limit
 from verification.measure.positivity import require_non_negative
-from verification.measure.search import ladder, narrow
-from verification.measure.watching import NEGATIVE, Witness
-from verification.solvers.output import SINGLE, Output
+from verification.measure.watching import NEGATIVE, CounterExample
+from verification.rules.search import ladder, narrow
 from verification.solvers.posing import Posed, as_places, fastest_rate
 from verification.solvers.rough import with_rough_data
 from verification.solvers.runs import Failure, Runs
+from verification.worker.output import SINGLE, SolverOutput
 
 MOST_POINTS = 20_000
 STEPS, LONG_RUN = 200, 2000  # of a run in the search for the stable step, and of the run that tests a claim
@@ -67,11 +67,11 @@ class Probes:
         if isinstance(plain := self._briefly(self.posed.given), Failure):
             return self.model
         rough = with_rough_data(self.model, plain.points)
-        if isinstance(output := self._briefly(Given.of(rough)), Failure):
+        if isinstance(output := self._briefly(ProblemData.of(rough)), Failure):
             return self.model
         return min(self.model, rough, key=lambda each: np.abs(output.values - _start(each, output)).mean())
 
-    def _briefly(self, given: Given) -> Output | Failure:
+    def _briefly(self, given: ProblemData) -> SolverOutput | Failure:
         return self.runs.output(given, self.cells, 4, 1e-3 / self.rate, is_risky=True)
 
     @property
@@ -83,20 +83,24 @@ class Probes:
         return "rough data" if self.is_rough else "the model's own initial values"
 
     @cached_property
-    def _given(self) -> Given:
-        return Given.of(self.start)
+    def _given(self) -> ProblemData:
+        return ProblemData.of(self.start)
 
-    def _run(self, dt: float, steps: int) -> Output | Witness:
+    def _run(self, dt: float, steps: int) -> SolverOutput | CounterExample:
         t_end = dt * steps if self.posed.takes_horizon else self.model.t_end
         output = self.runs.output(self._given, self.cells, steps, t_end, is_risky=True)
         if isinstance(output, Failure):
-            return Witness(f"it gave no result ({output.reason.splitlines()[0]})", dt, cause=Cause.GAVE_UP)
+            return CounterExample(
+                f"it gave no result ({output.reason.splitlines()[0]})", dt, cause=BreakdownCause.GAVE_UP
+            )
         return output
 
-    def _witness(self, what: str, dt: float, steps: int, output: Output, badness: Array) -> Witness:
+    def _witness(self, what: str, dt: float, steps: int, output: SolverOutput, badness: Array) -> CounterExample:
         row, point = np.unravel_index(np.nan_to_num(badness, nan=np.inf).argmax(), badness.shape)
         place = dict(zip("xyz", output.points[point].tolist()))
-        return Witness(what, dt, dt * steps, self.model.species[row], value=float(output.values[row, point]), **place)
+        return CounterExample(
+            what, dt, dt * steps, self.model.species[row], value=float(output.values[row, point]), **place
+        )
 
     def require_any_step(self) -> None:
         if not self.posed.takes_horizon:
@@ -113,9 +117,9 @@ class Probes:
         data = [np.abs(evaluate(own, self.model.lattice(21))).max(axis=1) for own in self._given.boundary]
         return GROWTH * np.max([self.model.scales, *data], axis=0)[:, None]
 
-    def growth(self, dt: float, steps: int, shorter: int = 3) -> Witness | None:
+    def growth(self, dt: float, steps: int, shorter: int = 3) -> CounterExample | None:
         """Steps that are so many times `shorter` tell whether the growth is the model's own."""
-        if isinstance(output := self._run(dt, steps), Witness):
+        if isinstance(output := self._run(dt, steps), CounterExample):
             return output
         if (sizes := np.abs(output.values) / self._bound).max() < 1:
             return None
@@ -126,10 +130,12 @@ class Probes:
     def _grows_smoothly_to(self, size: float, dt: float, steps: int) -> bool:
         """An instability grows at a rate that depends on the step, and mostly swings from one step to the next."""
         last = self._run(dt, steps)
-        if isinstance(last, Witness) or not (own := (np.abs(last.values) / self._bound).max()) > max(0.3, size / 100):
+        if isinstance(last, CounterExample) or not (own := (np.abs(last.values) / self._bound).max()) > max(
+            0.3, size / 100
+        ):
             return False
         further = self._run(dt, steps + 1)
-        if isinstance(further, Witness) or further.values.shape != last.values.shape:
+        if isinstance(further, CounterExample) or further.values.shape != last.values.shape:
             return True
         return bool((np.abs(further.values - last.values) / self._bound).max() < own / 2)
 
@@ -171,7 +177,7 @@ class Probes:
         found = replace(limit, good=good, bad=dt, witness=witness)
         return self._narrowed(found, partial(self.growth, steps=LONG_RUN, shorter=0)) if good else found
 
-    def _narrowed(self, limit: Limit, failure: Callable[[float], Witness | None]) -> Limit:
+    def _narrowed(self, limit: Limit, failure: Callable[[float], CounterExample | None]) -> Limit:
         assert limit.bad is not None and limit.witness is not None
         if "time limit" in limit.witness.what:  # each further try would be as long a wait
             return limit
@@ -180,8 +186,8 @@ class Probes:
         return replace(limit, good=good, bad=bad, witness=witness)
 
     def _first_failure(
-        self, failure: Callable[[float], Witness | None], steps: Sequence[float]
-    ) -> tuple[int, Witness] | None:
+        self, failure: Callable[[float], CounterExample | None], steps: Sequence[float]
+    ) -> tuple[int, CounterExample] | None:
         for start in range(0, len(steps), 2):
             found = self.runs.together(partial(failure, dt) for dt in steps[start : start + 2])
             for index, witness in enumerate(found, start):
@@ -189,7 +195,7 @@ class Probes:
                     return index, witness
         return None
 
-    def _scan(self, criterion: str, failure: Callable[[float], Witness | None]) -> Limit:
+    def _scan(self, criterion: str, failure: Callable[[float], CounterExample | None]) -> Limit:
         steps = ladder(0.05 / self.rate, self._longest_step, 2)
         limit = Limit(criterion, steps[-1], None, None, steps[0], self.model.h, None, data=self.data)
         if (found := self._first_failure(failure, steps)) is None:
@@ -200,16 +206,16 @@ class Probes:
 
     # Positivity and total variation
 
-    def _negativity(self, dt: float, counts: Sequence[int] = (1, 4)) -> Witness | None:
+    def _negativity(self, dt: float, counts: Sequence[int] = (1, 4)) -> CounterExample | None:
         """A multistep code may be unable to take a single step, so one result is enough."""
         outputs = {steps: self._run(dt, steps) for steps in counts}
         for steps, output in outputs.items():
-            if isinstance(output, Output):
+            if isinstance(output, SolverOutput):
                 least = 10 * SINGLE if output.is_single else NEGATIVE
                 below = -output.values / (np.nanmax(np.abs(output.values), axis=1, keepdims=True, initial=0) + 1e-290)
                 if not (below <= least).all() and not (output.values == np.inf).any():
                     return self._witness("a negative value", dt, steps, output, below)
-        failed = [each for each in outputs.values() if isinstance(each, Witness)]
+        failed = [each for each in outputs.values() if isinstance(each, CounterExample)]
         return failed[0] if len(failed) == len(counts) else None
 
     def positive(self) -> Limit:
@@ -217,7 +223,7 @@ class Probes:
         self.require_any_step()
         return self._scan("positive-rough", self._negativity)
 
-    def negativity_as_it_runs(self) -> Witness | None:
+    def negativity_as_it_runs(self) -> CounterExample | None:
         """Where the step cannot be chosen freely: at several horizons, or else with several counts of steps."""
         self.require_positive_model()
         if self.posed.takes_horizon:
@@ -240,11 +246,11 @@ class Probes:
             if np.nanmin(gains, initial=0) < -NEGATIVE * model.scales[row] / model.t_end:
                 raise NotApplicable(f"in {model.name} itself, {name} can be driven below zero")
 
-    def _more_variation(self, dt: float) -> Witness | None:
-        if isinstance(output := self._run(dt, 1), Witness):
+    def _more_variation(self, dt: float) -> CounterExample | None:
+        if isinstance(output := self._run(dt, 1), CounterExample):
             return output
         order = np.argsort(output.points[:, 0], kind="stable")
-        order = np.append(order, order[:1] if self.model.side_table[0][0].kind == Kind.PERIODIC else order[:0])
+        order = np.append(order, order[:1] if self.model.side_table[0][0].kind == BoundaryKind.PERIODIC else order[:0])
         start = _start(self.start, output)
         before, after = (np.abs(np.diff(each[:, order])).sum(axis=1) for each in (start, output.values))
         rounding = np.maximum(output.rounding, (SINGLE if output.is_single else NEGATIVE) * self.model.scales)
@@ -261,5 +267,5 @@ class Probes:
         return self._scan("tvd", self._more_variation)
 
 
-def _start(model: Equation, output: Output) -> Array:
+def _start(model: Equation, output: SolverOutput) -> Array:
     return evaluate(model.initial, as_places(output.points))

@@ -10,14 +10,14 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.expressions import t
 from schemes.scheme import NORMS
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.claims import Scope
 from verification.checks.diagnosis import UNEXPLAINED, shown
 from verification.checks.refinement import ALONG, exhibits_of, judge_paths, order_check
 from verification.checks.trial import Claimant
 from verification.measure.ladder import ABOVE_FLOOR, NOISE
-from verification.measure.slopes import Order
 from verification.results import Check, Diagnosis, verdict_of
+from verification.rules.slopes import Order
 from verification.solvers.diagnosis import ABOUT_SPACE, ABOUT_THE_LIMIT, ABOUT_TIME
 from verification.solvers.diagnosis.inquiry import Inquiry
 from verification.solvers.diagnosis.terms import wrong_weights

@@ -3,7 +3,7 @@
 import numpy as np
 
 from problems.equation import Equation
-from verification.checks import exhibits
+from verification import exhibits
 from verification.solvers.points import unit_points
 from verification.solvers.series import Field
 

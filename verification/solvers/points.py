@@ -8,11 +8,11 @@ from itertools import accumulate, product
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.equation import Equation
-from problems.program import Array
 from problems.transport import SIDES
 from schemes.faults import SchemeCrash
-from verification.solvers.output import SINGLE, Output
+from verification.worker.output import SINGLE, SolverOutput
 
 WINDOW = 0.12  # the width of the local averages, as a share of the domain
 MARGIN = 0.3  # the interior lies this far from the sides, which a brief run does not let it feel
@@ -36,7 +36,7 @@ def where(point: Array) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in zip("xyz", point))
 
 
-def placed(output: Output, model: Equation) -> Output:
+def placed(output: SolverOutput, model: Equation) -> SolverOutput:
     """Refuses points outside the domain. Evenly spaced ones get back the digits that printing took from them."""
     points, size = output.points.copy(), np.abs(model.extents).max(axis=1)
     rounding = np.zeros(model.dimensions) + output.point_rounding

@@ -9,19 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from problems.codegen import evaluate, unknowns
+from problems.compiled import Array
 from problems.equation import KINKS, Equation
 from problems.errors import NotApplicable
-from problems.exact import broken_side
-from problems.given import Given, manufactured
-from problems.manufactured import shortened
-from problems.program import Array
-from problems.transport import SIDES, Kind
+from problems.mms.exact import broken_side
+from problems.mms.manufactured import shortened
+from problems.mms.problem_data import ProblemData, manufactured
+from problems.transport import SIDES, BoundaryKind
+from schemes.discretisation.mesh import Mesh
 from schemes.faults import SchemeCrash
-from schemes.mesh import Mesh
-from verification.measure.reference import REFERENCE_CELLS, true_state
-from verification.solvers.output import Output
 from verification.solvers.points import cell_averages, cells_for, interpolate, unit_points
 from verification.solvers.runs import Failure, Runs
+from verification.studies.reference import REFERENCE_CELLS, true_state
+from verification.worker.output import SolverOutput
 
 EVERYTHING = frozenset({"steps", "dt", "t_end", "initial", "source", *SIDES})
 MOST_STEPS = 65_536
@@ -42,7 +42,7 @@ class Posed:
     """`asked` is what the solver makes use of. `why_own` says why the solution is not a manufactured one."""
 
     model: Equation
-    given: Given
+    given: ProblemData
     asked: frozenset[str]
     why_own: str = ""
     keeps_data: bool = False
@@ -88,7 +88,9 @@ class Posed:
     def layer_cells(self) -> float:
         """The cells that resolve how far a side is felt by diffusion. Until then, its order does not show."""
         model = self.model
-        closed = [axis for axis in range(model.dimensions) if model.side_table[0][2 * axis].kind != Kind.PERIODIC]
+        closed = [
+            axis for axis in range(model.dimensions) if model.side_table[0][2 * axis].kind != BoundaryKind.PERIODIC
+        ]
         depths = [math.sqrt(d * model.t_end) for d in model.diffusivity if d]
         across = 8 if model.dimensions == 1 else 4  # cells within that depth
         return max((across * model.lengths[axis] / depth for axis in closed for depth in depths), default=0.0)
@@ -97,7 +99,7 @@ class Posed:
         return replace(self, model=replace(self.model, t_end=t_end))
 
     def solving(self, model: Equation) -> "Posed":
-        return replace(self, model=model, given=Given.of(model))
+        return replace(self, model=model, given=ProblemData.of(model))
 
     def with_given(self, **functions: object) -> "Posed":
         return replace(self, given=replace(self.given, **functions))  # type: ignore[arg-type]
@@ -172,7 +174,7 @@ def pose(runs: Runs, takes_source: bool) -> Posed:
     return pose_for(runs.model, asked)
 
 
-def first_run(runs: Runs, posed: Posed) -> Output:
+def first_run(runs: Runs, posed: Posed) -> SolverOutput:
     """An easy run. If ever smaller steps do not give one, the code is at fault."""
     reason = ""
     for cells in (posed.coarsest, 2 * posed.coarsest):  # a wide stencil may need more than the coarsest grid
@@ -198,8 +200,8 @@ def pose_for(model: Equation, asked: frozenset[str], keeps_data: bool = False) -
         solved = _with_a_source(model, asked, keeps_data)
     except NotApplicable as reason:
         own = _with_a_fair_horizon(model) if _takes_horizon(asked) else model
-        return Posed(own, Given.of(own), asked, why_own=str(reason))
-    return Posed(solved, Given.of(solved), asked, keeps_data=keeps_data)
+        return Posed(own, ProblemData.of(own), asked, why_own=str(reason))
+    return Posed(solved, ProblemData.of(solved), asked, keeps_data=keeps_data)
 
 
 def _with_a_source(model: Equation, asked: frozenset[str], keeps_data: bool) -> Equation:

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from problems.compiled import Array
 from problems.equation import Equation
-from problems.program import Array
-from problems.transport import Kind
+from problems.transport import BoundaryKind
 from verification.solvers.points import unit_points
 
 TRACE = 1e-20  # stands for zero, so that S*I/N has a value
@@ -44,7 +44,7 @@ def _weakest(model: Equation, points: Array) -> list[tuple[list[float], float]]:
     gaps = KDTree(points).query(points, 2, p=np.inf)[0][:, -1]
     is_free = np.ones(len(points), dtype=bool)
     for side, conditions in enumerate(zip(*model.side_table)):
-        if any(each.kind.holds or each.kind == Kind.PERIODIC for each in conditions):
+        if any(each.kind.holds or each.kind == BoundaryKind.PERIODIC for each in conditions):
             is_free &= np.abs(points[:, side // 2] - side % 2) > 0.1 * gaps
     points, gaps = points[is_free], gaps[is_free]
     nearest = [np.abs(points - mark).sum(axis=1).argmin() for mark in product((0, 1, 0.27), repeat=model.dimensions)]

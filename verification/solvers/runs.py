@@ -11,11 +11,11 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from problems.equation import Equation
-from problems.given import Given
+from problems.mms.problem_data import ProblemData
 from schemes.faults import Forbidden, SchemeCrash, Stalled, Unwritten
-from verification.solvers.output import Output, Setting
 from verification.solvers.points import cells_for, placed
 from verification.worker.client import Limits
+from verification.worker.output import Setting, SolverOutput
 
 Result = TypeVar("Result")
 
@@ -33,7 +33,7 @@ class Solver(Protocol, AbstractContextManager[Any]):
     runs_alone: bool
     asked: frozenset[str] | None  # what it is told, where that is known before it runs
 
-    def run(self, model: Equation, given: Given, setting: Setting, seconds: float) -> Output: ...
+    def run(self, model: Equation, given: ProblemData, setting: Setting, seconds: float) -> SolverOutput: ...
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Failure:
 class Runs:
     def __init__(self, solver: Solver, model: Equation, limits: Limits, jobs: int) -> None:
         self.solver, self.model, self.limits, self.jobs = solver, model, limits, jobs
-        self._made: dict[tuple[Given, Setting], Future[Output | Failure]] = {}
+        self._made: dict[tuple[ProblemData, Setting], Future[SolverOutput | Failure]] = {}
         self._lock, self._cores = threading.Lock(), threading.Semaphore(jobs)
         self._started, self._longest = time.monotonic(), 0.0
 
@@ -54,8 +54,8 @@ class Runs:
         self._started = time.monotonic()
 
     def output(
-        self, given: Given, cells: int | tuple[int, ...], steps: int, t_end: float, is_risky: bool = False
-    ) -> Output | Failure:
+        self, given: ProblemData, cells: int | tuple[int, ...], steps: int, t_end: float, is_risky: bool = False
+    ) -> SolverOutput | Failure:
         """A risky run has a step at which an iteration may never end. It is not waited for long, and may fail so."""
         key = (given, Setting(cells_for(self.model, cells) if isinstance(cells, int) else cells, steps, t_end))
         with self._lock:
@@ -69,7 +69,7 @@ class Runs:
                 future.set_exception(error)
         return future.result()
 
-    def _make(self, given: Given, setting: Setting, is_risky: bool) -> Output | Failure:
+    def _make(self, given: ProblemData, setting: Setting, is_risky: bool) -> SolverOutput | Failure:
         started, allowed = time.monotonic(), min(self.limits.seconds, self.limits.step_seconds)
         if started - self._started > self.limits.seconds:
             raise OutOfTime(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from problems.program import Array
+from problems.compiled import Array
 from verification.measure.ladder import ABOVE_FLOOR, NOISE, Refinement
 from verification.measure.paths import FALLING, stalls
 from verification.measure.runs import WILD
-from verification.measure.slopes import STEADY, Order, slopes, through_scatter
+from verification.rules.slopes import STEADY, Order, slopes, through_scatter
 
 SPECTRAL = 10  # a slope that no usual stencil has
 

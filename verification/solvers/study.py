@@ -9,17 +9,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from problems.codegen import evaluate
-from problems.program import Array
+from problems.compiled import Array
 from schemes.faults import SchemeCrash
-from verification.measure.extrapolation import Extrapolation, bulirsch
 from verification.measure.ladder import NOISE, RESOLUTION, ROUND_OFF, Ladder, Refinement
 from verification.measure.paths import COURANT
-from verification.measure.slopes import Order
-from verification.solvers.output import SINGLE, Output
+from verification.rules.extrapolation import Extrapolation, bulirsch
+from verification.rules.slopes import Order
 from verification.solvers.points import cells_for, interpolate, is_irregular, landmarks, require_refinement, unit_points
 from verification.solvers.posing import MOST_STEPS, Posed, as_places, fastest_rate, first_run, safe_steps
 from verification.solvers.runs import Failure, OutOfTime, Runs
 from verification.solvers.series import Field, Series, outcome_of, unbounded, with_scatter
+from verification.worker.output import SINGLE, SolverOutput
 
 MOST_POINTS = (4100, 30_000, 260_000)  # by the number of dimensions
 LEAST_LEVELS = (5, 4, 4)
@@ -63,7 +63,7 @@ class Study:
             raise SchemeCrash(field.reason)
         return field
 
-    def _misplacement(self, output: Output) -> float:
+    def _misplacement(self, output: SolverOutput) -> float:
         """The error that comes of reading the solution at rounded points."""
         shift = np.minimum(output.point_rounding, 1e-2 * self.model.lengths)
         if not shift.any():

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from problems.errors import InputError
-from problems.files import decode, read_bytes
+from problems.files.reading import decode, read_bytes
 from verification.tables.columns import role_of
 from verification.tables.headers import sheet_of
 from verification.tables.numbers import is_blank, is_number, tidy

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import InputError
-from problems.program import Array
 from verification.tables.numbers import Number, decimal_mark, is_number, read_number
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from problems.errors import InputError, unknown
-from problems.files import located
+from problems.files.reading import located
 from verification.tables.columns import role_of, words_of
 from verification.tables.layouts import SIZES, read_sheets
 from verification.tables.numbers import Number, decimal_mark, is_blank, is_number, read_number, roughly
@@ -20,7 +20,7 @@ MAX_STUDIES = 200
 
 
 @dataclass(frozen=True)
-class Study:
+class ConvergenceTable:
     """Results at steps that shrink. `results` are errors, or the values of a computed quantity."""
 
     step_name: str
@@ -54,17 +54,17 @@ class Choices:
             raise InputError("--ratio is for a table without steps, so it goes with none of --step, --cells and --dim")
 
 
-def read_study(path: Path, columns: dict[str, str | None], dimensions: int | None = None) -> Study:
+def read_study(path: Path, columns: dict[str, str | None], dimensions: int | None = None) -> ConvergenceTable:
     """The first one."""
     return read_studies(path, Choices(columns, dimensions))[0]
 
 
-def read_studies(path: Path, choices: Choices) -> list[Study]:
+def read_studies(path: Path, choices: Choices) -> list[ConvergenceTable]:
     with located(path):
         sheets = _joined(read_sheets(path))
         if not sheets:
             raise InputError("no rows with two numbers were found; a table needs a step column and a result column")
-        studies: list[Study] = []
+        studies: list[ConvergenceTable] = []
         unread: list[InputError] = []
         for sheet in sheets:
             reader = _Reader(sheet, choices)
@@ -198,7 +198,7 @@ class _Reader:
             f"it is ambiguous which of {names} holds the {' or '.join(roles)}; give its name or number with {flags}"
         )
 
-    def studies(self) -> Iterator[Study]:
+    def studies(self) -> Iterator[ConvergenceTable]:
         for row in (row for row in self.sheet.rows if row.is_data and any(row.cells[len(self.header) :])):
             raise InputError(
                 f"line {row.line} has more cells than the header's {len(self.header)}; if its commas are decimal "
@@ -251,7 +251,9 @@ class _Reader:
                 return groups
         return {"": rows}
 
-    def _study(self, rows: list[Row], size_role: str, size: int | None, result: int, are_errors: bool) -> Study:
+    def _study(
+        self, rows: list[Row], size_role: str, size: int | None, result: int, are_errors: bool
+    ) -> ConvergenceTable:
         mark = decimal_mark(row.cells[column] for row in rows for column in (size, result) if column is not None)
         is_count, pairs = size_role in SIZES[1:], dict[float, tuple[Number, Number, Row]]()
         for position, row in enumerate(rows):
@@ -287,7 +289,7 @@ class _Reader:
         steps = tuple(each.value ** (-1 / (dimensions or 1)) if is_count else each.value for each in sizes)
         counted = (dimensions or 1) if is_count else None
         results = tuple(each.value for each in values)
-        return Study(
+        return ConvergenceTable(
             name,
             self.header[result],
             steps,

@@ -6,24 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array
 from problems.errors import InputError
-from problems.program import Array
-from verification.checks import exhibits
+from verification import exhibits
 from verification.checks.refinement import describe_order
-from verification.measure.slopes import SLACK, Order, from_slopes, observed_order, slopes
 from verification.results import Check, Verdict, verdict_of
-from verification.tables.reading import Study
+from verification.rules.slopes import SLACK, Order, from_slopes, observed_order, slopes
+from verification.tables.reading import ConvergenceTable
 from verification.tables.richardson import SAFETY_FACTOR, Triple, richardson
 
 LEVEL = 0.5  # errors whose slope is under this have levelled off
 
 
-def check_tables(name: str, studies: Sequence[Study], claimed: float | None, floor: float = 0.0) -> list[Check]:
+def check_tables(
+    name: str, studies: Sequence[ConvergenceTable], claimed: float | None, floor: float = 0.0
+) -> list[Check]:
     checks = [(study, check) for study in studies for check in check_table(name, study, claimed, floor)]
     return [replace(check, variant=study.result_name * (len(studies) > 1)) for study, check in checks]
 
 
-def check_table(name: str, study: Study, claimed: float | None, floor: float = 0.0) -> list[Check]:
+def check_table(name: str, study: ConvergenceTable, claimed: float | None, floor: float = 0.0) -> list[Check]:
     axis = f"{study.step_name}^(-1/{study.dimensions})" if study.dimensions else study.step_name
     if floor and not study.are_errors:
         raise InputError(f"--floor is for errors, and '{study.result_name}' is a computed quantity")
@@ -46,7 +48,7 @@ def check_table(name: str, study: Study, claimed: float | None, floor: float = 0
     return [Check("order", None, name, verdict, summary, order.value, claimed, data), *others]
 
 
-def _likely_dimensions(study: Study) -> int:
+def _likely_dimensions(study: ConvergenceTable) -> int:
     """Where the spacing is halved, the counts grow fourfold in a plane and eightfold in a box."""
     doublings = float(np.log2(study.steps[-2] / study.steps[-1]))
     return round(doublings) if round(doublings) in (2, 3) and abs(doublings - round(doublings)) < 0.3 else 1
@@ -69,7 +71,7 @@ def _order_of_errors(steps: Array, errors: Array, floor: float) -> Order:
     return Order(trend.value, high=trend.high, note=note) if trend else Order(float(rates.max()), note=note)
 
 
-def _of_errors(study: Study, axis: str, floor: float) -> tuple[Order, dict[str, Any], list[Check]]:
+def _of_errors(study: ConvergenceTable, axis: str, floor: float) -> tuple[Order, dict[str, Any], list[Check]]:
     steps, errors = np.array(study.steps), np.abs(study.results)
     order, rates = _order_of_errors(steps, errors, floor), slopes(steps, errors)
     if floor and (under := int((errors <= floor).sum())):
@@ -109,7 +111,7 @@ def _order_of(triples: list[Triple]) -> Order:
     return replace(from_slopes(np.array(orders)), value=finest.order)
 
 
-def _of_values(name: str, study: Study, axis: str) -> tuple[Order, dict[str, Any], list[Check]]:
+def _of_values(name: str, study: ConvergenceTable, axis: str) -> tuple[Order, dict[str, Any], list[Check]]:
     steps, values = study.steps, study.results
     triples = [richardson(steps[n : n + 3], values[n : n + 3]) for n in range(len(steps) - 2)]
     finest = triples[-1]

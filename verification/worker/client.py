@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array, Time
 from problems.errors import InputError, NotApplicable, require_positive
-from problems.program import Array, Time
-from schemes.faults import CRASHES, Breakdown, Cause, SchemeCrash, Stalled, is_users
+from schemes.faults import CRASHES, Breakdown, BreakdownCause, SchemeCrash, Stalled, is_users
 from schemes.loop import PIECE_VALUES
-from schemes.stepping import Manner, Stretch
+from schemes.stepping import CallingConvention, Stretch
 from schemes.system import System
 from verification.worker.launching import launch
 from verification.worker.processes import Account, ending, printable, stop
@@ -57,7 +57,7 @@ class Worker:
     def __init__(self, source: Source, limits: Limits, rules: Rules | None = None) -> None:
         self.source, self.limits, self.rules = source, limits, rules
         self.declaration: dict[str, Any] = {}
-        self.manner = Manner()
+        self.convention = CallingConvention()
         self.death: SchemeCrash | None = None
         self._sent: dict[int, System] = {}  # kept alive, so that no id is used twice
         self._output = b""
@@ -114,7 +114,9 @@ class Worker:
         if states.shape[1:] != history.shape[1:] or len(states) > count or not (len(states) or header["breakdown"]):
             raise SchemeCrash(_SENSELESS)
         ended = header["breakdown"]
-        breakdown = Breakdown(int(ended["step"]), str(ended["reason"]), Cause(ended["cause"])) if ended else None
+        breakdown = (
+            Breakdown(int(ended["step"]), str(ended["reason"]), BreakdownCause(ended["cause"])) if ended else None
+        )
         return Stretch(states, breakdown, None, float(header["seconds"]), Counter(header["work"]), header["record"])
 
     def step_each(self, system: System, histories: Array, dt: float) -> Array:
@@ -126,10 +128,10 @@ class Worker:
             states = np.concatenate([states, more])
         return states
 
-    def _setting(self, system: System) -> tuple[int, System | None, Manner]:
+    def _setting(self, system: System) -> tuple[int, System | None, CallingConvention]:
         unsent = None if id(system) in self._sent else system
         self._sent[id(system)] = system
-        return id(system), unsent, self.manner
+        return id(system), unsent, self.convention
 
     def value(self, name: str, offered: dict[str, float]) -> Array:
         return self._ask("value", name, offered)[1]

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from verification.siblings import ROOT
+from verification.import_paths import ROOT
 from verification.worker.processes import ONE_THREAD, Account, as_a_child, stop
 
 _LAUNCH = (

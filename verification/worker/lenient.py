@@ -19,7 +19,7 @@ from types import CodeType
 from typing import Any
 
 from schemes.faults import SchemeCrash, crash_from
-from verification.worker.notebooks import Piece, is_notebook
+from verification.worker.notebooks import CodeCell, is_notebook
 
 DEMONSTRATION = 1.0  # seconds, for all the statements that nothing wanted depends on
 MOMENT = 0.05  # for each of them, once that is spent
@@ -63,7 +63,7 @@ class _Statement:
         return self._names(self.code, "LOAD_GLOBAL", "LOAD_NAME")
 
 
-def run_leniently(pieces: Sequence[Piece], namespace: dict[str, Any], wanted: Collection[str] | None = None) -> None:
+def run_leniently(pieces: Sequence[CodeCell], namespace: dict[str, Any], wanted: Collection[str] | None = None) -> None:
     """An error counts only if it leaves a `wanted` name, or one that it needs, without a value.
 
     By default every function is wanted.
@@ -114,7 +114,7 @@ def _one_import_each(nodes: Sequence[ast.stmt]) -> Iterator[ast.stmt]:
             yield node
 
 
-def _statements(pieces: Sequence[Piece], wanted: Collection[str] | None) -> Iterator[_Statement]:
+def _statements(pieces: Sequence[CodeCell], wanted: Collection[str] | None) -> Iterator[_Statement]:
     """A cell that does not parse is left out, unless it is the last to define what is wanted."""
     flags = 0
     defines = re.compile(rf"^\s*(def\s+)?({'|'.join(wanted or ['step', 'solve'])})\s*(\(|=)", re.M)

@@ -9,9 +9,9 @@ from types import ModuleType
 from typing import Any
 
 from problems.errors import unknown
-from problems.files import decode
+from problems.files.reading import decode
 from schemes.scheme import Scheme
-from verification.siblings import ROOT, SIBLINGS
+from verification.import_paths import PACKAGES, ROOT
 from verification.worker.lenient import run_leniently
 from verification.worker.notebooks import is_notebook, pieces_of
 
@@ -27,7 +27,7 @@ def load_module(path: Path, task: str | None = None) -> ModuleType:
     """A script is run as it is. A notebook, or the file for a `task`, is run for the sake of its definitions."""
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(path.parent))
-    for name in (*SIBLINGS, "verification"):
+    for name in (*PACKAGES, "verification"):
         theirs = PathFinder.find_spec(name, [str(path.parent)])
         if theirs and path.parent != ROOT and theirs.origin != str(path):
             _share_name(importlib.import_module(name), theirs)

@@ -17,7 +17,7 @@ _MAGIC = re.compile(r"(\s*)(?:[%!?]|[\w, ]+=\s*[%!]|[\w.]+\?\??\s*$|(?:pip|conda
 
 
 @dataclass(frozen=True)
-class Piece:
+class CodeCell:
     """`name` stands where a traceback has the file, so that an error is located by its cell."""
 
     name: str
@@ -33,10 +33,10 @@ def is_notebook(path: str | PurePath) -> bool:
     return str(path).lower().endswith(".ipynb")
 
 
-def pieces_of(path: str | PurePath, text: str) -> list[Piece]:
+def pieces_of(path: str | PurePath, text: str) -> list[CodeCell]:
     """Cells count from 1 at the top, those of text included."""
     if not is_notebook(path):
-        return [Piece(str(path), text)]
+        return [CodeCell(str(path), text)]
     try:
         document = json.loads(text)
         cells = document["cells"] if "cells" in document else document["worksheets"][0]["cells"]
@@ -44,7 +44,9 @@ def pieces_of(path: str | PurePath, text: str) -> list[Piece]:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{PurePath(path).name} is not a Jupyter notebook, or is damaged") from None
     return [
-        Piece(f"{path}, cell {number}", _without_magics(source), saved[1] if (saved := _WRITES.match(source)) else "")
+        CodeCell(
+            f"{path}, cell {number}", _without_magics(source), saved[1] if (saved := _WRITES.match(source)) else ""
+        )
         for number, (kind, source) in enumerate(sources, 1)
         if kind == "code"
     ]
@@ -60,7 +62,7 @@ def _without_magics(source: str) -> str:
         lines[first] = ""
     for _ in range(min(len(lines), 200)):
         try:
-            Piece("", "\n".join(lines)).parsed()
+            CodeCell("", "\n".join(lines)).parsed()
             break
         except SyntaxError as error:
             at = min(error.lineno or 1, len(lines)) - 1

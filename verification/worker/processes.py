@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from problems.files import decode
+from problems.files.reading import decode
 from schemes.faults import SchemeCrash, Stalled
 
 MAX_OUTPUT_BYTES = 200_000_000

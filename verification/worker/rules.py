@@ -10,11 +10,11 @@ from functools import partial, wraps
 from types import ModuleType
 from typing import Any, NoReturn
 
+from schemes.discretisation.line import Line
+from schemes.discretisation.volumes import Volumes
 from schemes.faults import Forbidden, is_users
-from schemes.line import Line
 from schemes.system import System
-from schemes.volumes import Volumes
-from verification.siblings import ROOT
+from verification.import_paths import ROOT
 
 SOLUTIONS = "verification.course"
 _SCIPY = ("solve_ivp", "odeint", "ode", "complex_ode", "RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA", "_ivp")

@@ -15,16 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from problems.compiled import Array, Time
 from problems.errors import InputError, NotApplicable
-from problems.program import Array, Time
 from schemes.faults import SchemeCrash, crash_from, describe
 from schemes.scheme import Scheme, declare
-from schemes.stepping import InProcess, Manner
+from schemes.stepping import CallingConvention, InProcess
 from schemes.system import System
-from verification.solvers.case import Caller, Functions
-from verification.solvers.output import Setting
+from verification.worker.case import Caller, Functions
 from verification.worker.lenient import about_cuts
 from verification.worker.loading import find, load_module
+from verification.worker.output import Setting
 from verification.worker.rules import Rules
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
@@ -58,24 +58,33 @@ class Server:
         return declaration | {"name": scheme.name * chosen_name, "multistep": scheme.multistep}, None
 
     def advance(
-        self, key: int, system: System | None, manner: Manner, history: Array, first: int, dt: Time, count: int
+        self,
+        key: int,
+        system: System | None,
+        convention: CallingConvention,
+        history: Array,
+        first: int,
+        dt: Time,
+        count: int,
     ) -> Reply:
-        stretch = self.stepper.advance(self._ready(key, system, manner), history, first, dt, count)
+        stretch = self.stepper.advance(self._ready(key, system, convention), history, first, dt, count)
         header = {"seconds": stretch.seconds, "work": stretch.work, "record": stretch.record}
         return header | {"breakdown": stretch.breakdown and asdict(stretch.breakdown)}, stretch.states
 
-    def step_each(self, key: int, system: System | None, manner: Manner, histories: Array, dt: float) -> Reply:
+    def step_each(
+        self, key: int, system: System | None, convention: CallingConvention, histories: Array, dt: float
+    ) -> Reply:
         """As many of them as there is time for."""
-        system, until, states = self._ready(key, system, manner), time.perf_counter() + PAUSE, []
+        system, until, states = self._ready(key, system, convention), time.perf_counter() + PAUSE, []
         for history in histories:
             states.append(self.stepper.step_each(system, history[None], dt))
             if time.perf_counter() > until:
                 break
         return {}, np.concatenate(states)
 
-    def _ready(self, key: int, system: System | None, manner: Manner) -> System:
+    def _ready(self, key: int, system: System | None, convention: CallingConvention) -> System:
         """A system is sent only once."""
-        self.stepper.manner = manner
+        self.stepper.convention = convention
         return self.systems[key] if system is None else self.systems.setdefault(key, system)
 
     def solve(self, name: str, functions: Functions, setting: Setting) -> Reply:

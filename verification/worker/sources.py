@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from problems.errors import InputError
-from problems.files import decode, read_bytes
+from problems.files.reading import decode, read_bytes
 
 MAX_BUNDLE_BYTES = 20_000_000
 

@@ -2,7 +2,7 @@
 
 from problems.model import Model
 from schemes.faults import Stalled
-from verification.measure.slopes import Order
+from verification.rules.slopes import Order
 
 Finding = tuple[str, str]  # a short name for the cause, and a sentence
 UNEXPLAINED: Finding = ("unexplained", "The experiments do not single out a cause.")

@@ -16,12 +16,12 @@ from verification.checks.diagnosis.findings import (
     shown,
 )
 from verification.measure.convergence import Convergence
-from verification.measure.expansion import expand
 from verification.measure.experiments import WRONG_LIMIT, Experiments
-from verification.measure.habits import Reaction
-from verification.measure.slopes import SLACK, Order
 from verification.measure.terms import wrong_terms
+from verification.probes.taylor_series import expand
 from verification.results import Diagnosis
+from verification.rules.slopes import SLACK, Order
+from verification.runners.step_usage import ReactionUse
 
 
 class Inquiry:
@@ -30,9 +30,9 @@ class Inquiry:
     Most experiments change the reaction, so they are of use only if the scheme takes that from the system.
     """
 
-    def __init__(self, study: Convergence, reaction: Reaction, has_source: bool) -> None:
+    def __init__(self, study: Convergence, reaction: ReactionUse, has_source: bool) -> None:
         self.lab, self.study, self.model = Experiments(study), study, study.model
-        self.can_vary = has_source and reaction != Reaction.WRITTEN_IN
+        self.can_vary = has_source and reaction != ReactionUse.WRITTEN_IN
         self.target = 0.0  # the order that the scheme should have
         self.evidence: list[tuple[str, str]] = []
 

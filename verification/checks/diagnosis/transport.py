@@ -9,19 +9,19 @@ import sympy as sp
 
 from problems.codegen import evaluate
 from problems.errors import NotApplicable
-from problems.exact import solved_by
 from problems.expressions import t
-from problems.manufactured import with_smooth_solution
+from problems.mms.exact import solved_by
+from problems.mms.manufactured import with_smooth_solution
 from problems.model import Model
-from problems.transport import Kind
+from problems.transport import BoundaryKind
+from schemes.discretisation.mesh import Mesh
 from schemes.faults import SchemeCrash, Stalled
-from schemes.mesh import Mesh
 from verification.checks.diagnosis.findings import UNEXPLAINED, Finding, cut_short, faulty_ends, reaches, shown
 from verification.measure.convergence import Convergence
 from verification.measure.posing import without_source
-from verification.measure.slopes import Order
 from verification.measure.weights import wrong_weights
 from verification.results import Diagnosis
+from verification.rules.slopes import Order
 
 Variation = tuple[str, str, str, Callable[[], Model]]  # the cause, what is changed, what that shows, and the model
 
@@ -149,7 +149,7 @@ class TransportInquiry:
         if model.velocity and any(model.diffusivity):
             still = replace(model, velocity=())
             yield "advection", "without the velocity", "the advection term is at fault", lambda: self._posed(still)
-        if model.velocity and all(side.kind == Kind.PERIODIC for side in model.side_table[0]):
+        if model.velocity and all(side.kind == BoundaryKind.PERIODIC for side in model.side_table[0]):
             back = replace(model, velocity=tuple(tuple(-part for part in along) for along in model.velocity))
             meaning = "the stencil leans the wrong way for this sign"
             yield "stencil side", "with the velocity reversed", meaning, lambda: self._posed(back)

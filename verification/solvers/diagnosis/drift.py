@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.equation import Term
 from problems.model import Expressions
-from problems.program import Array
 from verification.solvers.diagnosis.fitting import Explanation, explain
 from verification.solvers.points import away_from_sides, cells_for, is_irregular, windows
 from verification.solvers.posing import Posed, as_places

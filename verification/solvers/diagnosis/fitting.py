@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from problems.program import Array
+from problems.compiled import Array
 
 Cause = TypeVar("Cause", bound=Hashable)
 MOST_IN_COMBINATION = 40

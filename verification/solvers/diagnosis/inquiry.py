@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from problems.errors import NotApplicable
-from problems.given import manufactured
+from problems.mms.problem_data import manufactured
 from schemes.faults import SchemeCrash, Stalled
 from verification.checks.diagnosis import UNEXPLAINED, Finding, cut_short, reaches, shown
 from verification.measure.ladder import ABOVE_FLOOR, NOISE
-from verification.measure.slopes import Order, observed_order
 from verification.results import Diagnosis
+from verification.rules.slopes import Order, observed_order
 from verification.solvers.diagnosis.drift import Drift
 from verification.solvers.points import where
 from verification.solvers.posing import Posed

@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.expressions import t
-from problems.program import Array
 from problems.transport import SIDES
 from verification.solvers.diagnosis.drift import EVERY_TERM, SOURCE, terms_of, wholes
 from verification.solvers.diagnosis.fitting import Explanation, explain

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from problems.errors import NotApplicable
-from problems.exact import solved_by
+from problems.mms.exact import solved_by
 from problems.transport import SIDES
 from verification.checks.diagnosis import Finding, reaches, shown
-from verification.measure.slopes import Order
+from verification.rules.slopes import Order
 from verification.solvers.diagnosis.fitting import explain, simplest
 from verification.solvers.diagnosis.inquiry import Inquiry, found
 from verification.solvers.points import regions, unit_points, where

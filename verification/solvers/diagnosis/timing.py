@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from problems.errors import NotApplicable
-from problems.exact import solved_by
 from problems.expressions import t
-from problems.transport import Kind
+from problems.mms.exact import solved_by
+from problems.transport import BoundaryKind
 from verification.checks.diagnosis import Finding, shown
-from verification.measure.slopes import Order
+from verification.rules.slopes import Order
 from verification.solvers.diagnosis.drift import SOURCE
 from verification.solvers.diagnosis.fitting import simplest
 from verification.solvers.diagnosis.inquiry import Inquiry, found
@@ -89,7 +89,7 @@ def by_variation(inquiry: Inquiry) -> Finding | None:
 
 
 def _variations(inquiry: Inquiry) -> Iterator[tuple[str, str, Callable[[], Posed]]]:
-    if any(side.kind == Kind.VALUE for own in inquiry.model.side_table for side in own) and inquiry.model.sides:
+    if any(side.kind == BoundaryKind.VALUE for own in inquiry.model.side_table for side in own) and inquiry.model.sides:
         still = [
             [replace(side, data=1.0 * size * side.kind.holds) for side in own]
             for own, size in zip(inquiry.model.side_table, inquiry.model.scales.tolist())

@@ -1,0 +1,239 @@
+"""Model files: TOML in, `Model` out. Built-in models and users' models take the same route."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from problems.codegen import unknowns
+from problems.equation import Equation
+from problems.errors import InputError, require_positive, unknown
+from problems.expressions import parse, t, x, y, z
+from problems.files.reading import located, read_toml, table, words
+from problems.files.transport import positive, read_extents, read_spacings, refuse_extra_terms, with_transport
+from problems.files.validation import validated
+from problems.model import Expressions, Model
+from problems.names import canonical, resolve
+
+MAX_SPECIES = 50
+MAX_DEFINITIONS = 500
+BUILT_IN = Path(__file__).parent.parent / "models"
+
+_LABELS = ("title", "source", "time_unit", "length_unit")
+_KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", "geometry", *_LABELS)
+_SPECIES_KEYS = ("reaction", "diffusivity", "velocity", "flux", "boundary", "initial", "exact", "infection")
+_TABLES = ("parameters", "helpers", "species", "initial", "cases")
+
+
+def problem_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def load_problem(
+    problem: str | Path,
+    parameters: Mapping[str, float | str] | None = None,
+    *,
+    initial: str | None = None,
+    case: str | None = None,
+    h: float | None = None,
+    t_end: float | None = None,
+    diffusion: bool = True,
+    for_solver: bool = False,
+) -> Model:
+    """A built-in model by name, or the model in a TOML file, with any of its values replaced.
+
+    A model `for_solver` may have the terms that only a whole solver can be given, and is an `Equation`.
+    """
+    path = Path(problem)
+    if str(problem) in problem_names():
+        path = BUILT_IN / f"{problem}.toml"
+    elif not path.suffix and len(path.parts) < 2 and not path.is_file():
+        raise unknown("problem", str(problem), problem_names())
+    content = read_toml(path)
+    with located(problem):
+        model = ModelFile(path.stem, content, dict(parameters or {}), initial, case, for_solver).model()
+    if h is not None:
+        model = replace(model.refined(model.h / require_positive("the spacing h", h)), h=h)  # hy keeps its ratio to h
+    if t_end is not None:
+        model = replace(model, t_end=require_positive("the end time", t_end))
+    return model if diffusion else model.without_diffusion()
+
+
+def with_parameters(model: Model, parameters: Mapping[str, float | str]) -> Model:
+    """`model` with other parameter values. Its grid and horizon stay, and so does absent diffusion."""
+    origin = model.origin
+    changed = replace(origin, overrides={**origin.overrides, **parameters}).model()
+    changed = replace(changed, h=model.h, hy=model.hy, t_end=model.t_end)
+    switched_off = not any(model.diffusivity) and any(origin.model().diffusivity)
+    return changed.without_diffusion() if switched_off else changed
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A file's content, and the user's choices within it."""
+
+    stem: str
+    content: dict[str, Any]
+    overrides: dict[str, Any]
+    initial: str | None
+    case: str | None
+    for_solver: bool = False
+
+    def model(self) -> Model:
+        content = table(self.content, _KEYS + _TABLES, required=("species", "t_end"))
+        species = self._species()
+        if not self.for_solver:
+            refuse_extra_terms(content, species)
+        constants = self._parameters()
+        start_name, start = self._choice("initial", self.initial, "initial condition")
+        with located(f"initial.{start_name}"):
+            start = _named(table(start, [*content["species"], "domain", "h"]), reserved=())
+        grid = content | {key: start[key] for key in ("domain", "h") if key in start and key not in species}
+        fields = self._helpers(constants | self._place_and_time(), lenient=True)
+        exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
+        extents = read_extents(grid["domain"], constants, self.for_solver) if "domain" in grid else [(0.0, 1.0)]
+        spacings = read_spacings(grid, extents, constants, self.for_solver) if "domain" in grid else [0.5]
+        model = (Equation if self.for_solver else Model)(
+            name=str(content.get("name", self.stem)).strip(),
+            species=tuple(species),
+            reactions=self._rates("reaction", constants),
+            diffusivity=(),
+            initial=self._initial(start_name, start, fields, exact),
+            domain=extents[0],
+            h=spacings[0],
+            hy=spacings[1] if len(extents) > 1 else None,
+            has_space="domain" in grid,
+            t_end=positive("t_end", content["t_end"], constants),
+            infection=self._rates("infection", constants) if any("infection" in s for s in species.values()) else None,
+            exact=exact,
+            forced=str(content.get("forced", False)).lower() == "true",
+            parameters={name: float(value) for name, value in constants.items()},
+            origin=self,
+        )
+        model = with_transport(model.on(extents), content, species, self._every_name(constants), fields)
+        with located("infected"):
+            infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
+        with located("assumed"):
+            assumed = words(content.get("assumed", ()))
+        labels: dict[str, Any] = {key: str(content[key]) for key in _LABELS if key in content}
+        return validated(replace(model, infected=infected, assumed=assumed, **labels))
+
+    def _rates(self, key: str, constants: Mapping[str, sp.Expr]) -> Expressions:
+        return self._column(key, self._every_name(constants), 0)
+
+    def _every_name(self, constants: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+        species = self._species()
+        return self._helpers({**constants, **dict(zip(species, unknowns(len(species)))), **self._place_and_time()})
+
+    def _place_and_time(self) -> dict[str, sp.Expr]:
+        """A model may use x, y and z for something else, where it does not have that direction."""
+        domain = self.content.get("domain")
+        nested = isinstance(domain, list) and any(isinstance(part, list) for part in domain[1:])
+        dimensions = len(domain or ()) if nested else int(domain is not None)
+        return {symbol.name: symbol for symbol in (*(x, y, z)[:dimensions], t)}
+
+    def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
+        """The reactions and diffusivities with one parameter left as `symbol`."""
+        constants = self._parameters({parameter: symbol})
+        return self._rates("reaction", constants), self._column(
+            "diffusivity", self._helpers(constants, lenient=True), 0
+        )
+
+    def _section(self, key: str) -> dict[str, Any]:
+        with located(key):
+            return _named(table(self.content.get(key, {})), tuple(self._place_and_time()))
+
+    def _species(self) -> dict[str, dict[str, Any]]:
+        species = self._section("species")
+        if not 1 <= len(species) <= MAX_SPECIES:
+            raise InputError(f"a model needs from 1 to {MAX_SPECIES} [species.NAME] tables")
+        for name, entry in species.items():
+            with located(f"species.{name}"):
+                moves = {"diffusivity", "velocity", "flux"} & set(table(entry))
+                table(entry, _SPECIES_KEYS, required=() if moves else ("reaction",))
+        names = [*species, *self._section("parameters"), *self._section("helpers")]
+        if len(names) > MAX_DEFINITIONS:
+            raise InputError(f"the model defines more than the limit of {MAX_DEFINITIONS} names")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"the name '{twice[0]}' is defined twice")
+        return species
+
+    def _choice(self, key: str, chosen: str | None, what: str) -> tuple[str, Any]:
+        """One of the tables under `key`. Initial conditions default to the first; cases to none."""
+        with located(key):
+            options = table(self.content.get(key, {}))
+        if chosen is None:
+            has_default = key == "cases" or all("initial" in entry for entry in self._species().values())
+            return next(iter(options.items())) if options and not has_default else ("", {})
+        name = resolve(what, str(chosen), options)
+        return name, options[name]
+
+    def _parameters(self, symbolic: Mapping[str, sp.Expr] | None = None) -> dict[str, sp.Expr]:
+        texts = self._section("parameters")
+        case_name, case = self._choice("cases", self.case, "case")
+        with located(f"cases.{case_name}"):
+            texts |= {resolve("parameter", name, texts): value for name, value in table(case).items()}
+        texts |= {resolve("parameter", name, texts): value for name, value in self.overrides.items()}
+        known = dict(symbolic or {})
+        return _define("parameters", {name: text for name, text in texts.items() if name not in known}, known)
+
+    def _helpers(self, names: Mapping[str, sp.Expr], lenient: bool = False) -> dict[str, sp.Expr]:
+        return _define("helpers", self._section("helpers"), names, lenient)
+
+    def _column(self, key: str, names: Mapping[str, sp.Expr], default: int | None = None) -> Expressions:
+        column = []
+        for name, entry in self._species().items():
+            with located(f"species.{name}.{key}"):
+                if key not in entry and default is None:
+                    raise InputError("missing; every species needs it")
+                column.append(parse(entry.get(key, default), names))
+        return tuple(column)
+
+    def _initial(
+        self, start_name: str, start: dict[str, Any], names: Mapping[str, sp.Expr], exact: Expressions | None
+    ) -> Expressions:
+        column = []
+        for row, (name, entry) in enumerate(self._species().items()):
+            with located(f"initial.{start_name}.{name}" if name in start else f"species.{name}.initial"):
+                if name in start or "initial" in entry:
+                    column.append(parse(start.get(name, entry.get("initial")), names).subs(t, 0))
+                elif exact is not None:
+                    column.append(exact[row].subs(t, 0))
+                else:
+                    raise InputError("missing; every species needs it")
+        return tuple(column)
+
+
+def _named(entries: dict[str, Any], reserved: tuple[str, ...]) -> dict[str, Any]:
+    for name in entries:
+        if not canonical(name).isidentifier():
+            raise InputError(f"{name[:60]!r} is not a name; use letters, digits and underscores")
+        if canonical(name) in reserved:
+            raise InputError(f"'{name}' is kept for place and time; choose another name")
+    return {canonical(name): value for name, value in entries.items()}
+
+
+def _define(
+    section: str, texts: dict[str, Any], known: Mapping[str, sp.Expr], lenient: bool = False
+) -> dict[str, sp.Expr]:
+    """Parse definitions that may use each other in any order. `lenient` skips those that need other names."""
+    values = dict(known)
+    waiting = {name: sp.Dummy(name) for name in texts}
+    needs = {}
+    for name, text in texts.items():
+        try:
+            with located(f"{section}.{name}"):
+                needs[name] = parse(text, values | waiting).free_symbols
+        except InputError:
+            if not lenient:
+                raise
+    while ready := [name for name in needs if name in waiting and needs[name].isdisjoint(waiting.values())]:
+        for name in ready:
+            with located(f"{section}.{name}"):
+                values[name] = parse(texts[name], values | waiting)
+            del waiting[name]
+    if waiting and not lenient:
+        raise InputError(f"{section}: {', '.join(waiting)} cannot be worked out; a definition is circular")
+    return values

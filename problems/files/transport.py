@@ -1,0 +1,146 @@
+"""The entries of a model file that give its domain and what moves within it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate, holds_species
+from problems.equation import CURVATURE, Equation
+from problems.errors import InputError, require_positive
+from problems.expressions import number, parse, t
+from problems.files.boundaries import check_periods, read_sides
+from problems.files.reading import located, table
+from problems.model import Expressions, Model
+from problems.names import resolve
+from problems.transport import BoundaryCondition, BoundaryKind
+
+Names = Mapping[str, sp.Expr]
+Entries = Mapping[str, Any]
+USUAL_CELLS = 20  # where a solver's model gives no spacing
+_FOR_SOLVERS = "not supported for a step function; `schemecheck solver` takes it"
+
+
+def positive(key: str, value: Any, constants: Names) -> float:
+    with located(key):
+        result = number(value, constants)
+    return require_positive(key, result)
+
+
+def refuse_extra_terms(content: Entries, species: Mapping[str, Entries]) -> None:
+    if str(content.get("geometry", "cartesian")).strip().lower() != "cartesian":
+        raise InputError(f"geometry: a radial geometry is {_FOR_SOLVERS}")
+    for name in (name for name, entry in species.items() if "flux" in entry):
+        raise InputError(f"species.{name}: flux: a nonlinear flux is {_FOR_SOLVERS}")
+
+
+def read_extents(value: Any, constants: Names, for_solver: bool) -> list[tuple[float, float]]:
+    nested = isinstance(value, list) and any(isinstance(part, list) for part in value)
+    with located("domain"):
+        if nested and len(value) > 3:
+            raise InputError("more than three dimensions are not supported")
+        if nested and len(value) > 2 and not for_solver:
+            raise InputError(f"more than two dimensions are {_FOR_SOLVERS}")
+        return [_extent(part, constants) for part in (value if nested else [value])]
+
+
+def _extent(value: Any, constants: Names) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("write it as [left, right], or as [[left, right], [bottom, top]]")
+    left, right = (number(end, constants) for end in value)
+    if not 0 < right - left < np.inf:
+        raise InputError("the left end must be below the right end")
+    return left, right
+
+
+def read_spacings(grid: Entries, extents: list[tuple[float, float]], constants: Names, for_solver: bool) -> list[float]:
+    if for_solver and "h" not in grid:
+        return [(right - left) / USUAL_CELLS for left, right in extents]
+    value, dimensions = table(grid, required=["h"])["h"], len(extents)
+    if isinstance(value, list) and len(value) != dimensions:
+        raise InputError(f"h: give one number, or one for each of the domain's {dimensions} directions")
+    return [positive("h", each, constants) for each in (value if isinstance(value, list) else [value] * dimensions)]
+
+
+def with_transport(
+    model: Model, content: Entries, species: Mapping[str, Entries], names: Names, fields: Names
+) -> Model:
+    """`names` are all that the file defines, and `fields` those among them that are free of the species."""
+    with located("boundary"):
+        closed = (BoundaryCondition(BoundaryKind.ZERO_FLUX),) * 2 * model.dimensions
+        usual = read_sides(content.get("boundary", "zero-flux"), closed, fields)
+    diffusivities, velocities, fluxes, sides = [], [], [], []
+    for name, entry in species.items():
+        with located(f"species.{name}.diffusivity"):
+            diffusivities.append(_diffusivity(entry.get("diffusivity", 0), names, model))
+        with located(f"species.{name}.velocity"):
+            velocities.append(_by_direction(entry, "velocity", names, model))
+        with located(f"species.{name}.flux"):
+            if {"flux", "velocity"} <= set(entry):
+                raise InputError("it stands in place of `velocity`; give one of the two")
+            fluxes.append(_by_direction(entry, "flux", names, model))
+        with located(f"species.{name}.boundary"):
+            sides.append(read_sides(entry.get("boundary", {}), usual, fields))
+    check_periods(tuple(sides))
+    model = model.with_sides(sides)
+    if not isinstance(model, Equation):
+        return model.with_coefficients(diffusivities, velocities)
+    with located("geometry"):
+        return _with_geometry(model.with_terms(diffusivities, velocities, fluxes), content.get("geometry", "cartesian"))
+
+
+def _diffusivity(text: Any, names: Names, model: Model) -> sp.Expr:
+    if isinstance(text, list):
+        raise InputError("a diffusivity for each direction is not supported; give one expression")
+    diffusivity = _coefficient(text, "diffusivity", names, model)
+    if (least := _at_the_start(diffusivity, model).min()) < -1e-12 * holds_species(diffusivity):
+        raise InputError(f"must not be negative, but is {least:g}")
+    return diffusivity
+
+
+def _by_direction(entry: Entries, key: str, names: Names, model: Model) -> Expressions:
+    parts = entry.get(key, [0] * model.dimensions)
+    if len(parts := parts if isinstance(parts, list) else [parts]) != model.dimensions:
+        example = ", ".join(f"{'a' if key == 'velocity' else 'F'}_{symbol}" for symbol in model.coordinates)
+        raise InputError("give one expression for each direction" + f", as [{example}]" * (model.dimensions > 1))
+    return tuple(_coefficient(part, key, names, model) for part in parts)
+
+
+def _coefficient(text: Any, what: str, names: Names, model: Model) -> sp.Expr:
+    value = parse(text, names)
+    if value != 0 and not model.has_space:
+        raise InputError(f"a model with a {what} needs `domain` and `h`")
+    if holds_species(value) and what == "velocity":
+        raise InputError("a velocity that depends on the species is not supported; a whole solver's model takes `flux`")
+    if holds_species(value) and not isinstance(model, Equation):
+        raise InputError(f"a {what} that depends on the species is {_FOR_SOLVERS}")
+    if value.has(t):
+        raise InputError(f"a {what} that depends on time is not supported")
+    if not np.isfinite(_at_the_start(value, model)).all():
+        raise InputError("is not finite everywhere in the domain")
+    return value
+
+
+def _at_the_start(value: sp.Expr, model: Model) -> np.ndarray:
+    places = model.lattice(201)
+    return evaluate([value], places, 0.0, evaluate(model.initial, places) if holds_species(value) else None)
+
+
+def _with_geometry(model: Equation, word: object) -> Equation:
+    model = replace(model, geometry=resolve("geometry", str(word).strip().lower(), CURVATURE))
+    if not model.curvature:
+        return model
+    if model.dimensions + model.curvature > 3:
+        raise InputError("a spherical domain has the radius x alone, and a cylindrical one may add the axis y")
+    if model.domain[0] < 0:
+        raise InputError("x is the radius, so the domain cannot begin below 0")
+    kinds = {own[0].kind for own in model.side_table}
+    if BoundaryKind.PERIODIC in kinds:
+        raise InputError("the radius cannot be periodic")
+    if model.has_axis and (
+        kinds != {BoundaryKind.ZERO_FLUX} or any(model.outward_speeds(n, 0).any() for n in model.rows)
+    ):
+        raise InputError('nothing can cross x = 0; the left side must be "zero-flux", with no velocity there')
+    return model

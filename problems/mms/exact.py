@@ -1,0 +1,55 @@
+"""An exact solution at the sides of its domain: whether it obeys them, and the data that it needs there."""
+
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate
+from problems.expressions import t
+from problems.model import AnyModel, Expressions, Model
+from problems.transport import SIDES, BoundaryKind
+
+
+def solved_by(model: AnyModel, exact: Expressions) -> AnyModel:
+    """With the source, the initial values and the data on the sides that make `exact` its solution."""
+    model = replace(model, exact=exact, forced=True, initial=tuple(u.subs(t, 0) for u in exact))
+    sides = [
+        [
+            replace(each, data=condition(model, row, side)) if each.kind.has_data else each
+            for side, each in enumerate(own)
+        ]
+        for row, own in enumerate(model.side_table)
+    ]
+    return model.with_sides(sides)
+
+
+def broken_side(model: Model) -> str | None:
+    """The first side whose condition the exact solution does not obey."""
+    times = np.linspace(0, model.t_end, 21)
+    size = np.abs(model.exact_state(times, model.samples(21)[0])).max() + model.scales.max()
+    for row, own in enumerate(model.side_table):
+        for side, each in enumerate(own):
+            misfit = evaluate([condition(model, row, side) - each.data], model.on_side(side), times)
+            length = model.lengths[side // 2] if each.kind == BoundaryKind.GRADIENT else 1
+            if not np.abs(misfit).max() * length <= 1e-6 * size:
+                return SIDES[side]
+    return None
+
+
+def condition(model: Model, row: int, side: int) -> sp.Expr:
+    """The left-hand side of a side's condition. The right is its data, or else zero in the units of u."""
+    assert model.exact is not None
+    u, each, axis, outward = model.exact[row], model.side_table[row][side], side // 2, 2 * (side % 2) - 1
+    symbol, length = model.coordinates[axis], float(model.lengths[axis])
+    if each.kind == BoundaryKind.PERIODIC:  # of the value on one side, and of the slope on the other
+        matched = u.diff(symbol) * length if side % 2 else u
+        return matched - matched.subs(symbol, symbol - outward * length)
+    slope, carries = outward * u.diff(symbol), model.diffusivity[row] / length + float(model.speeds[axis])
+    return {
+        BoundaryKind.FIXED: u.diff(t) * model.t_end,
+        BoundaryKind.ZERO_FLUX: model.flux(row, axis) / carries if carries else slope * length,
+        BoundaryKind.OUTFLOW: slope * length * int(model.diffusivity[row] > 0),
+        BoundaryKind.VALUE: u,
+        BoundaryKind.GRADIENT: slope + each.robin * u,
+    }[each.kind]

@@ -1,0 +1,1 @@
+"""The grids and the discretisations in space that stand behind `System`."""

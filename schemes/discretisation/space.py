@@ -1,0 +1,77 @@
+"""What a discretisation in space provides. Its states are flat, with the shape (species, nodes)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from problems.compiled import Array, Time
+from schemes.discretisation.boundary_data import BoundaryData
+from schemes.discretisation.faces import Faces
+from schemes.discretisation.mesh import Mesh
+
+
+class Space(ABC):
+    """The points, weights, operators and solves behind a `System`."""
+
+    mesh: Mesh
+    species: int
+    runs: int  # copies of the mesh laid end to end
+    points: Array  # of all the copies
+    moves: Array  # (species, nodes); 0 where a value is held
+    holds: bool  # whether any is
+    boundary: str
+    varying: tuple[str, ...] = ()  # the coefficients that depend on the place
+    flows = False  # whether there is a velocity
+    sides: BoundaryData | None = None
+    outflow_rate: Array
+    band: int | None  # of the matrix with each node's species side by side, if that is narrow
+
+    @property
+    @abstractmethod
+    def fastest_rate(self) -> float:
+        """A bound on the eigenvalues of the transport."""
+
+    @abstractmethod
+    def matrix(self) -> Any:
+        """The transport as a sparse matrix on the flattened state."""
+
+    @property
+    @abstractmethod
+    def faces(self) -> Faces: ...
+
+    @abstractmethod
+    def diffusivity_at(self, places: Array) -> Array: ...
+
+    @abstractmethod
+    def velocity_at(self, places: Array) -> Array:
+        """Shape (species, directions, places)."""
+
+    @abstractmethod
+    def diffusion(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def advection(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def transport_of(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def along(self, axis: int, u: Array) -> Array: ...
+
+    @abstractmethod
+    def solve_along(self, axis: int, b: Array, a: Time) -> Array: ...
+
+    @abstractmethod
+    def inflow(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def fourth_difference(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def diffusion_function(self, function: Callable[[Array], Array], a: Time, u: Array) -> Array: ...
+
+    @abstractmethod
+    def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float, speeds: Array | None) -> Array: ...
+
+    @abstractmethod
+    def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None, speeds: Array | None) -> Array: ...

@@ -1,0 +1,117 @@
+"""Sparse solves with a pattern that stays and values that change. A matrix that repeats is factored once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from problems.compiled import Array
+
+KEPT = 4  # factorisations
+WORTH_REFINING = 1500  # unknowns, from which an old factorisation is cheaper than a new one
+MOST_REFINEMENTS = 12
+PIECE = 10_000  # values in one sum; on more, BLAS starts threads that cost more than they save
+WORTH_SHIFTING = 2500  # nodes
+
+
+class Pattern:
+    """The places of a matrix's entries. A place may be listed several times, and then its values add up."""
+
+    def __init__(self, rows: Array, columns: Array, size: int) -> None:
+        places, self._slot = np.unique(columns.astype(np.int64) * size + rows, return_inverse=True)
+        self.size, self._rows = size, (places % size).astype(np.int32)
+        self._starts = np.searchsorted(places, size * np.arange(size + 1)).astype(np.int32)
+
+    def matrix(self, values: Array) -> Any:
+        from scipy.sparse import csc_matrix
+
+        data: Array = np.bincount(self._slot, values.real, len(self._rows))
+        if values.dtype.kind == "c":
+            data = data + 1j * np.bincount(self._slot, values.imag, len(self._rows))
+        return csc_matrix((data, self._rows, self._starts), (self.size, self.size))
+
+
+class Product:
+    """A matrix times a flat state. Where most rows hold one stencil, shifted sums are faster than a sparse product."""
+
+    def __init__(self, matrix: Any, species: int, typical: int) -> None:
+        """`typical` is a node far from the sides."""
+        from scipy import sparse
+
+        self.matrix = matrix
+        self._stencils: list[dict[int, float]] = []
+        if (nodes := matrix.shape[0] // species) < WORTH_SHIFTING:
+            return
+        rows = [matrix[row * nodes + typical] for row in range(species)]
+        stencils = [{0: 0.0} | dict(zip((row.indices % nodes - typical).tolist(), row.data.tolist())) for row in rows]
+        blocks = [sparse.diags(list(own.values()), list(own), (nodes, nodes)) for own in stencils]
+        self._odd = np.unique((matrix - sparse.block_diag(blocks)).nonzero()[0])
+        if len(self._odd) < matrix.shape[0] / 8:
+            self._stencils, self._odd_rows = stencils, matrix[self._odd]
+
+    def __call__(self, u: Array) -> Array:
+        if not self._stencils or u.dtype != float:
+            return (self.matrix @ u.ravel()).reshape(u.shape)
+        from scipy.linalg.blas import daxpy
+
+        u, result = np.ascontiguousarray(u), np.empty(u.shape)
+        for stencil, row, into in zip(self._stencils, u, result):
+            np.multiply(row, stencil[0], out=into)
+            for shift in filter(None, stencil):
+                count = len(row) - abs(shift)
+                for start in range(0, count, PIECE):
+                    offsets = {"offx": start + max(shift, 0), "offy": start + max(-shift, 0)}
+                    daxpy(row, into, min(PIECE, count - start), stencil[shift], **offsets)
+        result.ravel()[self._odd] = self._odd_rows @ u.ravel()
+        return result
+
+
+class Solver:
+    def __init__(self) -> None:
+        self._factors: dict[Any, Any] = {}
+
+    def repeated(self, key: Any, make: Callable[[], Any], b: Array) -> Array:
+        """With the matrix that `key` stands for, which is made only the first time."""
+        if key not in self._factors:
+            self._keep(key, make())
+        return self._solve(key, b)
+
+    def changing(self, key: Any, matrix: Any, b: Array) -> Array:
+        """With a matrix that is probably near the last one under this key."""
+        if self._factors.get(key) and len(b) > WORTH_REFINING:
+            v, sizes, before = self._solve(key, b), abs(matrix), np.inf
+            for _ in range(MOST_REFINEMENTS):
+                residual = b - matrix @ v
+                # Entry by entry, so that small values keep their sign as they would in a direct solve.
+                error = np.max(np.abs(residual) / (sizes @ np.abs(v) + np.abs(b) + 1e-300))
+                if error < 1e-15:
+                    return v
+                if not error < before / 8:
+                    break
+                v, before = v + self._solve(key, residual), error
+        self._keep(key, matrix)
+        return self._solve(key, b)
+
+    def _keep(self, key: Any, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._factors.pop(key, None)
+        if len(self._factors) == KEPT:
+            del self._factors[next(iter(self._factors))]
+        # Without pivoting, the solve with an M-matrix adds positive numbers only, and so stays positive.
+        is_m_matrix = (
+            matrix.dtype.kind == "f" and (matrix.data > 0).sum() == (matrix.diagonal() > 0).sum() == matrix.shape[0]
+        )
+        options = {"diag_pivot_thresh": 0.0 if is_m_matrix else 0.01, "options": {"SymmetricMode": True}}
+        try:
+            self._factors[key] = splu(matrix, "MMD_AT_PLUS_A", **options) if np.isfinite(matrix.data).all() else None
+        except RuntimeError:  # it is singular
+            self._factors[key] = None
+
+    def _solve(self, key: Any, b: Array) -> Array:
+        if (factors := self._factors[key]) is None:
+            return np.full(b.shape, np.nan)
+        try:
+            return factors.solve(b)
+        except TypeError:  # real factors, and a complex right-hand side
+            return factors.solve(b.real) + 1j * factors.solve(b.imag)

@@ -1,0 +1,1 @@
+"""What single steps show: order conditions, von Neumann factors and the stability region."""

@@ -1,0 +1,158 @@
+"""A solver that is a program, with the commands that build and run it."""
+
+import os
+import re
+import shlex
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from problems.equation import Equation
+from problems.errors import InputError, unknown
+from problems.files.reading import decode, located
+from problems.mms.languages import find_language, generate
+from problems.mms.problem_data import ProblemData
+from problems.transport import SIDES
+from schemes.faults import SchemeCrash
+from verification.runners.program_output import read_rows
+from verification.solvers.runs import Unusable
+from verification.worker.client import Limits
+from verification.worker.output import Setting, SolverOutput
+from verification.worker.processes import MAX_OUTPUT_BYTES, Processes
+
+PLACEHOLDERS = ("dir", "out", "cells", "cells_y", "cells_z", "steps", "dt", "t_end")
+_PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]{2,})\}")
+_OF_A_SHELL = re.compile(r"&&?|\|\|?|;|\d?>>?(&\d)?|<")
+_SOURCE_FILE = re.compile(r"\.(c|cc|cpp|cxx|f|for|f\d\d|m|r|jl|py|sh|rs|go|js)$", re.I)
+
+
+@dataclass(frozen=True)
+class Program:
+    """The commands that `run` a solver and, if need be, `build` it. They run in `folder`, without a shell."""
+
+    run: str
+    build: str | None = None
+    language: str | None = None
+    folder: str | Path = "."
+
+
+class _Command:
+    def __init__(self, text: str) -> None:
+        lexer = shlex.shlex(text, posix=True)
+        lexer.whitespace_split, lexer.commenters = True, ""
+        lexer.escape = "" if sys.platform == "win32" else lexer.escape
+        try:
+            self.words = list(lexer)
+        except ValueError as error:
+            raise InputError(str(error).lower()) from None
+        if not self.words:
+            raise InputError("the command is empty")
+        for word in filter(_OF_A_SHELL.fullmatch, self.words):
+            raise InputError(f"commands run without a shell, so '{word}' has no effect; put them in a script")
+        self.names = frozenset(_PLACEHOLDER.findall(text))
+        for name in sorted(self.names - set(PLACEHOLDERS)):
+            raise unknown("placeholder", name, PLACEHOLDERS)
+
+    def filled(self, values: Mapping[str, object]) -> tuple[str, ...]:
+        """After the split into words, so a value with a space in it stays one word."""
+        return tuple(_PLACEHOLDER.sub(lambda name: str(values.get(name[1], name[0])), word) for word in self.words)
+
+
+class ProgramSolver(ExitStack):
+    """Each posed problem gets a scratch folder, in which it is built once.
+
+    A program that writes to the user's folder would trip over itself, so from then on it `runs_alone`.
+    """
+
+    def __init__(self, program: Program, takes_source: bool, dimensions: int, limits: Limits) -> None:
+        super().__init__()
+        with located("--run"):
+            self._run = _Command(program.run)
+        with located("--build"):
+            self._build = None if program.build is None else _Command(program.build)
+        self._language = None if program.language is None else find_language(program.language)
+        self._folder, self._limits = Path(program.folder), limits
+        names = self._run.names | (self._build.names if self._build else frozenset())
+        _refuse_misfits(names, dimensions)
+        if takes_source and not self._language:
+            raise InputError("give the --language in which to write the source, or --no-source if it takes none")
+        if not self._folder.is_dir():
+            raise InputError(f"there is no folder {self._folder}")
+        self.asked: frozenset[str] | None = (
+            names | {"initial", *SIDES, *["source"] * takes_source} if self._language else names
+        )
+        words = [*self._run.words, *(self._build.words if self._build else ())]
+        own_files = [word for word in words if _SOURCE_FILE.search(word) and "{dir}" not in word]
+        self.name = Path(own_files[0] if own_files else self._run.words[0]).stem
+        self.runs_alone = bool(self._build) and "dir" not in self._run.names
+        self._builds: dict[tuple[ProblemData, tuple[str, ...]], Path] = {}
+        self._latest: Path | None = None
+        self._has_run, self._building = False, threading.Lock()
+        self._scratch = Path(self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        self._processes = self.enter_context(Processes(self._folder, self._scratch, limits.megabytes, limits.account))
+
+    def run(self, model: Equation, given: ProblemData, setting: Setting, seconds: float) -> SolverOutput:
+        values: dict[str, object] = {"steps": setting.steps, "dt": setting.dt, "t_end": setting.t_end}
+        values |= zip(("cells", "cells_y", "cells_z"), setting.cells)
+        built = self._built(given, values)
+        with tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as own:
+            out, before = Path(own) / "out.txt", None if self._has_run else _listing(self._folder, built)
+            if self._limits.account:
+                self._limits.account.give(Path(own))
+            printed = self._processes.run(self._run.filled(values | {"dir": built, "out": out}), seconds)
+            self.runs_alone |= before is not None and before != _listing(self._folder, built)
+            self._has_run = True
+            if "out" in self._run.names:
+                if not out.is_file():
+                    raise SchemeCrash("it did not write the file that {out} names")
+                with out.open("rb") as file:
+                    printed = file.read(MAX_OUTPUT_BYTES)
+        return read_rows(
+            decode(printed), model.dimensions, len(model.species), setting.cells[0], self.asked or frozenset()
+        )
+
+    def _built(self, given: ProblemData, values: Mapping[str, object]) -> Path:
+        key = (given, self._build.filled(values) if self._build else ())
+        with self._building:
+            is_new = key not in self._builds
+            folder = self._builds.get(key) or Path(tempfile.mkdtemp(dir=self._scratch))
+            for name, code in generate(given, self._language).items() if is_new and self._language else ():
+                (folder / name).write_text(code, "ascii")
+            if is_new and self._limits.account:
+                self._scratch.chmod(0o711)
+                self._limits.account.give(folder)
+            if self._build and (is_new or (self.runs_alone and folder != self._latest)):
+                self._make(self._build.filled({**values, "dir": folder}))
+            self._builds[key] = self._latest = folder
+        return folder
+
+    def _make(self, words: tuple[str, ...]) -> None:
+        before, module = _listing(self._folder), self._folder / "mms.mod"
+        try:
+            self._processes.run(words, self._limits.seconds, "--timeout")
+        except SchemeCrash as error:
+            raise Unusable(f"the build failed: {error}") from None
+        finally:
+            if module not in before:  # a Fortran compiler leaves our module's interface where it was started
+                module.unlink(missing_ok=True)
+        self.runs_alone |= before != _listing(self._folder)
+
+
+def _refuse_misfits(names: frozenset[str], dimensions: int) -> None:
+    if "cells" not in names:
+        raise InputError("neither command has {cells} in it, so the grid cannot be refined")
+    for name in sorted(names & set(("cells_y", "cells_z")[dimensions - 1 :])):
+        raise InputError(f"the model has no direction for {{{name}}}")
+
+
+def _listing(*folders: Path) -> dict[Path, int]:
+    """When each entry was last changed."""
+    changed = {}
+    for path in (folder / name for folder in folders for name in os.listdir(folder)):
+        with suppress(OSError):
+            changed[path] = path.stat().st_mtime_ns
+    return changed

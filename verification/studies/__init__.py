@@ -1,0 +1,1 @@
+"""Experiments made of whole runs: refinement, step limits, positivity and conservation."""

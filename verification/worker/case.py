@@ -1,0 +1,139 @@
+"""What a Python solver is handed, and what it hands back. A worker process imports this, so it needs no SymPy."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.compiled import Array, CompiledExpressions, Time
+from problems.names import Parameters
+from problems.transport import SIDES
+from schemes.faults import SchemeCrash, crash_from
+from schemes.memory import Memory
+from verification.worker.output import Setting, SolverOutput
+
+REMEMBERED_PLACES = 4096
+_COORDINATES = ("x", "y", "z")
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """A posed problem in runnable form."""
+
+    extents: tuple[tuple[float, float], ...]
+    species: tuple[str, ...]
+    parameters: Mapping[str, float]
+    initial: CompiledExpressions
+    source: CompiledExpressions
+    boundary: tuple[CompiledExpressions, ...]
+
+
+class Case:
+    """One run that a solver is to make. The three functions return the shape (species, *points)."""
+
+    def __init__(self, functions: Functions, setting: Setting) -> None:
+        self._functions, self._setting = functions, setting
+        self._bound: dict[tuple[Any, ...], Callable[[Time], Array]] = {}
+        self._asked: set[str] = set()
+        one = len(functions.extents) == 1
+        self.cells: Any = setting.cells[0] if one else setting.cells
+        self.domain: Any = functions.extents[0] if one else functions.extents
+        self.species, self.parameters = functions.species, Parameters(functions.parameters)
+
+    @property
+    def steps(self) -> int:
+        self._asked.add("steps")
+        return self._setting.steps
+
+    @property
+    def dt(self) -> float:
+        self._asked.add("dt")
+        return self._setting.dt
+
+    @property
+    def t_end(self) -> float:
+        self._asked.add("t_end")
+        return self._setting.t_end
+
+    def initial(self, *place: ArrayLike) -> Array:
+        return self._values("initial", self._functions.initial, 0.0, place)
+
+    def source(self, t: ArrayLike, *place: ArrayLike) -> Array:
+        """To be added to the reaction."""
+        return self._values("source", self._functions.source, t, place)
+
+    def boundary(self, side: str, t: ArrayLike, *place: ArrayLike) -> Array:
+        """g or q; on a fixed side its value, and on any other zero. On a line, x may be left out."""
+        sides = SIDES[: len(self._functions.boundary)]
+        if not isinstance(side, str) or side not in sides:
+            raise ValueError(f"the side must be one of {', '.join(map(repr, sides))}, not {side!r}")
+        return self._values(side, self._functions.boundary[sides.index(side)], t, place or (0.0,) * (len(sides) == 2))
+
+    def _values(self, name: str, program: CompiledExpressions, t: ArrayLike, place: tuple[ArrayLike, ...]) -> Array:
+        self._asked.add(name)
+        wanted = _COORDINATES[: len(self._functions.extents)]
+        if len(place) != len(wanted):
+            raise TypeError(f"the case's functions take the place as {', '.join(wanted)}")
+        key = (name, *(each if isinstance(each, float) else _fingerprint(each) for each in place))
+        if key not in self._bound:  # what depends on the place alone is computed once
+            if len(self._bound) > (REMEMBERED_PLACES if isinstance(place[0], float) else 32):
+                self._bound.clear()
+            self._bound[key] = program.at(*(np.array(each, float)[()] for each in place))
+        return self._bound[key](t if isinstance(t, float) else np.asarray(t, float)[()])
+
+
+def _fingerprint(values: ArrayLike) -> tuple[tuple[int, ...], bytes]:
+    array = np.asarray(values, float)
+    return array.shape, array.tobytes()
+
+
+class Caller:
+    """Calls `solve`, each time as if it were the first: a script need not expect to be run twice."""
+
+    def __init__(self, solve: Callable[[Case], Any]) -> None:
+        self._solve, self._memory = solve, Memory(solve, within_libraries=False)
+
+    def __call__(self, functions: Functions, setting: Setting) -> SolverOutput:
+        case = Case(functions, setting)
+        try:
+            with np.errstate(all="ignore"):
+                returned = self._solve(case)
+        except (Exception, SystemExit) as error:
+            raise crash_from(error) from None
+        finally:
+            self._memory.restore()
+        return _read(returned, len(functions.extents), len(functions.species), frozenset(case._asked))
+
+
+def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -> SolverOutput:
+    names = ", ".join(_COORDINATES[:dimensions])
+    if not isinstance(returned, tuple | list) or len(returned) != dimensions + 1:
+        got = f"{len(returned)} things" if isinstance(returned, tuple | list) else type(returned).__name__
+        raise SchemeCrash(f"solve must return {names}, u, but it returned {got.replace('NoneType', 'nothing')}")
+    *place, u = (_numbers(each, name) for each, name in zip(returned, [*_COORDINATES[:dimensions], "u"]))
+    shapes = " and ".join(str(each.shape) for each in place)
+    if dimensions > 1 and all(each.ndim == 1 for each in place) and u.shape[-dimensions:] == tuple(map(len, place)):
+        place = list(np.meshgrid(*place, indexing="ij"))
+    try:
+        place = list(np.broadcast_arrays(*place))
+    except ValueError:
+        place = [np.empty(0)]
+    points = place[0].shape
+    if not place[0].size or u.shape not in [(species, *points), *[points] * (species == 1)]:
+        raise SchemeCrash(
+            f"solve returned u with the shape {u.shape} and {names} with {shapes}; "
+            f"u must be (species, *points), with {species} species and x along the first of the points' axes"
+        )
+    return SolverOutput(np.column_stack([each.ravel() for each in place]), u.reshape(species, -1), asked)
+
+
+def _numbers(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c" and not np.abs(array.imag).max() > 1e-9 * np.abs(array.real).max():
+            array = array.real  # what a Fourier transform leaves
+        return array.astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise SchemeCrash(f"solve returned something for {name} that is not an array of real numbers") from None
