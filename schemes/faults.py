@@ -3,11 +3,14 @@
 import dis
 import re
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
 
+from problems.errors import NotApplicable
 from problems.names import UnknownParameter
 
 _PACKAGES = tuple(
@@ -80,6 +83,21 @@ class Forbidden(SchemeCrash):
 
 
 CRASHES: dict[str, type[SchemeCrash]] = {kind.label: kind for kind in SchemeCrash.__subclasses__()}
+
+
+@contextmanager
+def unless_it_crashes() -> Iterator[None]:
+    """Skip the rest of the block if the scheme crashes or declines the problem.
+
+    This is for experiments that a correct scheme need not survive. `Stalled` is let through, because a time limit
+    says nothing about the experiment, and the next one would wait as long again.
+    """
+    try:
+        yield
+    except Stalled:
+        raise
+    except (SchemeCrash, NotApplicable):
+        pass
 
 
 def crash_from(error: BaseException, fallback_place: str = "", hint: str = "") -> SchemeCrash:

@@ -7,70 +7,100 @@ import numpy as np
 import sympy as sp
 
 from problems.compiled import Array
-from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.faults import SchemeCrash, Stalled
+from schemes.faults import unless_it_crashes
 from schemes.loop import run
 from schemes.stepping import PAST_DEPTH, BlackBox, CallingConvention, history_depth
 from schemes.system import System, points_of, space_of
 from verification.runners.rates import fastest_rate
 
-LONGEST_PAST = 16
+FEW_CELLS = 8  # for probing single steps: cheap, and still enough for a wide stencil
+LONGEST_PAST = 16  # earlier states for a scheme that waits for more than the usual number
 STEPS = 14  # enough for a stepper to leave its starter behind
+SHORT_RUN = 3  # steps; a stale cache shows at once, and a stale history by the second or third
+LONG_STEP = 0.3  # dt times the fastest rate: stable, and different formulas give visibly different results
+RIPPLE = 0.1  # the relative change in one earlier state, by which its use is detected
+
+# Relative differences between two results that are put down to round-off.
+SAME_STEP = 1e-14  # of one step, if a state that it ignores is changed
+SAME_RUN = 1e-13  # of a short run that is repeated
+SAME_RESTART = 1e-10  # of a step taken alone; an inner solver may then start from another guess
 
 
 def learn_convention(scheme: BlackBox, model: Model) -> CallingConvention:
-    """Find out how the scheme has to be called, and call it that way from now on."""
+    """Find out how the scheme has to be called, and call it that way from now on.
+
+    Args:
+        scheme: The step function. Its `convention` is set.
+        model: A model on which it runs.
+
+    Returns:
+        The new convention.
+    """
     scheme.convention = CallingConvention()
-    if not scheme.batched:  # only our own schemes take batches, and they keep nothing
-        model = model.unforced()
-        scheme.convention = CallingConvention(_past_needed(scheme, model), afresh=True)
-        if model.sides:
-            system, start, dt = _setting(model)
-            asked = run(scheme, system, start, dt, [history_depth(scheme)]).work["gradients"]
-            scheme.convention = replace(scheme.convention, puts_in_gradients=bool(asked))
-        fresh = scheme.convention
-        own_history = _has_own_history(scheme, model)
-        afresh = own_history or _goes_stale(scheme, model)
-        scheme.convention = replace(fresh, afresh=afresh, own_history=own_history)
+    if scheme.batched:  # only our own schemes take batches, and they keep nothing
+        return scheme.convention
+    model = model.unforced()
+    scheme.convention = CallingConvention(_past_needed(scheme, model), afresh=True)
+    if model.sides:
+        scheme.convention = replace(scheme.convention, puts_in_gradients=_asks_for_gradients(scheme, model))
+    fresh = scheme.convention
+    own_history = _has_own_history(scheme, model)
+    afresh = own_history or _goes_stale(scheme, model)
+    scheme.convention = replace(fresh, afresh=afresh, own_history=own_history)
     return scheme.convention
 
 
 def states_used(scheme: BlackBox, system: System, state: Array, dt: float) -> int:
-    """How far back a step looks: 1 if it uses the present state only."""
+    """Find how far back a step looks, by changing one state of its history at a time.
+
+    Args:
+        scheme: The step function.
+        system: The system to step.
+        state: The values, shape (species, nodes), with which the history is filled.
+        dt: The step.
+
+    Returns:
+        The number of states up to the oldest that matters. It is 1 if the step uses the present state only.
+    """
     slots = history_depth(scheme)
-    ripples = 1 + 0.1 * np.eye(slots + 1, slots)[:, :, None, None] * np.cos(np.arange(state.shape[1]))
-    *rippled, plain = (_outcome(scheme, system, state * ripple, slots - 1, dt, 1) for ripple in ripples)
-    return max((slot for slot, end in enumerate(rippled) if _differ(end, plain, 1e-14)), default=0) + 1
+    wave = np.cos(np.arange(state.shape[1]))
+    # History k has a ripple on its state k. There is one more history than states, which has none.
+    ripples = 1 + RIPPLE * np.eye(slots + 1, slots)[:, :, None, None] * wave
+    *rippled, plain = [_outcome(scheme, system, state * ripple, slots - 1, dt, 1) for ripple in ripples]
+    used = [slot for slot, result in enumerate(rippled) if _differ(result, plain, SAME_STEP)]
+    return max(used, default=0) + 1
 
 
 def _outcome(scheme: BlackBox, system: System, history: Array, first: int, dt: float, count: int) -> Array:
-    """The states, one step a call. A crash only cuts them short, since these calls may well provoke one."""
+    """Return the states, one step a call. A crash only cuts them short, since these calls may well provoke one."""
     recent, states = list(history), []
-    for number in range(first, first + count):
-        try:
-            states += list(scheme.advance(system, np.array(recent[: history_depth(scheme)]), number, dt, 1).states)
-        except Stalled:
-            raise
-        except (SchemeCrash, NotApplicable):
-            break
-        if len(states) <= number - first:
-            break
-        recent.insert(0, states[-1])
+    with unless_it_crashes():
+        for number in range(first, first + count):
+            stretch = scheme.advance(system, np.array(recent[: history_depth(scheme)]), number, dt, 1)
+            if not len(stretch.states):
+                break
+            states.append(stretch.states[0])
+            recent.insert(0, stretch.states[0])
     return np.array(states)
 
 
 def _differ(one: Array, other: Array, tolerance: float) -> bool:
-    if one.shape != other.shape or not one.size:
-        return one.shape != other.shape
-    return bool((np.abs(one - other) > tolerance * np.abs(other).max(axis=-1, keepdims=True)).any())
+    """Tell whether two runs differ in length, or in a value by more than `tolerance` of that species' size."""
+    if one.shape != other.shape:
+        return True
+    if not one.size:
+        return False
+    sizes = np.abs(other).max(axis=-1, keepdims=True)
+    return bool((np.abs(one - other) > tolerance * sizes).any())
 
 
-def _setting(model: Model, cells: int = 8) -> tuple[System, Array, float]:
-    """A system, rough positive data, and a step at which different formulas give visibly different results."""
+def _setting(model: Model, cells: int = FEW_CELLS) -> tuple[System, Array, float]:
+    """Return a system, non-smooth positive data, and a step that suits them."""
     system = System.of(model, cells)
     start = model.scales[:, None] * np.random.default_rng(5).uniform(0.4, 1, space_of(system).moves.shape)
-    return system, start, 0.3 / max(fastest_rate(model, system), model.reaction_rate(points_of(system), start))
+    rate = max(fastest_rate(model, system), model.reaction_rate(points_of(system), start))
+    return system, start, LONG_STEP / rate
 
 
 def _past_needed(scheme: BlackBox, model: Model) -> int:
@@ -83,42 +113,71 @@ def _past_needed(scheme: BlackBox, model: Model) -> int:
     return PAST_DEPTH
 
 
+def _asks_for_gradients(scheme: BlackBox, model: Model) -> bool:
+    """Tell whether the step asks for the gradients on the boundary, to apply those conditions itself."""
+    system, start, dt = _setting(model)
+    return run(scheme, system, start, dt, [history_depth(scheme)]).work["gradients"] > 0
+
+
 def _has_own_history(scheme: BlackBox, model: Model) -> bool:
-    """Whether some step of a run differs from the same step taken by code that has just been loaded."""
+    """Tell whether some step of a run differs from the same step taken by code that has just been loaded."""
     system, start, dt = _setting(model)
     states = np.array([start, *_outcome(scheme, system, start[None], 0, dt, STEPS)])
-    return any(
-        _differ(_outcome(scheme, system, states[number::-1], number, dt, 1), states[number + 1 : number + 2], 1e-10)
-        for number in reversed(range(1, len(states) - 1))  # backwards, so that they do not pass for a run
-    )
+    for number in reversed(range(1, len(states) - 1)):  # backwards, so that the steps do not pass for a run
+        history = states[number::-1]
+        alone = _outcome(scheme, system, history, number, dt, 1)
+        in_the_run = states[number + 1 : number + 2]
+        if _differ(alone, in_the_run, SAME_RESTART):
+            return True
+    return False
 
 
 def _goes_stale(scheme: BlackBox, model: Model) -> bool:
-    """Whether one run changes the results of the next, if anything about the problem differs between them."""
+    """Tell whether one run changes the results of the next, if anything about the problem differs between them."""
     system, start, dt = _setting(model)
     fresh = scheme.convention
-    for other, data, step in _other_runs(model):
+    for other_system, other_start, other_dt in _other_runs(model):
         scheme.convention = fresh
-        expected = _outcome(scheme, other, data[None], 0, step, 3)
-        _outcome(scheme, system, start[None], 0, dt, 3)
+        expected = _outcome(scheme, other_system, other_start[None], 0, other_dt, SHORT_RUN)
+        _outcome(scheme, system, start[None], 0, dt, SHORT_RUN)  # this fills any cache with the first problem
         scheme.convention = replace(fresh, afresh=False)
-        if _differ(_outcome(scheme, other, data[None], 0, step, 3), expected, 1e-13):
+        found = _outcome(scheme, other_system, other_start[None], 0, other_dt, SHORT_RUN)
+        if _differ(found, expected, SAME_RUN):
             return True
     return False
 
 
 def _other_runs(model: Model) -> Iterator[tuple[System, Array, float]]:
+    """Yield runs that each differ from the usual setting in one thing that a cache might overlook."""
     system, start, dt = _setting(model)
     yield system, start[:, ::-1], dt
     yield system, start, dt / 2
-    yield *_setting(model, 10)[:2], dt
-    yield *_setting(model.on([(left, 2 * right - left) for left, right in model.extents]), 16)[:2], dt
-    changes = {
-        "diffusivity": tuple(0.5 * d + 0.1 * system.h**2 / dt * (d == 0) for d in model.diffusivity),
-        "domain": (model.domain[0], model.domain[1] + model.length / 4),
-        "boundary": {"zero-flux": "fixed", "fixed": "zero-flux"}.get(model.boundary, model.boundary),
-        "velocity": tuple(tuple(-part / 2 for part in along) for along in model.velocity),
-        "reactions": (sp.S.Zero,) * len(model.species),
-    }
-    for name, value in changes.items():
-        yield *_setting(replace(model, **{name: value}))[:2], dt  # type: ignore[arg-type]
+    for other_model, cells in _other_problems(model, system, dt):
+        other_system, other_start, _ = _setting(other_model, cells)
+        yield other_system, other_start, dt
+
+
+def _other_problems(model: Model, system: System, dt: float) -> Iterator[tuple[Model, int]]:
+    """Yield variations of a model, each with its number of cells."""
+    yield model, FEW_CELLS + 2
+    yield twice_as_long(model), 2 * FEW_CELLS  # more cells of the same size
+
+    # A species that does not diffuse is given a diffusivity at which the step stays stable.
+    diffusivity = tuple(d / 2 if d else 0.1 * system.h**2 / dt for d in model.diffusivity)
+    yield replace(model, diffusivity=diffusivity), FEW_CELLS
+    left, right = model.domain
+    yield replace(model, domain=(left, right + model.length / 4)), FEW_CELLS
+    swapped = {"zero-flux": "fixed", "fixed": "zero-flux"}
+    yield replace(model, boundary=swapped.get(model.boundary, model.boundary)), FEW_CELLS
+    velocity = tuple(tuple(-part / 2 for part in along) for along in model.velocity)
+    yield replace(model, velocity=velocity), FEW_CELLS
+    yield replace(model, reactions=(sp.S.Zero,) * len(model.species)), FEW_CELLS
+
+
+def twice_as_long(model: Model) -> Model:
+    """Stretch a model's domain to twice its length in every direction.
+
+    Args:
+        model: The model.
+    """
+    return model.on([(left, 2 * right - left) for left, right in model.extents])

@@ -13,12 +13,17 @@ from schemes.faults import BreakdownCause, SchemeCrash, Stalled, Unwritten
 from schemes.loop import Run, run
 from schemes.stepping import BlackBox, history_depth
 from schemes.system import System
+from verification.runners.calling_convention import FEW_CELLS, twice_as_long
 from verification.runners.rates import fastest_rate
 
-CELLS = 8
+SHORT_STEP = 0.01  # dt times the fastest rate, at which any scheme is stable
+UNMOVED = 1e-10  # a smaller relative change in a uniform state is round-off, not a reaction
+FIXED_SHARE = 1e-6  # of the largest change; a boundary value that moves by less is being kept fixed
 
 
 class ReactionUse(StrEnum):
+    """Where a step gets its reaction from."""
+
     TAKEN = "taken from the system"
     WRITTEN_IN = "written in"
     ABSENT = "absent"
@@ -32,52 +37,93 @@ class _Steps:
     model: Model
 
     def on(self, model: Model, start: Array | None = None) -> Run:
-        own = System.of(self.model, CELLS)
-        dt = 0.01 / fastest_rate(self.model, own)
-        start = self.data if start is None else start
-        return run(self.scheme, System.of(model, CELLS), start, dt, [history_depth(self.scheme) + 1])
+        """Run on `model`, with the step and by default the data that suit the original model."""
+        dt = SHORT_STEP / fastest_rate(self.model, System.of(self.model, FEW_CELLS))
+        if start is None:
+            start = self.data
+        return run(self.scheme, System.of(model, FEW_CELLS), start, dt, [history_depth(self.scheme) + 1])
 
     @property
     def data(self) -> Array:
-        waves = np.cos(
-            np.add.outer(np.arange(len(self.model.species)), np.linspace(0, 2, Mesh.of(self.model, CELLS).size))
-        )
-        return self.model.scales[:, None] * (0.7 + 0.2 * waves)
+        """Smooth positive values, with another phase for each species."""
+        nodes = Mesh.of(self.model, FEW_CELLS).size
+        phases = np.add.outer(np.arange(len(self.model.species)), np.linspace(0, 2, nodes))
+        return self.model.scales[:, None] * (0.7 + 0.2 * np.cos(phases))
 
-    def feel(self, other: Model) -> Array:
-        """For each species, whether its result on `other` differs from that on the model."""
+    def differ_on(self, other: Model) -> Array:
+        """Tell, for each species, whether its result on `other` differs from that on the model."""
         return (self.on(self.model).states != self.on(other).states).any(axis=(0, 2))
 
 
 def reaction_use(scheme: BlackBox, model: Model) -> ReactionUse:
-    model, steps = model.unforced(), _Steps(scheme, model.unforced())
-    species = zip(model.reactions, unknowns(len(model.species)), model.scales.tolist())
-    with_more = tuple(f + (2 * size - u) / model.t_end for f, u, size in species)  # one gain and one loss
+    """Find out whether a step takes its reaction from the system, has one written in, or has none.
+
+    Args:
+        scheme: The step function.
+        model: A model on which it runs.
+    """
+    model = model.unforced()
+    steps = _Steps(scheme, model)
+    other = _with_other_reactions(model)
+    # This is not `unless_it_crashes`, since a scheme that declines the model must be heard.
     try:
-        if steps.feel(replace(model, reactions=with_more)).any():
+        if steps.differ_on(other).any():
             return ReactionUse.TAKEN
-        uniform = np.repeat(steps.data[:, :1], steps.data.shape[1], axis=1)
-        moved = (steps.on(model.without_transport() if model.extras else model, uniform).states[0] / uniform - 1)[
-            :, Mesh.of(model, CELLS).regions()["interior"]
-        ]
+        has_reaction = _moves_uniform_state(steps)
     except Stalled:
         raise
     except SchemeCrash:  # the checks will meet it too, and report it
         return ReactionUse.TAKEN
-    return ReactionUse.WRITTEN_IN if np.abs(moved).max() > 1e-10 else ReactionUse.ABSENT
+    return ReactionUse.WRITTEN_IN if has_reaction else ReactionUse.ABSENT
+
+
+def _with_other_reactions(model: Model) -> Model:
+    """Add one gain and one loss to each reaction, since a scheme may ask for only one of the two."""
+    species = zip(model.reactions, unknowns(len(model.species)), model.scales.tolist())
+    return replace(model, reactions=tuple(f + (2 * size - u) / model.t_end for f, u, size in species))
+
+
+def _moves_uniform_state(steps: _Steps) -> bool:
+    """Without transport, only a reaction can change a uniform state in the interior."""
+    data = steps.data
+    uniform = np.repeat(data[:, :1], data.shape[1], axis=1)
+    final = steps.on(steps.model.without_transport(), uniform).states[0]
+    interior = Mesh.of(steps.model, FEW_CELLS).regions()["interior"]
+    moved = (final / uniform - 1)[:, interior]
+    return bool(np.abs(moved).max() > UNMOVED)
 
 
 def takes_source(scheme: BlackBox, forced: Model) -> bool:
-    return bool(_Steps(scheme, forced).feel(forced.unforced()).all())
+    """Tell whether a manufactured source reaches every species.
+
+    Args:
+        scheme: The step function.
+        forced: A model with such a source.
+    """
+    return bool(_Steps(scheme, forced).differ_on(forced.unforced()).all())
 
 
 def takes_spacing(scheme: BlackBox, model: Model) -> bool:
-    longer = model.unforced().on([(left, 2 * right - left) for left, right in model.extents])
-    return bool(_Steps(scheme, model.unforced()).feel(longer).any())
+    """Tell whether a step takes the grid spacing from the system.
+
+    Args:
+        scheme: The step function.
+        model: A model on which it runs.
+    """
+    model = model.unforced()
+    return bool(_Steps(scheme, model).differ_on(twice_as_long(model)).any())
 
 
 def knows_fixed_ends(scheme: BlackBox, fixed: Model) -> bool:
-    """Whether it asks what the ends are, or leaves them to helpers that hold them; and does not decline them."""
+    """Tell whether a step supports Dirichlet boundary conditions.
+
+    It does if it asks for the boundary conditions, or leaves them to helpers that keep the boundary values.
+    It does not if it declines them.
+
+    Args:
+        scheme: The step function.
+        fixed: A model whose boundary values are fixed.
+    """
     steps = _Steps(scheme, fixed)
     try:
         result = steps.on(fixed)
@@ -85,5 +131,7 @@ def knows_fixed_ends(scheme: BlackBox, fixed: Model) -> bool:
         return False
     if result.breakdown and result.breakdown.cause == BreakdownCause.GAVE_UP:
         return False
+    if result.work["boundary"]:
+        return True
     moved = np.abs(result.states[0] / steps.data - 1)
-    return bool(result.work["boundary"] or moved[:, [0, -1]].max() < 1e-6 * moved.max())
+    return bool(moved[:, [0, -1]].max() < FIXED_SHARE * moved.max())
