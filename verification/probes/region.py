@@ -3,134 +3,123 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from problems.compiled import Array
 from schemes.stepping import BlackBox
-from verification.probes.growth import ByRunning, BySteps, affordable_stiffness, growth_of
+from verification.probes.growth import NODES_A_STEP, ByRunning, BySteps, affordable_stiffness, growth_of
 from verification.rules.search import ladder, narrow
 
-FARTHEST = 1e6
+FARTHEST = 1e6  # the largest |z| that is tried; no growth up to here counts as none at all
 GLANCE = 1e3  # how far diffusion is followed when the reaction alone rules out A-stability
+NODES_A_BATCH = 1024  # values of z in one step of our own schemes, where few of them are expected to grow
+
+# Round-off in a growth factor rises with |z|. Diffusion has more of it, since it couples the nodes.
+REACTION_ROUND_OFF = 1e-14
+DIFFUSION_ROUND_OFF = 1e-13
+
+# Each search tries values of |z| that rise by a ratio. The dearer one value is, the larger is the ratio.
+NEAREST_REAL = 1e-3  # growth from here on counts as growth at any step
+NEAREST = 1e-2  # the same, off the real axis and for diffusion
+REAL_RATIO = 1.02
+HALF_PLANE_RATIO = 1.2
+DIFFUSION_RATIO = 1.5  # every wave of the grid is tried at once, which fills the gaps
+RAYS = 8  # directions in the upper left quadrant; the lower one is its mirror image
+POINTS_A_ROUND = 31  # one step takes them all, and narrows the real interval's bracket 32-fold
+DIFFUSION_PRECISION = 1e-4  # relative; each further digit costs several whole matrices
+JUST_BEYOND = 1.0005  # times the reaction's limit: where diffusion grows too, if it is treated alike
+
+JOINT_SIZES = (1.0, 30.0, 1e3)  # mild, stiff and very stiff |z|, for both terms at once
+JOINT_MARGIN = 100  # times the usual tolerance, since the round-off of both terms adds up
+
+FINE_PICTURE = (72, 24)  # columns and rows, for our own schemes, which take them all in one step
+COARSE_PICTURE = (48, 14)  # for a user's scheme
+USUAL_REACH = 6  # how much of the negative real axis is drawn, if no interval sets the scale
+
 Growth = BySteps | ByRunning
 
 
 @dataclass(frozen=True)
 class Part:
-    """How one term is treated. `interval` is infinite where nothing on the real axis grows out to -`searched_to`."""
+    """How one term, the reaction or diffusion, is treated.
+
+    Args:
+        interval: The largest b with no growth on [-b, 0]. It is infinite if none was found.
+        searched_to: The largest -z that was tried.
+        worst_z: Where in the left half-plane the growth begins, if anywhere.
+        damps: Whether the stiffest modes are wiped out, or None if that is not known.
+    """
 
     interval: float
     searched_to: float
-    worst_z: complex | None  # where in the left half-plane the growth begins
-    damps: bool | None  # whether the stiffest modes are wiped out
+    worst_z: complex | None
+    damps: bool | None
 
     @property
     def a_stable(self) -> bool | None:
-        return False if self.worst_z is not None else self.searched_to == FARTHEST or None
+        """Whether nothing grows in the left half-plane, or None if the search had to stop short."""
+        if self.worst_z is not None:
+            return False
+        if self.searched_to == FARTHEST:
+            return True
+        return None
 
 
 @dataclass(frozen=True)
 class RegionPicture:
+    """The growth factor on a rectangle of the z-plane.
+
+    Args:
+        real: The real parts.
+        imaginary: The imaginary parts.
+        growth: The factors, shape (imaginary, real).
+    """
+
     real: Array
     imaginary: Array
-    growth: Array  # (imaginary, real)
+    growth: Array
 
 
 @dataclass(frozen=True)
 class Region:
-    """A step that is not linear has a real interval and nothing more."""
+    """A scheme's linear stability. A step that is not linear has a real interval and nothing more.
+
+    Args:
+        reaction: The result with the test equation as the reaction.
+        diffusion: The result with the test equation as diffusion.
+        together: A z of diffusion and one of the reaction that grow only in combination, if there are such.
+        picture: The reaction's region, for drawing.
+    """
 
     reaction: Part
     diffusion: Part | None = None
-    together: tuple[float, complex] | None = None  # z of diffusion and of the reaction that grow only in combination
+    together: tuple[float, complex] | None = None
     picture: RegionPicture | None = None
 
     @property
     def a_stable(self) -> bool | None:
-        return _all(self.reaction.a_stable, self.diffusion.a_stable, not self.together) if self.diffusion else False
+        """Whether neither term grows, alone or with the other, or None if that is not known."""
+        if self.diffusion is None:
+            return False
+        return _all(self.reaction.a_stable, self.diffusion.a_stable, self.together is None)
 
     @property
     def l_stable(self) -> bool | None:
-        return _all(self.a_stable, self.reaction.damps, self.diffusion.damps) if self.diffusion else False
-
-
-def _all(*answers: bool | None) -> bool | None:
-    return False if False in answers else None if None in answers else True
-
-
-def _grows(growth: Growth, z: Array) -> Array:
-    return growth.of_reaction(z) > 1 + growth.tolerance + 1e-14 * np.abs(z)
-
-
-def _first_growing(growth: Growth, z: Array) -> int | None:
-    width = 1024 if growth.scheme.batched and np.iscomplex(z).any() else 64
-    for start in range(0, len(z), width):
-        # An iteration that fails for one z fails for all that share its step, so each is confirmed alone.
-        for index in start + np.flatnonzero(_grows(growth, z[start : start + width])):
-            if _grows(growth, z[index : index + 1])[0]:
-                return int(index)
-    return None
-
-
-def real_interval(scheme: BlackBox) -> float:
-    """The largest b with no growth on [-b, 0], for the reaction."""
-    growth = growth_of(scheme)
-
-    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
-        index = _first_growing(growth, -np.array(values, dtype=complex))
-        return None if index is None else (index, None)
-
-    values = ladder(1e-3, FARTHEST, 1.02)
-    failure = first_failure(values)
-    if failure is None or failure[0] == 0:
-        return math.inf if failure is None else 0.0
-    bracket = (values[failure[0] - 1], values[failure[0]])
-    return narrow(first_failure, bracket, None, growth.tolerance / 10, points=31)[0]
-
-
-def _reaction(growth: Growth, interval: float) -> Part:
-    if interval < math.inf:
-        return Part(interval, FARTHEST, complex(-interval), False)
-    rays = np.exp(1j * np.pi / 2 * (1 + np.linspace(0, 1, 8) ** 2))  # closest together at the imaginary axis
-    half_plane = np.outer(ladder(1e-2, FARTHEST, 1.2), rays).ravel()
-    index = _first_growing(growth, half_plane)
-    return Part(interval, FARTHEST, None if index is None else complex(half_plane[index]), growth.damps_reaction())
-
-
-def _diffusion(growth: Growth, farthest: float, suspect: float = math.inf) -> Part:
-    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
-        growing = (growth.of_diffusion(-value) > 1 + growth.tolerance + 1e-13 * value for value in values)
-        return next(((index, None) for index, grows in enumerate(growing) if grows), None)
-
-    farthest = affordable_stiffness(growth.scheme, farthest)
-    values = ladder(1e-2, farthest, 1.5)  # every wave of the grid is tried at once, which fills the gaps
-    values = sorted([*values, *[1.0005 * suspect] * (values[0] < suspect < farthest)])  # where the reaction grows
-    failure = first_failure(values)
-    if failure is None:
-        return Part(math.inf, farthest, None, growth.damps_diffusion() if farthest == FARTHEST else None)
-    index = failure[0]
-    interval = narrow(first_failure, (values[index - 1], values[index]), None, 1e-4)[1] if index else 0.0
-    return Part(interval, farthest, complex(-interval), False)
-
-
-def _together(growth: Growth) -> tuple[float, complex] | None:
-    pairs = ((-d, size * turn) for d in (1.0, 30.0, 1e3) for size in (1, 30, 1e3) for turn in (-1 + 0j, 1j))
-    return next((pair for pair in pairs if growth.of_diffusion(*pair) > 1 + 100 * growth.tolerance), None)
-
-
-def _picture(growth: Growth, interval: float) -> RegionPicture:
-    fine, bounded = growth.scheme.batched, interval < math.inf
-    reach = interval if 0 < interval < math.inf else 6
-    height = min(1.25 * reach, 3 + reach / 6) if reach > 2 else 2
-    real = np.linspace(-1.15 * reach, 0.3 * reach if bounded else 13, 72 if fine else 48)
-    imaginary = np.linspace(0, height if bounded else 8, 24 if fine else 14)
-    upper = growth.of_reaction((real + 1j * imaginary[:, None]).ravel()).reshape(len(imaginary), -1)
-    return RegionPicture(real, np.r_[-imaginary[:0:-1], imaginary], np.concatenate([upper[:0:-1], upper]))
+        """Whether the scheme is A-stable and wipes out the stiffest modes, or None if that is not known."""
+        if self.diffusion is None:
+            return False
+        return _all(self.a_stable, self.reaction.damps, self.diffusion.damps)
 
 
 def stability_region(scheme: BlackBox, has_reaction: bool = True) -> Region:
-    """A scheme for diffusion alone has no reaction to be judged by."""
+    """Measure a scheme's linear stability.
+
+    Args:
+        scheme: The step function.
+        has_reaction: False for a scheme for diffusion alone, which has no reaction to be judged by.
+    """
     growth = growth_of(scheme)
     if not has_reaction:
         diffusion = _diffusion(growth, FARTHEST)
@@ -139,6 +128,124 @@ def stability_region(scheme: BlackBox, has_reaction: bool = True) -> Region:
     if not growth.is_linear:
         return Region(Part(interval, FARTHEST, None, None))
     reaction = _reaction(growth, interval)
-    diffusion = _diffusion(growth, FARTHEST if reaction.a_stable else GLANCE, interval)
+    farthest = FARTHEST if reaction.a_stable else GLANCE
+    diffusion = _diffusion(growth, farthest, interval)
     together = _together(growth) if reaction.a_stable and diffusion.a_stable else None
-    return Region(reaction, diffusion, together, _picture(growth, interval) if isinstance(growth, BySteps) else None)
+    picture = _picture(growth, interval) if isinstance(growth, BySteps) else None
+    return Region(reaction, diffusion, together, picture)
+
+
+def real_interval(scheme: BlackBox) -> float:
+    """Find the largest b with no growth on [-b, 0], for the reaction.
+
+    Args:
+        scheme: The step function.
+
+    Returns:
+        That b, which is infinite if nothing grows out to `FARTHEST`.
+    """
+    growth = growth_of(scheme)
+
+    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
+        index = _first_growing(growth, -np.array(values, dtype=complex))
+        return None if index is None else (index, None)
+
+    values = ladder(NEAREST_REAL, FARTHEST, REAL_RATIO)
+    failure = first_failure(values)
+    if failure is None:
+        return math.inf
+    index, _ = failure
+    if index == 0:
+        return 0.0
+    precision = growth.tolerance / 10  # a digit more than the growth factors have
+    stable, _, _ = narrow(first_failure, (values[index - 1], values[index]), None, precision, points=POINTS_A_ROUND)
+    return stable
+
+
+def _all(*answers: bool | None) -> bool | None:
+    """Combine answers with "and", where None means unknown."""
+    if False in answers:
+        return False
+    if None in answers:
+        return None
+    return True
+
+
+def _grows(growth: Growth, z: Array) -> Array:
+    return growth.of_reaction(z) > 1 + growth.tolerance + REACTION_ROUND_OFF * np.abs(z)
+
+
+def _first_growing(growth: Growth, z: Array) -> int | None:
+    """Return the index of the first z at which the reaction grows, if there is one."""
+    width = NODES_A_BATCH if growth.scheme.batched and np.iscomplex(z).any() else NODES_A_STEP
+    for start in range(0, len(z), width):
+        suspects = start + np.flatnonzero(_grows(growth, z[start : start + width]))
+        # An iteration that fails for one z fails for all that share its step, so each is confirmed alone.
+        for index in suspects:
+            if _grows(growth, z[index : index + 1])[0]:
+                return int(index)
+    return None
+
+
+def _reaction(growth: Growth, interval: float) -> Part:
+    """Search the left half-plane, unless the real axis already shows growth."""
+    if interval < math.inf:
+        return Part(interval, FARTHEST, complex(-interval), False)
+    rays = np.exp(1j * np.pi / 2 * (1 + np.linspace(0, 1, RAYS) ** 2))  # closest together at the imaginary axis
+    half_plane = np.outer(ladder(NEAREST, FARTHEST, HALF_PLANE_RATIO), rays).ravel()
+    index = _first_growing(growth, half_plane)
+    worst_z = None if index is None else complex(half_plane[index])
+    return Part(interval, FARTHEST, worst_z, growth.damps_reaction())
+
+
+def _diffusion(growth: Growth, farthest: float, reaction_interval: float = math.inf) -> Part:
+    """Search the real axis, on which all the eigenvalues of diffusion lie."""
+
+    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
+        for index, value in enumerate(values):
+            if growth.of_diffusion(-value) > 1 + growth.tolerance + DIFFUSION_ROUND_OFF * value:
+                return index, None
+        return None
+
+    farthest = affordable_stiffness(growth.scheme, farthest)
+    values = ladder(NEAREST, farthest, DIFFUSION_RATIO)
+    if values[0] < reaction_interval < farthest:
+        values = sorted([*values, JUST_BEYOND * reaction_interval])
+    failure = first_failure(values)
+    if failure is None:
+        damps = growth.damps_diffusion() if farthest == FARTHEST else None
+        return Part(math.inf, farthest, None, damps)
+    index, _ = failure
+    interval = 0.0
+    if index > 0:
+        _, interval, _ = narrow(first_failure, (values[index - 1], values[index]), None, DIFFUSION_PRECISION)
+    return Part(interval, farthest, complex(-interval), False)
+
+
+def _together(growth: Growth) -> tuple[float, complex] | None:
+    """Look for growth under diffusion together with a reaction that decays or oscillates."""
+    for stiffness, size, direction in product(JOINT_SIZES, JOINT_SIZES, (-1 + 0j, 1j)):
+        z = size * direction
+        if growth.of_diffusion(-stiffness, z) > 1 + JOINT_MARGIN * growth.tolerance:
+            return -stiffness, z
+    return None
+
+
+def _picture(growth: Growth, interval: float) -> RegionPicture:
+    """Sample the upper half of the region, and mirror it."""
+    left, right, top = _window(interval)
+    columns, rows = FINE_PICTURE if growth.scheme.batched else COARSE_PICTURE
+    real, imaginary = np.linspace(left, right, columns), np.linspace(0, top, rows)
+    upper = growth.of_reaction((real + 1j * imaginary[:, None]).ravel()).reshape(rows, -1)
+    return RegionPicture(real, np.r_[-imaginary[:0:-1], imaginary], np.concatenate([upper[:0:-1], upper]))
+
+
+def _window(interval: float) -> tuple[float, float, float]:
+    """Choose the left, right and top edge of the picture. These proportions affect no verdict."""
+    reach = interval if 0 < interval < math.inf else USUAL_REACH
+    left = -1.15 * reach
+    if interval == math.inf:  # what there is to see is the unstable island in the right half-plane
+        return left, 13, 8
+    # The long regions of stabilised methods are flat, so the height grows more slowly than the width.
+    top = min(1.25 * reach, 3 + reach / 6) if reach > 2 else 2
+    return left, 0.3 * reach, top

@@ -2,7 +2,8 @@
 
 That difference begins with dt^(p+1) for a scheme of order p. Its coefficients are fitted on both sides of dt = 0,
 so a faint low-order term shows at once, and stiffness, which keeps slopes from settling, plays no part. Unlike
-the order conditions this needs no B-series, and sees diffusion and the ends; but it reaches only to about order 6.
+the order conditions this needs no B-series, and sees diffusion and the boundaries; but it reaches only to about
+order 6.
 """
 
 import math
@@ -13,51 +14,90 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from problems.compiled import Array
-from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.faults import SchemeCrash, Stalled
+from schemes.faults import unless_it_crashes
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
+from verification.probes.round_off import ABOVE_NOISE, TINY
+from verification.runners.calling_convention import FEW_CELLS
 from verification.runners.rates import fastest_rate
 
-CELLS = 8
-NODES = np.cos(np.pi * (np.arange(32) + 0.5) / 32)  # in dt, as shares of the longest step
-DEGREE = 23
-HIGHEST = 9
-TOLERANCE = 1e-6  # of the step's own coefficient
+NODES = np.cos(np.pi * (np.arange(32) + 0.5) / 32)  # Chebyshev points in dt, as shares of the longest step
+DEGREE = 23  # a smooth step has no Chebyshev coefficients beyond this, so those measure the scatter
+HIGHEST = 9  # the highest order whose term is computed; round-off hides the later ones
+LEAST_SCATTER = 1e-17  # round-off is never less, even where it happens to cancel
+ABOVE_SCATTER = 3  # a Chebyshev coefficient this many times the scatter is part of the series
+SPARE_TERMS = 2  # kept beyond the last such coefficient, since the series fades into the scatter
+
+LONGEST_STEP = 0.7  # dt times the fastest rate; an implicit step has a pole near -1
+ATTEMPTS = 3  # each with half the longest step of the one before
+IDLE_STEP = 1e-14  # of the longest step: so short that it only applies the boundary conditions
+SMOOTH = 1e-10  # more scatter than this means that the step is not smooth in dt, or has a pole nearby
+
+TOLERANCE = 1e-6  # of the step's own coefficient; a smaller one counts as vanishing
 BLURRED = 3e-5  # a coefficient that is known less well than this cannot be said to vanish
 CLEAR = 300  # how far the first coefficient that does not vanish must stand out, to give the order
+VISIBLE_TERM = 0.1  # a term vanishes roughly if one of this relative size would have stood out from the noise
+
+LATER_STEPS = (1, 16)  # an odd step number, and an even one after any starter
+COMPARED_STEP = 0.5  # dt times the fastest rate, at which different formulas differ visibly
+SAME_STEP = 1e-12  # of a species' scale; the same formula at another time differs by round-off only
 
 
 @dataclass(frozen=True)
 class Expansion:
+    """What the series says of the order. The defaults say nothing.
+
+    Args:
+        at_least: The order that is confirmed.
+        at_most: The highest order that is not refuted.
+        roughly: The terms up to this order vanish to two digits or more.
+    """
+
     at_least: int = 0
     at_most: float = math.inf
-    roughly: int = 0  # the terms up to this order vanish to two digits or more
+    roughly: int = 0
 
 
 def expand(scheme: BlackBox, model: Model) -> Expansion:
-    """From rough data, on which diffusion leads, and from level data, on which the reaction does."""
+    """Expand a step from non-smooth data, on which diffusion leads, and from level data, on which the reaction does.
+
+    Args:
+        scheme: The step function.
+        model: The model on which its order is wanted.
+
+    Returns:
+        Bounds on the order. They say nothing if the scheme is not a one-step method, or crashes at these steps.
+    """
     if scheme.multistep or scheme.convention.own_history:
         return Expansion()
-    system = System.of(model, CELLS)
-    start = model.initial_state(points_of(system))
-    zigzag = (-1) ** mesh_of(system).indices.sum(axis=0) * np.random.default_rng(9).uniform(0.3, 0.6, start.shape)
-    rough = start * (1 + zigzag * mesh_of(system).is_inner)
-    level = np.where(mesh_of(system).is_inner, start.mean(axis=1, keepdims=True), start)
-    try:
-        if _depends_on_step_number(scheme, model, rough):
+    system = System.of(model, FEW_CELLS)
+    non_smooth, level = _starting_data(model, system)
+    with unless_it_crashes():
+        if _depends_on_step_number(scheme, model, non_smooth):
             return Expansion()
-        found = [_from(scheme, model, system, data) for data in (rough, level)]
-    except Stalled:
-        raise
-    except (SchemeCrash, NotApplicable):
-        return Expansion()
-    at_most = min(each.at_most for each in found)
-    return Expansion(int(min(found[0].at_least, at_most)), at_most, int(min(found[0].roughly, at_most)))
+        from_non_smooth = _from(scheme, model, system, non_smooth)
+        from_level = _from(scheme, model, system, level)
+        # Level data hide the errors of diffusion, so they can refute an order but not confirm it.
+        at_most = min(from_non_smooth.at_most, from_level.at_most)
+        at_least = int(min(from_non_smooth.at_least, at_most))
+        roughly = int(min(from_non_smooth.roughly, at_most))
+        return Expansion(at_least, at_most, roughly)
+    return Expansion()
+
+
+def _starting_data(model: Model, system: System) -> tuple[Array, Array]:
+    """Return non-smooth data and level data. Both keep the model's initial values on the boundary."""
+    mesh, start = mesh_of(system), model.initial_state(points_of(system))
+    signs = (-1) ** mesh.indices.sum(axis=0)
+    zigzag = signs * np.random.default_rng(9).uniform(0.3, 0.6, start.shape)
+    non_smooth = start * (1 + np.where(mesh.is_inner, zigzag, 0))
+    level = np.where(mesh.is_inner, start.mean(axis=1, keepdims=True), start)
+    return non_smooth, level
 
 
 def _steps(scheme: BlackBox, system: System, state: Array, dt: float, count: int, first: int = 0) -> Array:
+    """Return the state after `count` steps, which is NaN if one breaks down."""
     for number in range(first, first + count):
         states = scheme.advance(system, state[None], number, dt, 1).states
         state = states[0] if len(states) else state * np.nan
@@ -65,33 +105,22 @@ def _steps(scheme: BlackBox, system: System, state: Array, dt: float, count: int
 
 
 def _depends_on_step_number(scheme: BlackBox, model: Model, state: Array) -> bool:
-    """A scheme that alternates, or begins in a special way, cannot be judged by its first step."""
-    system = System.of(model.unforced(), CELLS)
-    dt = 0.5 / fastest_rate(model, system)
-    first, *later = (_steps(scheme, system, state, dt, 1, number) for number in (0, 1, 16))
-    return not np.abs((later - first) / model.scales[:, None]).max() < 1e-12
+    """Tell whether a scheme alternates, or begins in a special way. Then its first step does not speak for it."""
+    system = System.of(model.unforced(), FEW_CELLS)
+    dt = COMPARED_STEP / fastest_rate(model, system)
+    first = _steps(scheme, system, state, dt, 1)
+    later = np.array([_steps(scheme, system, state, dt, 1, number) for number in LATER_STEPS])
+    is_same = np.abs((later - first) / model.scales[:, None]).max() < SAME_STEP
+    return not is_same
 
 
 def _from(scheme: BlackBox, model: Model, system: System, data: Array) -> Expansion:
-    longest = 0.7 / fastest_rate(model, system)
-    data = _steps(scheme, system, data, 1e-14 * longest, 1)  # some schemes first put their ends right
+    """Expand the step from one state, over ever shorter ranges of dt until an order is confirmed."""
+    longest = LONGEST_STEP / fastest_rate(model, system)
+    data = _steps(scheme, system, data, IDLE_STEP * longest, 1)  # some schemes first put their boundary values right
     found = [Expansion()]
-    for _ in range(3):
-        whole, halves = (
-            np.array([_steps(scheme, system, data, dt / count, count) for dt in (longest * NODES).tolist()])
-            for count in (1, 2)
-        )
-        own, gap = (
-            (values / model.scales[:, None])[..., mesh_of(system).is_inner].reshape(len(NODES), -1)
-            for values in (halves - data, whole - halves)
-        )
-        if not np.isfinite(gap).all():
-            longest /= 2
-            continue
-        terms, noise = _taylor(gap)
-        sizes = _taylor(own)[0]
-        if noise[0] < 1e-10:  # otherwise it is not smooth in dt, or has a pole nearby
-            found.append(_first_term(terms[1:] / sizes[1:], noise[1:] / sizes[1:]))
+    for _ in range(ATTEMPTS):
+        found.append(_fitted(scheme, model, system, data, longest))
         if found[-1].at_least:
             break
         longest /= 2
@@ -99,28 +128,58 @@ def _from(scheme: BlackBox, model: Model, system: System, data: Array) -> Expans
     return replace(best, roughly=max(each.roughly for each in found))
 
 
+def _fitted(scheme: BlackBox, model: Model, system: System, data: Array, longest: float) -> Expansion:
+    """Fit the series to steps between -`longest` and `longest`."""
+
+    def scaled_interior(values: Array) -> Array:
+        return (values / model.scales[:, None])[..., mesh_of(system).is_inner].reshape(len(NODES), -1)
+
+    dts = (longest * NODES).tolist()
+    whole = np.array([_steps(scheme, system, data, dt, 1) for dt in dts])
+    halves = np.array([_steps(scheme, system, data, dt / 2, 2) for dt in dts])
+    change, gap = scaled_interior(halves - data), scaled_interior(whole - halves)
+    if not np.isfinite(gap).all():
+        return Expansion()
+    terms, noise = _taylor(gap)
+    sizes, _ = _taylor(change)
+    if noise[0] < SMOOTH:
+        return _first_term(terms[1:] / sizes[1:], noise[1:] / sizes[1:])
+    return Expansion()
+
+
 @cache
 def _in_powers() -> Array:
-    """The first Taylor coefficients of each Chebyshev polynomial."""
-    return np.array([np.pad(chebyshev.cheb2poly(unit), (0, len(NODES)))[: HIGHEST + 2] for unit in np.eye(len(NODES))])
+    """Return the first Taylor coefficients of each Chebyshev polynomial."""
+    rows = []
+    for unit in np.eye(len(NODES)):
+        padded = np.pad(chebyshev.cheb2poly(unit), (0, len(NODES)))
+        rows.append(padded[: HIGHEST + 2])
+    return np.array(rows)
 
 
 def _taylor(values: Array) -> tuple[Array, Array]:
-    """The largest coefficient of each power, and what the scatter about the fit could put there."""
+    """Return the largest coefficient of each power, and what the scatter about the fit could put there."""
     series = chebyshev.chebfit(NODES, values, len(NODES) - 1)
     sizes = np.abs(series).max(axis=1)
-    scatter = max(sizes[DEGREE + 1 :].max(), 1e-17)
-    kept = max(int(max(np.flatnonzero(sizes > 3 * scatter), default=0)) + 3, HIGHEST + 2)
-    powers = _in_powers()
-    return np.abs(powers[:kept].T @ series[:kept]).max(axis=1) + 1e-300, scatter * np.abs(powers[:kept]).sum(axis=0)
+    scatter = max(sizes[DEGREE + 1 :].max(), LEAST_SCATTER)
+    last_significant = int(max(np.flatnonzero(sizes > ABOVE_SCATTER * scatter), default=0))
+    kept = max(last_significant + 1 + SPARE_TERMS, HIGHEST + 2)
+    powers = _in_powers()[:kept]
+    coefficients = np.abs(powers.T @ series[:kept]).max(axis=1) + TINY
+    noise = scatter * np.abs(powers).sum(axis=0)
+    return coefficients, noise
 
 
 def _first_term(defects: Array, noise: Array) -> Expansion:
-    """`defects[p]` is the relative coefficient of dt^(p+1)."""
-    roughly = int((10 * np.maximum.accumulate(noise) < 0.1).sum())
-    for order, (defect, blur) in enumerate(zip(defects, noise)):
-        if defect > max(TOLERANCE, 10 * blur):
-            earlier = max([*defects[:order], *noise[:order]], default=0)
-            is_clear = defect > CLEAR * earlier and noise[:order].max(initial=0) < BLURRED
-            return Expansion(order * bool(is_clear), order, min(order, roughly)) if order else Expansion()
-    return Expansion(roughly=roughly)
+    """Read the order off the first term that does not vanish. `defects[p]` is the relative coefficient of dt^(p+1)."""
+    roughly = int((ABOVE_NOISE * np.maximum.accumulate(noise) < VISIBLE_TERM).sum())
+    standing_out = np.flatnonzero(defects > np.fmax(TOLERANCE, ABOVE_NOISE * noise))
+    if not len(standing_out):
+        return Expansion(roughly=roughly)
+    order = int(standing_out[0])
+    if order == 0:
+        return Expansion()
+    earlier = max([*defects[:order], *noise[:order]])
+    is_clear = defects[order] > CLEAR * earlier and noise[:order].max() < BLURRED
+    at_least = order if is_clear else 0
+    return Expansion(at_least, order, min(order, roughly))
