@@ -19,38 +19,76 @@ from verification.results import Check
 from verification.runners.rates import fastest_rate
 
 DERIVATIVES = ("u", "u_x", "u_xx", "u_xxx", "u_xxxx")
+POOR_FIT = 1e-8  # a residual in log G above the probe's round-off, so the series has not converged
+
+# The default step, times the fastest rate.
+STEP_WITHOUT_FLOW = 3  # just beyond forward Euler's limit of 2, where schemes differ visibly
+STEP_WITH_FLOW = 0.8  # just inside the CFL limit of 1, where phase errors are of interest
 
 
 def check_amplification(trial: Trial, dt: float | None = None, about: str | None = None) -> list[Check]:
-    """By default just beyond forward Euler's limit, where schemes differ visibly; with a flow, just inside it."""
+    """Measure the amplification factors about a uniform state.
+
+    Args:
+        trial: The scheme and the model.
+        dt: The step. By default it is just beyond forward Euler's limit; with a flow, just inside it.
+        about: The name of the state, or None for the likeliest resting state.
+
+    Returns:
+        The check of the factors. If the model has a modified equation, and a flow or a given step, its check follows.
+    """
     model = trial.model.unforced()
-    asked, share = dt is not None, 0.8 if model.velocity else 3
-    dt = dt or float(f"{share / fastest_rate(model, System.of(model)):.2g}")
+    wants_modified_equation = dt is not None or bool(model.velocity)
+    if not dt:
+        dt = _default_step(model)
     name, state = uniform_state(model, about)
     result = Probe(trial.scheme, model, state).at(dt)
-    radii, exact, spurious = result.radii, result.exact_radii, result.spurious
-    if spurious.any():
-        reading = f"numerically unstable, from wavenumber {result.wavenumbers[spurious][0]:.4g}"
-    else:
-        reading = "the model grows there too" if result.growing_modes.any() else "no mode grows"
-    size = f"Largest spectral radius {radii.max():.6g}" if np.isfinite(radii).all() else "The step breaks down"
-    summary = f"{size} about the {name} state at dt = {dt:g} (the model's own is {exact.max():.6g}): {reading}."
-    return [
+    by_wavenumber = _on_a_line(result, model) if model.dimensions == 1 else _on_a_plane(result, model)
+    radii = result.radii
+    checks = [
         trial.check(
             "amplification",
             "info",
-            summary + caveat(model, name) + APPROXIMATE * (result.defect > NONLINEAR) + FROZEN * bool(model.varying),
+            _summary(result, model, name),
             radii.max(),
             dt=dt,
             about=name,
             state=dict(zip(model.species, state)),
-            **(_on_a_line(result, model) if model.dimensions == 1 else _on_a_plane(result, model)),
-            unstable=bool(spurious.any()),
+            **by_wavenumber,
+            unstable=bool(result.spurious.any()),
             defect=result.defect,
             worst_matrix=result.matrices[radii.argmax()],
-        ),
-        *(_modified(trial, model, state, dt) if has_modified_equation(model) and (asked or model.velocity) else ()),
+        )
     ]
+    if wants_modified_equation and has_modified_equation(model):
+        checks.append(_modified(trial, model, state, dt))
+    return checks
+
+
+def _default_step(model: Model) -> float:
+    """The step is rounded to two digits, so that the user can type it again."""
+    share = STEP_WITH_FLOW if model.velocity else STEP_WITHOUT_FLOW
+    dt = share / fastest_rate(model, System.of(model))
+    return float(f"{dt:.2g}")
+
+
+def _summary(result: Amplification, model: Model, state_name: str) -> str:
+    radii, spurious = result.radii, result.spurious
+    if spurious.any():
+        reading = f"numerically unstable, from wavenumber {result.wavenumbers[spurious][0]:.4g}"
+    elif result.growing_modes.any():
+        reading = "the model grows there too"
+    else:
+        reading = "no mode grows"
+    size = f"Largest spectral radius {radii.max():.6g}" if np.isfinite(radii).all() else "The step breaks down"
+    exact = result.exact_radii.max()
+    summary = f"{size} about the {state_name} state at dt = {result.dt:g} (the model's own is {exact:.6g}): {reading}."
+    summary += caveat(model, state_name)
+    if result.defect > NONLINEAR:
+        summary += APPROXIMATE
+    if model.varying:
+        summary += FROZEN
+    return summary
 
 
 def _on_a_line(result: Amplification, model: Model) -> dict[str, Any]:
@@ -59,16 +97,19 @@ def _on_a_line(result: Amplification, model: Model) -> dict[str, Any]:
     if model.extras:
         data["factors"] = factors
     if model.velocity:
-        speeds, exact = -np.unwrap(np.angle(factors))[1:] / (k[1:] * result.dt), -result.leading_rates.imag[1:] / k[1:]
+        # The uniform mode, k = 0, has no phase speed.
+        speeds = -np.unwrap(np.angle(factors))[1:] / (k[1:] * result.dt)
+        exact = -result.leading_rates.imag[1:] / k[1:]
         curves = [exhibits.series("scheme", k[1:], speeds), exhibits.series("exact", k[1:], exact, "guide")]
         axes = (f"wavenumber (1/{model.length_unit})", f"phase speed ({model.length_unit}/{model.time_unit})")
-        data |= {"phase_speeds": [None, *speeds], "exact_phase_speeds": [None, *exact]}
+        data["phase_speeds"] = [None, *speeds]
+        data["exact_phase_speeds"] = [None, *exact]
         data["plots"] = [exhibits.lines(f"Phase speed, dt = {result.dt:g}", *axes, curves)]
     return data
 
 
 def _on_a_plane(result: Amplification, model: Model) -> dict[str, Any]:
-    """The other half of the plane holds the complex conjugates."""
+    """Half of the plane of wavevectors is enough, since the other half holds the complex conjugates."""
     kx, ky = (np.unique(column) for column in result.wavevectors.T)
     order = np.lexsort(result.wavevectors.T)
 
@@ -76,30 +117,37 @@ def _on_a_plane(result: Amplification, model: Model) -> dict[str, Any]:
         axes = (f"kx (1/{model.length_unit})", f"ky (1/{model.length_unit})")
         return exhibits.field("map", f"{title}, dt = {result.dt:g}", *axes, kx, ky, values[order].reshape(len(ky), -1))
 
-    plots = [as_map("Spectral radius of G", result.radii), as_map("The exact one", result.exact_radii)]
-    if model.velocity:
-        lag = np.angle(result.principal * np.exp(-1j * result.dt * result.leading_rates.imag))
-        plots.append(as_map("Phase error (radians a step)", lag))
-    plane = {"wavevectors": result.wavevectors, "radii": result.radii, "exact_radii": result.exact_radii}
-    return {"plane": plane | {"factors": result.principal}, "plots": plots if np.isfinite(result.radii).all() else []}
+    plots = []
+    if np.isfinite(result.radii).all():
+        plots.append(as_map("Spectral radius of G", result.radii))
+        plots.append(as_map("The exact one", result.exact_radii))
+        if model.velocity:
+            lag = np.angle(result.principal * np.exp(-1j * result.dt * result.leading_rates.imag))
+            plots.append(as_map("Phase error (radians a step)", lag))
+    plane = {
+        "wavevectors": result.wavevectors,
+        "radii": result.radii,
+        "exact_radii": result.exact_radii,
+        "factors": result.principal,
+    }
+    return {"plane": plane, "plots": plots}
 
 
-def _modified(trial: Trial, model: Model, state: Array, dt: float) -> list[Check]:
+def _modified(trial: Trial, model: Model, state: Array, dt: float) -> Check:
     try:
         found = modified_equation(trial.scheme, model, state, dt)
     except (NotApplicable, SchemeCrash) as error:
-        return [trial.check("modified-equation", "info", f"There is no modified equation: {error}.", unmeasured=True)]
-    terms = [f"{value:.5g} {name}" for value, name in zip(found.coefficients, DERIVATIVES) if value]
+        return trial.check("modified-equation", "info", f"There is no modified equation: {error}.", unmeasured=True)
+    terms = [f"{value:.5g} {name}" for value, name in zip(found.coefficients, DERIVATIVES) if value != 0]
     equation = " + ".join([*terms, "..."]).replace("+ -", "- ")
-    diffusion, dispersion = found.coefficients[2] - found.own[2], found.coefficients[3]
+    diffusion = found.coefficients[2] - found.own[2]
+    dispersion = found.coefficients[3]
     summary = (
         f"At dt = {dt:g} and h = {model.h:g} the scheme solves u_t = {equation}: "
         f"numerical diffusion {diffusion:.4g}, dispersion {dispersion:.4g}."
     )
-    summary += " At this step the series converges slowly, so this is approximate." * (found.misfit > 1e-8)
-    coefficients = {str(order): value for order, value in enumerate(found.coefficients) if order}
-    return [
-        trial.check(
-            "modified-equation", "info", summary, diffusion, dt=dt, c0=found.coefficients[0], coefficients=coefficients
-        )
-    ]
+    if found.misfit > POOR_FIT:
+        summary += " At this step the series converges slowly, so this is approximate."
+    c0, *of_derivatives = found.coefficients
+    coefficients = {str(order): value for order, value in enumerate(of_derivatives, start=1)}
+    return trial.check("modified-equation", "info", summary, diffusion, dt=dt, c0=c0, coefficients=coefficients)

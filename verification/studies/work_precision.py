@@ -6,152 +6,202 @@ from functools import partial
 
 import numpy as np
 
-from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
 from schemes.faults import BreakdownCause
 from schemes.loop import March
 from schemes.stepping import BlackBox
-from schemes.system import System, mesh_of, points_of
+from schemes.system import System, points_of
 from verification.measure.watching import negative
-from verification.studies.reference import best_method, solve
+from verification.studies.checkpoints import CHECKPOINTS, Reference, reference_solution
+from verification.studies.reference import solve
 
-CHECKPOINTS = 8
+__all__ = ["Reference", "TimedRun", "has_stalled", "reference_solution", "scipy_precision", "work_precision"]
+
 MOST_WORK = 30_000  # evaluations and solves in one run, on a small grid; the next run would take twice as many
+SMALL_GRID = 400  # unknowns; beyond this an evaluation costs more than its overhead, and the budget shrinks
 
+# Halving the step goes on beyond the tolerance, so that the diagram shows a slope.
+BEYOND_TOLERANCE = 100  # it stops at an error this many times smaller,
+MANY_STEPS = 1024  # or at this many steps
 
-@dataclass(frozen=True)
-class Reference:
-    """The semi-discrete solution at the checkpoints. Errors are relative to each species' largest magnitude."""
+# An error has stalled if it is small and all but the same in the last few runs.
+STALLED_RUNS = 4
+STALLED_SPREAD = 1.02  # any order of convergence would give far more over three halvings
+SMALL_ERROR = 0.2  # a larger error may be level only because the steps do not yet resolve the solution
 
-    times: Array
-    states: Array
-    sizes: Array
-    accuracy: float  # its distance from a second solver's answer
-    spatial_error: float  # estimated from a grid twice as fine
-    solvers: tuple[str, str] = ("LSODA", "Radau")
-    truth: Array | None = None  # that of the equation itself, for schemes that bring their own stencil
-
-    def error_of(self, states: Array) -> float:
-        targets = [self.states] if self.truth is None else [self.states, self.truth]
-        return min(float((np.abs(states - target) / self.sizes).max()) for target in targets)
-
-    @property
-    def is_positive(self) -> bool:
-        return bool((self.states / self.sizes).min() > -1e-7)
-
-
-def reference_solution(model: Model) -> Reference:
-    system = System.of(model)
-    times = np.linspace(0, model.t_end, CHECKPOINTS + 1)[1:]
-    states = solve(model, system, times, method := best_method(model, system), 1e-12).states
-    sizes = np.maximum(np.abs(states).max(axis=(0, 2)), np.abs(model.initial_state(points_of(system))).max(axis=1))
-    sizes = np.where(sizes > 0, sizes, 1)[:, None]
-    second = solve(model, system, times, second_method := "RK45" if method == "DOP853" else "Radau", 1e-10).states
-    halved = System.of(model.refined(2))
-    finer = solve(model, halved, times, best_method(model, halved), 1e-9).states[
-        ..., mesh_of(halved).shared_with(mesh_of(system))
-    ]
-    truth = (4 * finer - states) / 3 if model.velocity else None
-    if model.velocity and model.exact is not None:
-        truth = np.array([model.exact_state(time, points_of(system)) for time in times.tolist()])
-    accuracy, change = (float((np.abs(other - states) / sizes).max()) for other in (second, finer))
-    return Reference(
-        times, states, sizes, accuracy, 4 / 3 * change if model.has_transport else 0.0, (method, second_method), truth
-    )
+SETTING_PRECISION = 0.1  # relative, of the cheapest setting; timings scatter by as much
+QUICK_RUN = 0.2  # seconds; a shorter timing is unreliable, and cheap to repeat
+RETIMINGS = 3
+SCIPY_TOLERANCES = 10.0 ** -np.arange(1, 10)  # from the loosest that is of use to just short of the reference's
 
 
 @dataclass(frozen=True)
 class TimedRun:
-    """One run. `setting` is its step, or for SciPy's solvers the tolerance asked for."""
+    """One run, with its error and its cost.
+
+    Args:
+        setting: Its step, or for SciPy's solvers the tolerance asked for.
+        error: Its relative error, which is infinite after a breakdown.
+        seconds: The time that it took.
+        evaluations: The number of evaluations of the right-hand side.
+        solves: The number of linear solves, or None if they cannot be counted.
+        positive: Whether it stayed non-negative.
+        breakdown: Why it ended early, in words, if it did.
+        cause: The kind of that breakdown.
+    """
 
     setting: float
     error: float
     seconds: float
     evaluations: int
-    solves: int | None  # None if they cannot be counted
+    solves: int | None
     positive: bool
     breakdown: str = ""
     cause: BreakdownCause | None = None
 
     @property
     def work(self) -> int:
+        """The evaluations and solves together, or 0 if they cannot be counted."""
         return 0 if self.solves is None else self.evaluations + self.solves
 
     def meets(self, tolerance: float, reference: Reference) -> bool:
+        """Tell whether the run is accurate enough, and stays non-negative if the solution does.
+
+        Args:
+            tolerance: The largest relative error allowed.
+            reference: The solution.
+        """
         return self.error <= tolerance and (self.positive or not reference.is_positive)
 
 
-def _point(scheme: BlackBox, model: Model, system: System, reference: Reference, steps: int) -> TimedRun:
+def work_precision(scheme: BlackBox, model: Model, reference: Reference, tolerance: float) -> list[TimedRun]:
+    """Run at halving steps, then a few more times to find the largest step that meets the tolerance.
+
+    Args:
+        scheme: The step function.
+        model: The model, on its own grid.
+        reference: The model's `reference_solution`.
+        tolerance: The largest relative error allowed.
+
+    Returns:
+        The runs, the largest step first.
+    """
+    run_with = partial(_timed_run, scheme, model, System.of(model), reference)
+    points = _at_halving_steps(run_with, reference, tolerance)
+    enough = [steps for steps, point in points.items() if point.meets(tolerance, reference)]
+    if enough:
+        good = min(enough)
+        bad = good // 2
+        # The counts must stay multiples of the checkpoints, which bounds the bisection from below.
+        while good - bad > max(CHECKPOINTS, SETTING_PRECISION * good):
+            steps = (good + bad) // 2
+            points[steps] = run_with(steps)
+            if points[steps].meets(tolerance, reference):
+                good = steps
+            else:
+                bad = steps
+        points[good] = _fastest(points[good], partial(run_with, good))
+    return [points[steps] for steps in sorted(points)]
+
+
+def _at_halving_steps(
+    run_with: Callable[[int], TimedRun], reference: Reference, tolerance: float
+) -> dict[int, TimedRun]:
+    """Double the number of steps until the error is small enough, stalls or gets too dear. Return the runs by it."""
+    budget = MOST_WORK / max(1, reference.states[0].size / SMALL_GRID)
+    points: dict[int, TimedRun] = {}
+    steps = CHECKPOINTS
+    while True:
+        point = run_with(steps)
+        points[steps] = point
+        shows_slope = point.error < tolerance / BEYOND_TOLERANCE or steps >= MANY_STEPS
+        if point.meets(tolerance, reference) and shows_slope:
+            return points
+        # An iteration that gives up is costly by the step, but a smaller step may well cure it.
+        work = max(point.work, steps) if point.cause in (None, BreakdownCause.BLOW_UP) else steps
+        if work > budget or has_stalled(list(points.values())):
+            return points
+        steps *= 2
+
+
+def _timed_run(scheme: BlackBox, model: Model, system: System, reference: Reference, steps: int) -> TimedRun:
     dt, every = model.t_end / steps, steps // CHECKPOINTS
     march = March(scheme, system, model.initial_state(points_of(system)), [dt], [steps])
     kept, positive = [], True
     for piece in march:
         positive = positive and not negative(piece).any()
-        kept += list(piece.states[-piece.first % every :: every, 0].copy())
-    if breakdown := march.breakdowns.get(0):
+        first_checkpoint = -piece.first % every
+        kept += list(piece.states[first_checkpoint::every, 0].copy())  # a view would keep the whole piece alive
+    breakdown = march.breakdowns.get(0)
+    if breakdown:
         work = march.work.total() * steps // breakdown.step  # what the whole run would have taken
         return TimedRun(dt, np.inf, march.seconds, work, 0, False, breakdown.reason, breakdown.cause)
     error = reference.error_of(np.array(kept))
     return TimedRun(dt, error, march.seconds, march.work["evaluations"], march.work["solves"], positive)
 
 
-def work_precision(scheme: BlackBox, model: Model, reference: Reference, tolerance: float) -> list[TimedRun]:
-    """Runs at halving steps, then a few more to find the largest step that meets the tolerance."""
-    system = System.of(model)
-    budget = MOST_WORK / max(1, reference.states[0].size / 400)
-    points: dict[int, TimedRun] = {}
-    steps = CHECKPOINTS
-    while True:
-        points[steps] = point = _point(scheme, model, system, reference, steps)
-        enough = point.meets(tolerance, reference) and (point.error < tolerance / 100 or steps >= 1024)
-        # An iteration that gives up is costly by the step, but a smaller step may well cure it.
-        work = max(point.work, steps) if point.cause in (None, BreakdownCause.BLOW_UP) else steps
-        if enough or work > budget or has_stalled(list(points.values())):
-            break
-        steps *= 2
-    if good := min((steps for steps, point in points.items() if point.meets(tolerance, reference)), default=0):
-        bad = good // 2
-        while good - bad > max(CHECKPOINTS, good / 10):
-            steps = (good + bad) // 2
-            points[steps] = _point(scheme, model, system, reference, steps)
-            good, bad = (steps, bad) if points[steps].meets(tolerance, reference) else (good, steps)
-        points[good] = _fastest(points[good], partial(_point, scheme, model, system, reference, good))
-    return [points[steps] for steps in sorted(points)]
-
-
 def _fastest(point: TimedRun, again: Callable[[], TimedRun]) -> TimedRun:
-    """The recommendation rests on this timing, so it is the best of a few."""
-    return min([point, *(again() for _ in range(3 * (point.seconds < 0.2)))], key=lambda each: each.seconds)
+    """Take the best of a few timings, since the recommendation rests on this one."""
+    if point.seconds >= QUICK_RUN:
+        return point
+    repeats = [again() for _ in range(RETIMINGS)]
+    return min([point, *repeats], key=lambda each: each.seconds)
 
 
 def has_stalled(points: list[TimedRun]) -> bool:
-    """Whether the error is small but no longer falls, as when the scheme's stencil is not the reference's."""
-    errors = [point.error for point in points[-4:]]
-    return len(errors) == 4 and max(errors) < min(0.2, 1.02 * min(errors))
+    """Tell whether the error is small but no longer falls, as when the scheme's stencil is not the reference's.
+
+    Args:
+        points: Runs at ever smaller steps.
+    """
+    if len(points) < STALLED_RUNS:
+        return False
+    errors = [point.error for point in points[-STALLED_RUNS:]]
+    return max(errors) < min(SMALL_ERROR, STALLED_SPREAD * min(errors))
 
 
 def scipy_precision(model: Model, reference: Reference, method: str, wanted: float | None = None) -> list[TimedRun]:
-    """Runs at each decade of its tolerance, then a few more to find the loosest that gives the `wanted` error."""
-    system = System.of(model)
+    """Run one of SciPy's solvers at each decade of its tolerance.
 
-    def point_at(tolerance: float) -> TimedRun:
-        try:
-            run = solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)
-        except NotApplicable as error:
-            return TimedRun(tolerance, np.inf, 0, 0, 0, False, str(error))
-        error_of_run = reference.error_of(run.states)
-        return TimedRun(tolerance, error_of_run, run.seconds, run.evaluations, run.solves, run.stays_positive)
+    Args:
+        model: The model, on its own grid.
+        reference: The model's `reference_solution`.
+        method: The solver's name in `solve_ivp`.
+        wanted: A relative error. If it is given, a few more runs find the loosest tolerance that reaches it.
 
+    Returns:
+        The runs, the loosest tolerance first.
+    """
+    run_with = partial(_scipy_run, model, System.of(model), reference, method)
+    loosest = SCIPY_TOLERANCES[0]
     points: list[TimedRun] = []
-    for tolerance in 10.0 ** -np.arange(1, 10):
-        points.append(point_at(tolerance))
-        if points[-1].breakdown and tolerance < 0.1:
+    for tolerance in SCIPY_TOLERANCES:
+        points.append(run_with(tolerance))
+        # At the loosest tolerance a solver may merely go astray. After that, a tighter one only costs more.
+        if points[-1].breakdown and tolerance < loosest:
             break
-    if wanted and (good := next((point for point in points if point.meets(wanted, reference)), None)):
-        bad = min(10 * good.setting, points[0].setting)
-        while bad > 1.1 * good.setting:
-            points.append(point := point_at((bad * good.setting) ** 0.5))
-            good, bad = (point, bad) if point.meets(wanted, reference) else (good, point.setting)
-        points[points.index(good)] = _fastest(good, partial(point_at, good.setting))
+    if not wanted:
+        return points
+    good = next((point for point in points if point.meets(wanted, reference)), None)
+    if good is None:
+        return points
+    bad = min(10 * good.setting, loosest)  # the decade before
+    while bad > (1 + SETTING_PRECISION) * good.setting:
+        point = run_with((bad * good.setting) ** 0.5)
+        points.append(point)
+        if point.meets(wanted, reference):
+            good = point
+        else:
+            bad = point.setting
+    points[points.index(good)] = _fastest(good, partial(run_with, good.setting))
     return sorted(points, key=lambda point: -point.setting)
+
+
+def _scipy_run(model: Model, system: System, reference: Reference, method: str, tolerance: float) -> TimedRun:
+    try:
+        run = solve(model, system, reference.times, method, tolerance, 2 * MOST_WORK)
+    except NotApplicable as reason:
+        return TimedRun(tolerance, np.inf, 0, 0, 0, False, str(reason))
+    error = reference.error_of(run.states)
+    return TimedRun(tolerance, error, run.seconds, run.evaluations, run.solves, run.stays_positive)
