@@ -15,7 +15,7 @@ from problems import load_problem
 from schemes import CATALOGUE, System
 from schemes.loop import run
 from schemes.stepping import InProcess
-from verification.measure.limits import largest_step
+from verification.studies.step_limits import largest_step
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE))

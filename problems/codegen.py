@@ -22,6 +22,11 @@ def unknowns(count: int) -> tuple[sp.Symbol, ...]:
     return sp.symbols(f"u0:{count}", real=True)
 
 
+def substituted(expression: sp.Expr, values: Sequence[sp.Expr]) -> sp.Expr:
+    """`expression` with one of the `values` in place of each species."""
+    return expression.xreplace(dict(zip(unknowns(len(values)), values)))
+
+
 def holds_species(expression: sp.Expr) -> bool:
     return bool(expression.free_symbols - PLACE - {t})
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
-from problems.codegen import compile_expressions, evaluate, unknowns
+from problems.codegen import compile_expressions, evaluate, substituted, unknowns
 from problems.compiled import Array, CompiledExpressions, Time
 from problems.errors import InputError
 from problems.expressions import PLACE, t, x, y, z
@@ -19,15 +19,19 @@ from problems.splitting import Split
 from problems.transport import BoundaryCondition, BoundaryKind, Transport
 
 Expressions = tuple[sp.Expr, ...]
-AnyModel = TypeVar("AnyModel", bound="Model")
+CURVATURE = {"cartesian": 0, "cylindrical": 1, "spherical": 2}  # the m in div q = q_x + m q/x
+KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 
 @dataclass(frozen=True)
 class Model:
-    """u_t + div(a u) = div(D grad u) + f(t, u) on `domain`, or on `domain` x `domain_y`. Get one from `load_problem`.
+    """u_t + div(a u) = div(D grad u) + f(t, u) on a line, rectangle or box. Get one from `load_problem`.
 
-    Where D varies, `diffusivity` holds its largest values and `profile` its shape. `boundary` is the word that
-    describes every side, unless `sides` lists them.
+    Where D varies, `diffusivity` holds its largest values and `profile` its shape. `boundary` names the condition
+    on every boundary, unless `sides` lists them.
+
+    A whole solver's model may also have a radial `geometry`, nonlinear `fluxes` or a `nonlinear_profile`. Then
+    `diffusivity`, `profile` and `velocity` are frozen at typical values of the species, and only set the scales.
     """
 
     name: str
@@ -56,6 +60,11 @@ class Model:
     velocity: tuple[Expressions, ...] = ()  # [direction][species]; empty if nothing flows
     sides: tuple[tuple[BoundaryCondition, ...], ...] | None = None  # [species][side]
     has_space: bool = True  # otherwise the domain is a stand-in
+    domain_z: tuple[float, float] | None = None
+    geometry: str = "cartesian"
+    nonlinear_profile: Expressions | None = None  # D over `diffusivity`, where it depends on the species
+    fluxes: tuple[Expressions, ...] = ()  # the advective flux by [direction][species], where the file gives one
+    other_forcing: Expressions | None = None  # in place of the source that `exact` needs, for an experiment
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # caches stay behind
@@ -64,11 +73,20 @@ class Model:
     def length(self) -> float:
         return self.domain[1] - self.domain[0]
 
+    @property
+    def rows(self) -> range:
+        return range(len(self.species))
+
+    @property
+    def is_discretisable(self) -> bool:
+        """Whether `System` can take it. Otherwise only a whole solver can."""
+        return not (self.domain_z or self.curvature or self.nonlinear_profile or self.fluxes)
+
     # The domain
 
     @property
     def extents(self) -> tuple[tuple[float, float], ...]:
-        return (self.domain,) if self.domain_y is None else (self.domain, self.domain_y)
+        return tuple(extent for extent in (self.domain, self.domain_y, self.domain_z) if extent)
 
     @property
     def dimensions(self) -> int:
@@ -86,9 +104,18 @@ class Model:
     def spacings(self) -> tuple[float, ...]:
         return (self.h, self.hy or self.h, self.h)[: self.dimensions]
 
+    @property
+    def curvature(self) -> int:
+        return CURVATURE[self.geometry]
+
+    @property
+    def has_axis(self) -> bool:
+        return bool(self.curvature) and self.domain[0] == 0
+
     def on(self, extents: Sequence[tuple[float, float]]) -> Self:
-        first, *second = ((float(left), float(right)) for left, right in extents)
-        return replace(self, domain=first, domain_y=second[0] if second else None)
+        first, *others = ((float(left), float(right)) for left, right in extents)
+        second, third, *_ = (*others, None, None)
+        return replace(self, domain=first, domain_y=second, domain_z=third)
 
     def lattice(self, count: int) -> Array:
         """Evenly spaced places, `count` along a line; along each side, at most 65 of a rectangle and 17 of a box."""
@@ -155,7 +182,8 @@ class Model:
         return speeds * (np.abs(speeds) > 1e-12 * self.speeds.max())
 
     def flows_in(self, row: int, side: int) -> bool:
-        return bool(self.outward_speeds(row, side).min() < 0)
+        """The direction of a nonlinear flow depends on the solution, so it is not known to enter."""
+        return not self.fluxes and bool(self.outward_speeds(row, side).min() < 0)
 
     @property
     def has_transport(self) -> bool:
@@ -169,7 +197,10 @@ class Model:
 
     @property
     def extras(self) -> tuple[str, ...]:
-        """What the model has beyond constant diffusion on a line with zero-flux or fixed ends."""
+        """What the model has beyond constant diffusion on a line with zero-flux or fixed ends.
+
+        Without any, the faster banded discretisation will do.
+        """
         features = {
             "two dimensions": self.dimensions > 1,
             "a velocity": bool(self.velocity),
@@ -203,19 +234,26 @@ class Model:
         """Whether the reactions are the same at every place and time."""
         return not self.forced and not any(reaction.has(*PLACE, t) for reaction in self.reactions)
 
-    @property
-    def is_smooth(self) -> bool:
-        """Whether the reactions are free of kinks and jumps in the species and in time, and D and a in space."""
-        fields = (*self.diffusivities, *sum(self.velocity, ())) if self.varying else ()
-        if any(field.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise) for field in fields):
+    @cached_property
+    def coefficients_are_smooth(self) -> bool:
+        """Whether D, a and the flux are free of kinks and jumps, also where a periodic domain wraps round."""
+        fields = (*self.diffusivities, *sum(self.velocity, ()))
+        if any(part.has(*KINKS) for part in (*fields, *(self.nonlinear_profile or ()), *sum(self.fluxes, ()))):
             return False
-        for side in range(0, 2 * self.dimensions * bool(fields), 2):
-            here, opposite = (evaluate(fields, self.on_side(each)) for each in (side, side + 1))
-            if self.side_table[0][side].kind == BoundaryKind.PERIODIC and not np.allclose(here, opposite, 1e-8, 1e-12):
-                return False  # they jump where the domain wraps round
-        corners = [corner for f in self.reactions for corner in f.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise)]
+        for side in range(0, 2 * self.dimensions, 2):
+            if self.varying and self.side_table[0][side].kind == BoundaryKind.PERIODIC:
+                here, opposite = (evaluate(fields, self.on_side(each)) for each in (side, side + 1))
+                if not np.allclose(here, opposite, rtol=1e-8, atol=1e-12):
+                    return False
+        return True
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the coefficients are smooth, and the reactions have no kink or jump in the species or in time."""
+        corners = [corner for f in self.reactions for corner in f.atoms(*KINKS)]
         switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
-        return all(switch.free_symbols <= PLACE for group in switches for switch in group)
+        in_space_only = all(switch.free_symbols <= PLACE for group in switches for switch in group)
+        return self.coefficients_are_smooth and in_space_only
 
     @property
     def degree(self) -> float:
@@ -244,13 +282,15 @@ class Model:
             ]
             for own in self.side_table
         ]
-        return replace(self.without_diffusion(), velocity=()).with_sides(closed)
+        return replace(self.without_diffusion(), velocity=(), fluxes=()).with_sides(closed)
 
     def refined(self, factor: float) -> Self:
         return replace(self, h=self.h / factor, hy=self.hy and self.hy / factor)
 
     def unforced(self) -> Self:
-        return replace(self, forced=False, exact=None) if self.forced else self
+        return replace(self, forced=False, exact=None, other_forcing=None) if self.forced else self
+
+    # Its solutions
 
     def initial_state(self, places: Array, y: Array | None = None) -> Array:
         """At a list of places, or at `system.x, system.y`. A side with a given value starts from that."""
@@ -277,17 +317,43 @@ class Model:
     def residual(self) -> Expressions:
         """u_t + div(a u - D grad u) - f(t, u) for the exact solution: the source that it needs."""
         assert self.exact is not None
-        values = dict(zip(unknowns(len(self.species)), self.exact))
-        spreading = (
-            sum(self.flux(row, axis).diff(s) for axis, s in enumerate(self.coordinates)) for row in range(len(values))
-        )
-        return tuple(u.diff(t) + out - f.xreplace(values) for u, out, f in zip(self.exact, spreading, self.reactions))
+        residuals = []
+        for row, u in enumerate(self.exact):
+            divergence = sum(self.flux(row, axis).diff(place) for axis, place in enumerate(self.coordinates))
+            if self.curvature:
+                divergence += self.curvature_term(self.flux(row, 0))
+            residuals.append(u.diff(t) + divergence - substituted(self.reactions[row], self.exact))
+        return tuple(residuals)
+
+    @property
+    def forcing(self) -> Expressions:
+        """The source that is added to the reactions."""
+        if not self.forced:
+            return (sp.S.Zero,) * len(self.species)
+        return self.other_forcing or self.residual
 
     def flux(self, row: int, axis: int) -> sp.Expr:
         """Of one species of the exact solution, in one direction."""
         assert self.exact is not None
-        u, a = self.exact[row], self.velocity[axis][row] if self.velocity else 0
-        return a * u - self.diffusivities[row] * u.diff(self.coordinates[axis])
+        slope = self.exact[row].diff(self.coordinates[axis])
+        return self.advective_flux(row, axis, self.exact) - self.diffusivity_for(row, self.exact) * slope
+
+    def advective_flux(self, row: int, axis: int, u: Expressions) -> sp.Expr:
+        """Of one species in one direction, if the species are the functions `u`."""
+        if self.fluxes:
+            return substituted(self.fluxes[axis][row], u)
+        return self.velocity[axis][row] * u[row] if self.velocity else sp.S.Zero
+
+    def diffusivity_for(self, row: int, u: Expressions) -> sp.Expr:
+        """Of one species, if the species are the functions `u`."""
+        if self.nonlinear_profile is None:
+            return self.diffusivities[row]
+        return self.diffusivity[row] * substituted(self.nonlinear_profile[row], u)
+
+    def curvature_term(self, flux: sp.Expr) -> sp.Expr:
+        """The part m q/x of a radial divergence. On the axis that is 0/0, so it is taken a hair's breadth away."""
+        radius = sp.Max(sp.Abs(x), 1e-9 * self.length) if self.has_axis else x
+        return (self.curvature * flux / x).xreplace({x: radius})
 
     @cached_property
     def scales(self) -> Array:
@@ -345,8 +411,8 @@ def _kinetics(model: Model) -> CompiledKinetics:
     }
     if not model.forced:
         return CompiledKinetics(recipes, None)
-    size = np.abs(evaluate(model.residual, places, times)).max(axis=1)
+    size = np.abs(evaluate(model.forcing, places, times)).max(axis=1)
     if not np.isfinite(size).all():
         raise InputError("the reactions are not finite along the manufactured solution")
-    recipes["forcing"] = lambda: compile_expressions(model.residual)
+    recipes["forcing"] = lambda: compile_expressions(model.forcing)
     return CompiledKinetics(recipes, size)

@@ -40,6 +40,7 @@ class Breakdown:
     step: int
     reason: str
     cause: BreakdownCause
+    ran_out_of_time: bool = False
 
 
 class SchemeCrash(Exception):

@@ -63,6 +63,8 @@ class System:
 
     @classmethod
     def on(cls, mesh: Mesh, model: "Model") -> "System":
+        if not model.is_discretisable:
+            raise NotApplicable(f"{model.name} has terms that only a whole solver can be given")
         space = (
             Volumes(mesh, model.transport, model.boundary) if model.extras else Line(mesh.axes[0], model.diffusivity)
         )

@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from schemes import CATALOGUE
+from schemes import CATALOGUE, declare
 from schemes.stepping import InProcess
+from verification.runners.step import StepRunner
 
 ROOT = Path(__file__).parent.parent
 
@@ -34,6 +35,11 @@ EULER = "def step(system, t, u, dt):\n    return u + dt * system.rhs(t, u)\n"
 
 def box(name):
     return InProcess(CATALOGUE[name])
+
+
+def runner(scheme):
+    """A catalogue name or a step function, as the studies take it."""
+    return StepRunner(box(scheme) if isinstance(scheme, str) else InProcess(declare()(scheme)))
 
 
 def needs(program):

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from problems.files.model_file import load_problem
 from problems.model import Model
-from verification.gate import CLAIM_KINDS, examine
+from verification.gate import examine, examine_solver
+from verification.plan import CLAIM_KINDS
 from verification.results import Results
-from verification.subjects import SchemeLike, find_subject
+from verification.subjects import SchemeLike, SolverLike, find_subject
 from verification.worker.parallel import Pool
-
-if TYPE_CHECKING:
-    from verification.solvers.gate import SolverLike
 
 
 def check(
@@ -49,7 +47,7 @@ def _examine(
 
 
 def check_solver(
-    solver: "SolverLike",
+    solver: SolverLike,
     problem: str | Path | Model,
     *,
     only: str | Sequence[str] = (),
@@ -61,8 +59,6 @@ def check_solver(
 
     `source=False` is for a program that takes none. A function runs in this process, without limits.
     """
-    from verification.solvers.gate import examine_solver
-
     model = problem if isinstance(problem, Model) else load_problem(problem, for_solver=True)
     stated = {name: value for name, value in claims.items() if value is not None}
     return examine_solver(
@@ -70,7 +66,7 @@ def check_solver(
     )
 
 
-def assert_solver(solver: "SolverLike", problem: str | Path | Model, **options: Any) -> Results:
+def assert_solver(solver: SolverLike, problem: str | Path | Model, **options: Any) -> Results:
     """As `check_solver`, but raise AssertionError with the diagnosis unless it converges and every claim holds."""
     __tracebackhide__ = True
     return _asserted(check_solver(solver, problem, **{"only": "consistency", **options}))

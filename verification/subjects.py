@@ -1,6 +1,6 @@
-"""The scheme under test, wherever it comes from: the catalogue, a function or a file."""
+"""The code under test, wherever it comes from: the catalogue, a function, a file or a program."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -17,13 +17,22 @@ from schemes.scheme import STEP_LIMITS, Step, claims_from
 from schemes.stepping import BlackBox, CallingConvention, InProcess
 from schemes.system import points_of
 from verification.runners.calling_convention import learn_convention
+from verification.runners.program import Program, ProgramSolver
+from verification.runners.python_solver import FileSolver, FunctionSolver
 from verification.runners.rates import fastest_rate
+from verification.runners.runner import Runner
+from verification.runners.solver_runs import WholeSolver
+from verification.runners.step import KeptRuns, StepRunner
 from verification.runners.step_usage import ReactionUse, reaction_use
+from verification.studies.convergence import Study
+from verification.worker.case import Case
 from verification.worker.client import Limits, Worker
+from verification.worker.notebooks import SUFFIXES
 from verification.worker.sources import Source, file_and_name
 from verification.worker.worker_pool import WorkerPool
 
 SchemeLike = str | Path | Scheme | Step
+SolverLike = str | Path | Program | Callable[[Case], Any]
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,15 @@ class Subject:
     problems: tuple[str, ...] = ()  # those that suit it, and that its claimed step limits are about
 
     @contextmanager
-    def opened(self, worker_pool: WorkerPool | None = None) -> Iterator[BlackBox]:
+    def opened(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
+        """As a runner. A file is loaded in one of the `workers`, and runs are shared through `kept`."""
+        with self._loaded(workers) as scheme:
+            yield StepRunner(scheme, self.reaction, kept)
+
+    @contextmanager
+    def _loaded(self, workers: WorkerPool | None = None) -> Iterator[BlackBox]:
         if isinstance(self.code, Source):
-            with WorkerPool() as own, (worker_pool or own).lend(self.code, self.function, self.limits) as worker:
+            with WorkerPool() as own, (workers or own).lend(self.code, self.function, self.limits) as worker:
                 worker.convention = self.convention
                 yield worker
             return
@@ -59,10 +74,10 @@ class Subject:
     def tried_on(self, model: Model) -> "Subject":
         """The subject with its convention and what its file declares, once it has survived two easy steps."""
         if isinstance(self.code, str):
-            with self.opened() as scheme, suppress(SchemeCrash):
+            with self._loaded() as scheme, suppress(SchemeCrash):
                 take_easy_steps(scheme, model)  # it may decline the model
             return self
-        with replace(self, convention=CallingConvention(afresh=True)).opened() as scheme:
+        with replace(self, convention=CallingConvention(afresh=True))._loaded() as scheme:
             take_easy_steps(scheme, model)
             if isinstance(scheme, Worker):
                 scheme.show_output("in its first steps")
@@ -81,9 +96,41 @@ class Subject:
         foreign = self.problems and model.name not in self.problems
         return self.claiming(dict.fromkeys(STEP_LIMITS)) if foreign else self
 
-    def claiming(self, claims: dict[str, Any]) -> "Subject":
+    def claiming(self, claims: Mapping[str, Any]) -> "Subject":
         """With `claims` laid over the declared ones."""
-        return replace(self, claims=claims_from(asdict(self.claims) | claims))
+        return replace(self, claims=claims_from({**asdict(self.claims), **claims}))
+
+
+@dataclass(frozen=True)
+class SolverSubject:
+    """A whole solver's name and claims, and the study that its first runs have begun, if they gave anything."""
+
+    name: str
+    claims: Claims
+    study: Study | None = None
+    source = ""
+    description = "A whole solver."
+
+    @contextmanager
+    def opened(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
+        """As a runner, with the time limit of a new measurement. It keeps its own workers and runs."""
+        assert self.study is not None
+        self.study.runner.restart_clock()
+        yield self.study.runner
+
+
+def open_solver(solver: SolverLike, model: Model, takes_source: bool, limits: Limits) -> WholeSolver:
+    """A function, `FILE.py`, `FILE.py:name` or a `Program`, ready to be run on `model` under these `limits`."""
+    if isinstance(solver, Program):
+        return ProgramSolver(solver, takes_source, model.dimensions, limits)
+    if callable(solver):
+        return FunctionSolver(solver)
+    if not isinstance(solver, str | Path):
+        raise InputError(f"a solver is a function, a file or a Program, not a {type(solver).__name__}")
+    path, function = file_and_name(str(solver), "solve")
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path} is not a Python file; for a program, give --run, with --build and --language")
+    return FileSolver(Source(path.resolve()), function, limits)
 
 
 def take_easy_steps(scheme: BlackBox, model: Model) -> None:

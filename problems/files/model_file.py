@@ -8,7 +8,6 @@ from typing import Any
 import sympy as sp
 
 from problems.codegen import unknowns
-from problems.equation import Equation
 from problems.errors import InputError, require_positive, unknown
 from problems.expressions import parse, t, x, y, z
 from problems.files.reading import located, read_toml, table, words
@@ -44,7 +43,7 @@ def load_problem(
 ) -> Model:
     """A built-in model by name, or the model in a TOML file, with any of its values replaced.
 
-    A model `for_solver` may have the terms that only a whole solver can be given, and is an `Equation`.
+    A model `for_solver` may have the terms that only a whole solver can be given.
     """
     path = Path(problem)
     if str(problem) in problem_names():
@@ -95,7 +94,7 @@ class ModelFile:
         exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
         extents = read_extents(grid["domain"], constants, self.for_solver) if "domain" in grid else [(0.0, 1.0)]
         spacings = read_spacings(grid, extents, constants, self.for_solver) if "domain" in grid else [0.5]
-        model = (Equation if self.for_solver else Model)(
+        model = Model(
             name=str(content.get("name", self.stem)).strip(),
             species=tuple(species),
             reactions=self._rates("reaction", constants),
@@ -112,7 +111,8 @@ class ModelFile:
             parameters={name: float(value) for name, value in constants.items()},
             origin=self,
         )
-        model = with_transport(model.on(extents), content, species, self._every_name(constants), fields)
+        names = self._every_name(constants)
+        model = with_transport(model.on(extents), content, species, names, fields, self.for_solver)
         with located("infected"):
             infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
         with located("assumed"):

@@ -1,25 +1,25 @@
 """The entries of a model file that give its domain and what moves within it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from problems.codegen import evaluate, holds_species
-from problems.equation import CURVATURE, Equation
+from problems.codegen import evaluate, holds_species, substituted, unknowns
 from problems.errors import InputError, require_positive
 from problems.expressions import number, parse, t
 from problems.files.boundaries import check_periods, read_sides
 from problems.files.reading import located, table
-from problems.model import Expressions, Model
+from problems.model import CURVATURE, Expressions, Model
 from problems.names import resolve
 from problems.transport import BoundaryCondition, BoundaryKind
 
 Names = Mapping[str, sp.Expr]
 Entries = Mapping[str, Any]
 USUAL_CELLS = 20  # where a solver's model gives no spacing
+TYPICAL = (0.3, 0.65, 1.0)  # shares of the species' sizes, at which nonlinear terms are frozen
 _FOR_SOLVERS = "not supported for a step function; `schemecheck solver` takes it"
 
 
@@ -65,7 +65,7 @@ def read_spacings(grid: Entries, extents: list[tuple[float, float]], constants: 
 
 
 def with_transport(
-    model: Model, content: Entries, species: Mapping[str, Entries], names: Names, fields: Names
+    model: Model, content: Entries, species: Mapping[str, Entries], names: Names, fields: Names, for_solver: bool
 ) -> Model:
     """`names` are all that the file defines, and `fields` those among them that are free of the species."""
     with located("boundary"):
@@ -75,6 +75,8 @@ def with_transport(
     for name, entry in species.items():
         with located(f"species.{name}.diffusivity"):
             diffusivities.append(_diffusivity(entry.get("diffusivity", 0), names, model))
+            if holds_species(diffusivities[-1]) and not for_solver:
+                raise InputError(f"a diffusivity that depends on the species is {_FOR_SOLVERS}")
         with located(f"species.{name}.velocity"):
             velocities.append(_by_direction(entry, "velocity", names, model))
         with located(f"species.{name}.flux"):
@@ -84,11 +86,34 @@ def with_transport(
         with located(f"species.{name}.boundary"):
             sides.append(read_sides(entry.get("boundary", {}), usual, fields))
     check_periods(tuple(sides))
-    model = model.with_sides(sides)
-    if not isinstance(model, Equation):
-        return model.with_coefficients(diffusivities, velocities)
+    model = _with_terms(model.with_sides(sides), diffusivities, velocities, fluxes)
     with located("geometry"):
-        return _with_geometry(model.with_terms(diffusivities, velocities, fluxes), content.get("geometry", "cartesian"))
+        return _with_geometry(model, content.get("geometry", "cartesian"))
+
+
+def _with_terms(
+    model: Model, diffusivities: Sequence[sp.Expr], velocities: Sequence[Expressions], fluxes: Sequence[Expressions]
+) -> Model:
+    """Each is listed by species. Nonlinear terms are kept whole, and also frozen to give typical coefficients."""
+    species, sizes = unknowns(len(model.species)), model.scales.tolist()
+
+    def frozen(value: sp.Expr) -> sp.Expr:
+        if not holds_species(value):
+            return value
+        return sum(substituted(value, [sp.Float(share * size) for size in sizes]) for share in TYPICAL) / len(TYPICAL)
+
+    def speed(row: int, flux: sp.Expr) -> sp.Expr:
+        return frozen(sp.Add(*(flux.diff(u) * size / sizes[row] for u, size in zip(species, sizes))))
+
+    speeds = [tuple(a + speed(row, flux) for a, flux in zip(velocities[row], fluxes[row])) for row in model.rows]
+    model = model.with_coefficients([frozen(each) for each in diffusivities], speeds)
+    if any(map(holds_species, diffusivities)):
+        shapes = tuple(d / (largest or 1) for d, largest in zip(diffusivities, model.diffusivity))
+        model = replace(model, nonlinear_profile=shapes)
+    if any(flux != 0 for own in fluxes for flux in own):
+        whole = [[a * species[row] + flux for a, flux in zip(velocities[row], fluxes[row])] for row in model.rows]
+        model = replace(model, fluxes=tuple(zip(*whole)), velocity=tuple(zip(*speeds)))
+    return model
 
 
 def _diffusivity(text: Any, names: Names, model: Model) -> sp.Expr:
@@ -114,8 +139,6 @@ def _coefficient(text: Any, what: str, names: Names, model: Model) -> sp.Expr:
         raise InputError(f"a model with a {what} needs `domain` and `h`")
     if holds_species(value) and what == "velocity":
         raise InputError("a velocity that depends on the species is not supported; a whole solver's model takes `flux`")
-    if holds_species(value) and not isinstance(model, Equation):
-        raise InputError(f"a {what} that depends on the species is {_FOR_SOLVERS}")
     if value.has(t):
         raise InputError(f"a {what} that depends on time is not supported")
     if not np.isfinite(_at_the_start(value, model)).all():
@@ -128,7 +151,7 @@ def _at_the_start(value: sp.Expr, model: Model) -> np.ndarray:
     return evaluate([value], places, 0.0, evaluate(model.initial, places) if holds_species(value) else None)
 
 
-def _with_geometry(model: Equation, word: object) -> Equation:
+def _with_geometry(model: Model, word: object) -> Model:
     model = replace(model, geometry=resolve("geometry", str(word).strip().lower(), CURVATURE))
     if not model.curvature:
         return model

@@ -9,11 +9,11 @@ import sympy as sp
 from problems.codegen import evaluate
 from problems.errors import InputError
 from problems.mms.exact import broken_side, solved_by
-from problems.model import AnyModel
+from problems.model import Model
 from problems.transport import SIDES, BoundaryKind
 
 
-def validated(model: AnyModel) -> AnyModel:
+def validated(model: Model) -> Model:
     model.initial_state(places := model.lattice(21))  # everything else is sampled around these values
     for name, (row, own) in zip(model.species, enumerate(model.side_table)):
         for side, condition in enumerate(own):

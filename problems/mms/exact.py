@@ -7,13 +7,13 @@ import sympy as sp
 
 from problems.codegen import evaluate
 from problems.expressions import t
-from problems.model import AnyModel, Expressions, Model
+from problems.model import Expressions, Model
 from problems.transport import SIDES, BoundaryKind
 
 
-def solved_by(model: AnyModel, exact: Expressions) -> AnyModel:
+def solved_by(model: Model, exact: Expressions) -> Model:
     """With the source, the initial values and the data on the sides that make `exact` its solution."""
-    model = replace(model, exact=exact, forced=True, initial=tuple(u.subs(t, 0) for u in exact))
+    model = replace(model, exact=exact, forced=True, other_forcing=None, initial=tuple(u.subs(t, 0) for u in exact))
     sides = [
         [
             replace(each, data=condition(model, row, side)) if each.kind.has_data else each
@@ -22,6 +22,11 @@ def solved_by(model: AnyModel, exact: Expressions) -> AnyModel:
         for row, own in enumerate(model.side_table)
     ]
     return model.with_sides(sides)
+
+
+def on_boundary(model: Model, value: sp.Expr, side: int) -> sp.Expr:
+    """`value` with the coordinate of boundary number `side` put in."""
+    return value.xreplace({model.coordinates[side // 2]: sp.Float(model.extents[side // 2][side % 2])})
 
 
 def broken_side(model: Model) -> str | None:

@@ -6,7 +6,8 @@ from helpers import ROOT
 
 from problems import InputError, load_problem
 from problems.codegen import evaluate
-from problems.mms.problem_data import ProblemData, manufactured
+from problems.mms.manufactured import BuiltIn, with_new_solution
+from problems.mms.problem_data import ProblemData
 
 LINE = "domain = [0, 1]\nt_end = 1\n{}\n[species.u]\ninitial = 1\n{}"
 
@@ -33,7 +34,7 @@ def test_a_step_function_is_not_given_them():
 
 
 def test_the_source_in_a_ball_by_differences():
-    model = manufactured(load_problem(ROOT / "tests/solvers/ball.toml", for_solver=True))
+    model = with_new_solution(load_problem(ROOT / "tests/solvers/ball.toml", for_solver=True), BuiltIn.FIXED_VALUES)
     r, t, e = np.array([0.3, 1.1, 1.9]), 0.4 * model.t_end, 1e-4
 
     def u(r, t=t):
@@ -49,9 +50,11 @@ def test_the_source_in_a_ball_by_differences():
 
 
 def test_values_that_a_solver_may_have_built_in_are_kept(write):
-    held = manufactured(load_problem("brusselator", for_solver=True))
+    held = with_new_solution(load_problem("brusselator", for_solver=True), BuiltIn.FIXED_VALUES)
     assert held.exact_state(0.3 * held.t_end, np.array([0.0, 1.0])) == pytest.approx(np.array([[1, 1], [3, 3]]))
     sides = "diffusivity = 1\nboundary = { left = { value = '1 + t' }, right = { gradient = 3, robin = 2 } }"
-    kept = manufactured(load_problem(write("m.toml", LINE.format("", sides)), for_solver=True), keeps_data=True)
+    kept = with_new_solution(
+        load_problem(write("m.toml", LINE.format("", sides)), for_solver=True), BuiltIn.BOUNDARY_DATA
+    )
     left, before, right, after = kept.exact_state(0.01, np.array([0, 1 - 1e-6, 1, 1 + 1e-6]))[0]
     assert (left, (after - before) / 2e-6 + 2 * right) == pytest.approx((1.01, 3))

@@ -11,7 +11,8 @@ from helpers import needs
 from problems import load_problem
 from problems.codegen import evaluate
 from problems.mms.languages import LANGUAGES, find_language, generate
-from problems.mms.problem_data import ProblemData, manufactured
+from problems.mms.manufactured import BuiltIn, with_new_solution
+from problems.mms.problem_data import ProblemData
 
 MODEL = """
 name = "*/ end system('touch owned') #"
@@ -90,7 +91,7 @@ DRIVERS = {
 def given(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "m.toml"
     path.write_text(MODEL, "utf-8")
-    posed = ProblemData.of(manufactured(load_problem(path, for_solver=True)))
+    posed = ProblemData.of(with_new_solution(load_problem(path, for_solver=True), BuiltIn.FIXED_VALUES))
     path.write_text(f'domain = [[0, 2], [-1, 0.5]]\nh = 0.5\nt_end = 1\n[species.u]\nreaction = 0\ninitial = "{TRAPS}"')
     return replace(posed, initial=(load_problem(path).initial[0], posed.initial[1]))
 

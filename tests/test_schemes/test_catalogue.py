@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import box
+from helpers import box, runner
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,8 +14,8 @@ from schemes.catalogue import stabilised
 from schemes.loop import run
 from schemes.stepping import InProcess
 from verification import assert_claims
-from verification.measure.limits import largest_step
 from verification.probes.region import real_interval, stability_region
+from verification.studies.step_limits import largest_step
 
 BY_ORDER = {
     1: "forward-euler cn-explicit-reaction nsfd-explicit split-euler imex-euler backward-euler nsfd-implicit mpe",
@@ -126,7 +126,7 @@ def test_a_and_l_stability(name, a_stable, l_stable):
      ("tr-bdf2", 1 + math.sqrt(2))],
 )  # fmt: skip
 def test_positivity_limits_reach_the_ssp_bound(name, coefficient):
-    limit = largest_step(box(name), load_problem("heat", initial="spike", t_end=0.05), "positive")
+    limit = largest_step(runner(name), load_problem("heat", initial="spike", t_end=0.05), "positive")
     assert (limit.bad or math.inf) >= coefficient * 0.05**2 / 2
     if name == "crank-nicolson":
         assert limit.good / 0.05**2 == pytest.approx(1.5, abs=1e-3)

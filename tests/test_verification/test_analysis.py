@@ -2,16 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ROOT, SIR
+from helpers import ROOT, SIR, runner
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from problems import load_problem
-from schemes import CATALOGUE
-from schemes.stepping import InProcess
 from verification.analysis.spectrum import routh_hurwitz
 from verification.checks.analyse import analyse
-from verification.measure.limits import largest_step
+from verification.studies.step_limits import largest_step
 
 
 def findings(model, *vary):
@@ -121,7 +119,7 @@ def test_a_missing_derivative_is_not_zero():
 
 def test_von_neumann_steps_about_a_negative_state_and_a_centre():
     def limit(scheme, model):
-        return largest_step(InProcess(CATALOGUE[scheme]), model, "von-neumann").good
+        return largest_step(runner(scheme), model, "von-neumann").good
 
     assert limit("imex-euler", textbook("fhn")) == pytest.approx(3.622, abs=1e-3)
     assert "marginal" in findings(textbook("lv"))["steady-states"].summary

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import box
+from helpers import box, runner
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.fft import dct, idct
@@ -10,12 +10,14 @@ from schemes import CATALOGUE, declare
 from schemes.stepping import InProcess
 from verification import assert_claims, check
 from verification.analysis.equilibria import jacobian_at, uniform_state
-from verification.measure.limits import SURVEY, largest_step
-from verification.measure.positivity import positivity_at
 from verification.probes.amplification import Probe
 from verification.rules.extrapolation import Extrapolation
 from verification.rules.slopes import observed_order
+from verification.runners.step import StepRunner
+from verification.studies.effort import SURVEY
 from verification.studies.front import front_speed
+from verification.studies.positivity import positivity_at
+from verification.studies.step_limits import largest_step
 from verification.studies.work_precision import reference_solution, scipy_precision
 
 STEPS = 0.5 ** np.arange(3, 9)
@@ -92,13 +94,13 @@ def test_probes_stay_admissible_at_a_state_with_zeros():
 
 @pytest.mark.parametrize("name", ["forward-euler", "ssprk22"])
 def test_instability_is_seen_beside_true_growth(name):
-    assert largest_step(box(name), load_problem("sir"), "von-neumann").good == pytest.approx(2 / 16, rel=1e-5)
+    assert largest_step(runner(name), load_problem("sir"), "von-neumann").good == pytest.approx(2 / 16, rel=1e-5)
 
 
 def test_measles_limits():
     still, nsfd = load_problem("measles-seir", diffusion=False), box("nsfd-explicit")
-    assert largest_step(nsfd, still, "von-neumann").good == pytest.approx(2.679, abs=5e-4)
-    assert largest_step(box("forward-euler"), still, "von-neumann").good == pytest.approx(0.016857, abs=5e-7)
+    assert largest_step(StepRunner(nsfd), still, "von-neumann").good == pytest.approx(2.679, abs=5e-4)
+    assert largest_step(runner("forward-euler"), still, "von-neumann").good == pytest.approx(0.016857, abs=5e-7)
     for model, radius in ((still, 1.03823), (load_problem("measles-seir"), 1.01958)):
         probed = Probe(nsfd, model, uniform_state(model, "endemic")[1]).at(10)
         assert probed.radii.max() == pytest.approx(radius, abs=5e-6)
@@ -115,20 +117,20 @@ def test_measles_limits():
 )
 def test_euler_with_decay(criterion, limit, slack):
     # Oscillation sets in between 1/(k + 4d/h^2), where a mode first changes sign, and the positivity limit.
-    found = largest_step(box("forward-euler"), load_problem("heat", {"k": 100}, initial="spike"), criterion)
+    found = largest_step(runner("forward-euler"), load_problem("heat", {"k": 100}, initial="spike"), criterion)
     assert found.good == pytest.approx(limit, rel=slack)
-    assert found.good < found.bad == found.witness.dt
+    assert found.good < found.bad == found.counter_example.dt
 
 
 def test_the_first_failure_counts_even_if_larger_steps_are_good():
     def step(system, t, u, dt):
         return -u if 0.02 < dt < 0.03 else system.solve_diffusion(u, dt)
 
-    assert largest_step(InProcess(declare()(step)), load_problem("heat"), "positive").good == pytest.approx(0.02, 1e-4)
+    assert largest_step(runner(step), load_problem("heat"), "positive").good == pytest.approx(0.02, 1e-4)
 
 
 def test_the_witness_is_the_first_negative_value():
-    witness = positivity_at(box("forward-euler"), load_problem("heat", initial="spike"), 0.002).witness
+    witness = positivity_at(runner("forward-euler"), load_problem("heat", initial="spike"), 0.002).counter_example
     assert (witness.species, witness.x, witness.t, witness.value) == ("u", 0.5, 0.002, pytest.approx(1 - 2 * 0.8))
 
 
@@ -212,24 +214,24 @@ def test_round_off_in_the_probe_is_not_taken_for_growth(name):
     model = load_problem("influenza-seir")
     rates = np.linalg.eigvals(jacobian_at(model, uniform_state(model, "endemic")[1])).real
     expected = {"rkl2": 54 / (4 * max(model.diffusivity) / model.h**2), "strang": 2 / -rates.min()}
-    limit = largest_step(box(name), model, "von-neumann", effort=SURVEY)
+    limit = largest_step(runner(name), model, "von-neumann", effort=SURVEY)
     assert (limit.bad and limit.good) == (pytest.approx(expected[name], rel=1e-3) if name in expected else None)
 
 
 @pytest.mark.parametrize("name", ["forward-euler", "kahan", "bdf2"])
 def test_searches_that_share_their_runs_find_what_they_find_alone(name):
-    model, trails = load_problem("sir"), {}
+    model, kept = load_problem("sir"), {}
     for criterion in ("monotone", "positive", "bounded"):
         alone, shared = (
-            largest_step(box(name), model, criterion, effort=SURVEY, trails=each) for each in (None, trails)
+            largest_step(StepRunner(box(name), kept=each), model, criterion, effort=SURVEY) for each in (None, kept)
         )
         assert (shared.good, shared.bad or 0) == pytest.approx((alone.good, alone.bad or 0), rel=1e-9)
-    assert trails
+    assert kept
 
 
 @given(st.integers(1, 4), st.lists(st.floats(0.5, 3), min_size=3, max_size=3))
 def test_the_limit_of_a_short_series_in_dt_is_exact(power, coefficients):
-    limit = Extrapolation((1,), powers=(1, 2, 3, 4))
+    limit = Extrapolation(powers=(1, 2, 3, 4))
     for steps in (8, 12, 16, 24, 32):
         limit.add(steps, np.array([7 + sum(c * steps ** -(power + k) for k, c in enumerate(coefficients))]))
-    assert abs(limit.best[0] - 7) < 1e-12 and limit.doubt < 1e-12
+    assert abs(limit.best[0] - 7) < 1e-12 and limit.uncertainty < 1e-12

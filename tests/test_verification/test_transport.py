@@ -6,17 +6,16 @@ import numpy as np
 import pytest
 from corpus import transport
 from corpus.toolbox import explicit, rk4
-from helpers import ROOT, box
+from helpers import ROOT, box, runner
 from hypothesis import given
 from hypothesis import strategies as st
 
 from problems import load_problem
-from schemes import CATALOGUE, System, declare
+from schemes import CATALOGUE, System
 from schemes.loop import run
-from schemes.stepping import InProcess
 from verification import assert_claims, check
-from verification.measure.limits import largest_step
 from verification.probes.modified_equation import modified_equation
+from verification.studies.step_limits import largest_step
 
 H = 0.02  # of the problem `advection`
 
@@ -116,7 +115,7 @@ def test_largest_courant_numbers(method, stencil, limit):
     def step(system, t, u, dt):
         return method(lambda _, v: -sum(w * np.roll(v, -k, 1) for k, w in STENCILS[stencil].items()) / H, t, u, dt)
 
-    found = largest_step(InProcess(declare()(step)), load_problem("advection"), "von-neumann")
+    found = largest_step(runner(step), load_problem("advection"), "von-neumann")
     assert found.good / H == pytest.approx(limit, rel=3e-4)
 
 
@@ -131,12 +130,12 @@ def test_largest_courant_numbers(method, stencil, limit):
     ],
 )
 def test_step_limits(name, model, criterion, limit):
-    assert largest_step(box(name), load_problem(model), criterion).good == pytest.approx(limit, rel=3e-4)
+    assert largest_step(runner(name), load_problem(model), criterion).good == pytest.approx(limit, rel=3e-4)
 
 
 @pytest.mark.parametrize(("d", "positive"), [(0.0101, True), (0.0099, False)])
 def test_central_weights_are_positive_up_to_a_peclet_number_of_two(d, positive):
-    found = largest_step(box("forward-euler"), load_problem("advection-diffusion", {"d": d}), "positive-rough")
+    found = largest_step(runner("forward-euler"), load_problem("advection-diffusion", {"d": d}), "positive-rough")
     assert (found.good > 0) == positive
 
 

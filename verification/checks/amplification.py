@@ -7,13 +7,15 @@ import numpy as np
 from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.faults import SchemeCrash
+from schemes.faults import SchemeCrash, Stalled
 from schemes.system import System
 from verification import exhibits
 from verification.analysis.equilibria import caveat, uniform_state
-from verification.checks.stability import APPROXIMATE, FROZEN
+from verification.checks.step_limits import APPROXIMATE, FROZEN
 from verification.checks.trial import Trial
-from verification.probes.amplification import NONLINEAR, Amplification, Probe
+from verification.probes.amplification import Probe
+from verification.probes.factors import NONLINEAR, Amplification
+from verification.probes.modes import has_cosine_modes
 from verification.probes.modified_equation import has_modified_equation, modified_equation
 from verification.results import Check
 from verification.runners.rates import fastest_rate
@@ -94,7 +96,7 @@ def _summary(result: Amplification, model: Model, state_name: str) -> str:
 def _on_a_line(result: Amplification, model: Model) -> dict[str, Any]:
     k, factors = result.wavenumbers, result.principal
     data: dict[str, Any] = {"wavenumbers": k, "radii": result.radii, "exact_radii": result.exact_radii}
-    if model.extras:
+    if not has_cosine_modes(model):  # otherwise they are real
         data["factors"] = factors
     if model.velocity:
         # The uniform mode, k = 0, has no phase speed.
@@ -136,6 +138,8 @@ def _on_a_plane(result: Amplification, model: Model) -> dict[str, Any]:
 def _modified(trial: Trial, model: Model, state: Array, dt: float) -> Check:
     try:
         found = modified_equation(trial.scheme, model, state, dt)
+    except Stalled:
+        raise
     except (NotApplicable, SchemeCrash) as error:
         return trial.check("modified-equation", "info", f"There is no modified equation: {error}.", unmeasured=True)
     terms = [f"{value:.5g} {name}" for value, name in zip(found.coefficients, DERIVATIVES) if value != 0]

@@ -9,9 +9,9 @@ from typing import Any
 from problems.errors import NotApplicable, require_positive
 from problems.model import Model
 from verification import exhibits
-from verification.checks.stability import check_limit
-from verification.checks.trial import Task, Trial, describe_model, perform, try_out
-from verification.measure.limits import SURVEY
+from verification.checks.step_limits import check_limit
+from verification.checks.tasks import Task, describe_model, perform, try_out
+from verification.checks.trial import Trial
 from verification.results import Check, Results
 from verification.studies.work_precision import (
     Reference,
@@ -86,7 +86,7 @@ def _tasks(subject: Subject, model: Model, reference: Reference, tolerance: floa
     options: dict[str, Any] = {"reference": reference, "tolerance": tolerance}
     tasks = [Task("work-precision", _check_scheme, subject, model, options, incidental=True)]
     for criterion in ("positive", "bounded"):
-        options = {"criterion": criterion, "effort": SURVEY}
+        options = {"criterion": criterion}
         tasks.append(Task("max-dt", check_limit, subject, model, options, incidental=True, variant=criterion))
     return tasks
 

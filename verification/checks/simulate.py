@@ -20,7 +20,7 @@ FRAMES_ON_A_LINE = 201  # enough for a smooth map of space and time
 FRAMES_ON_A_PLANE = 21  # fewer, since each is far larger
 
 
-class Solution:
+class Simulation:
     """The states of one run at some times.
 
     Args:
@@ -87,7 +87,7 @@ def check_simulation(trial: Trial, dt: float, frames: int | None) -> list[Check]
         frames: How many states to keep. With None, 201 are kept; or 21 of a plane.
 
     Returns:
-        One check, which has the `Solution` as a fact.
+        One check, which has the `Simulation` as a fact.
     """
     model, system = trial.model, System.of(trial.model)
     if frames is None:
@@ -110,7 +110,7 @@ def check_simulation(trial: Trial, dt: float, frames: int | None) -> list[Check]
             exact = model.exact_state(float(times[-1]), points_of(system))
             error = float(np.abs(states[-1] - exact).max())
             summary += f" The largest error at the end is {error:.3g}."
-    solution = Solution(model, mesh_of(system), times, states)
+    solution = Simulation(model, mesh_of(system), times, states)
     data: dict[str, Any] = {
         "dt": dt,
         "t": times[-1],

@@ -53,7 +53,7 @@ def _measure(
     limits: Containment,
 ) -> "Results":
     """One check function, for each scheme and each pair of a model and the function's options."""
-    from verification.checks.trial import Task, perform, try_out
+    from verification.checks.tasks import Task, perform, try_out
 
     subjects, errors = try_out(limits.subjects(schemes), cases[0][0])
     tasks = [Task(kind, function, each.on(model), model, given) for each in subjects for model, given in cases]
@@ -137,8 +137,9 @@ def max_dt(
 ) -> int:
     """The largest step that meets a criterion, for any schemes and swept parameter."""
     from problems.files.reading import words
-    from verification.checks.stability import check_limit
-    from verification.measure.limits import CRITERIA, OF_CLAIMS
+    from verification.checks.step_limits import check_limit
+    from verification.studies.effort import THOROUGH
+    from verification.studies.step_limits import CRITERIA, OF_CLAIMS
 
     if not criterion:
         raise InputError(f"--criterion is missing; give {CRITERIA_IN_WORDS}")
@@ -154,7 +155,7 @@ def max_dt(
         if not 1 <= len(words(listed)) <= MAX_SWEEP:
             raise InputError(f"--sweep takes from 1 to {MAX_SWEEP} values")
         models = {f"{name}={value}": choice.load(problem, {name: value}) for value in words(listed)}
-    shared = {"watch": words(watch or ""), "about": about}
+    shared = {"watch": words(watch or ""), "about": about, "effort": THOROUGH}
     cases = [
         (model, {"criterion": c, "setting": setting, **shared}) for c in criteria for setting, model in models.items()
     ]
@@ -165,7 +166,7 @@ def max_dt(
 def stability(scheme: options.Schemes, output: Output, work: Work, limits: Containment) -> int:
     """The linear stability region, its real interval, and A- and L-stability."""
     from verification.checks.stability import check_region
-    from verification.gate import dahlquist
+    from verification.plan import dahlquist
 
     return output.deliver(_measure("stability", check_region, scheme, [(dahlquist(), {})], work, limits), work)
 
@@ -204,11 +205,11 @@ def simulate(
     """Run one scheme; write simulation.csv and space-time plots."""
 
     from reports.machine import spreadsheet
-    from verification.checks.simulate import Solution, check_simulation
+    from verification.checks.simulate import Simulation, check_simulation
 
     if len(limits.subjects([scheme])) > 1:
         raise InputError("simulate takes one scheme")
     cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "frames": frames})]
     results = _measure("simulation", check_simulation, [scheme], cases, work, limits)
-    solution = results.checks[0].fact(Solution)
+    solution = results.checks[0].fact(Simulation)
     return output.deliver(results, extra={"simulation.csv": spreadsheet(solution.rows())} if solution else {})

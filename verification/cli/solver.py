@@ -1,5 +1,9 @@
 """The commands for code that is verified as it stands."""
 
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +12,26 @@ from typer import Argument, Option
 from problems.errors import InputError
 from verification.cli import options
 from verification.cli.groups import ModelChoice, Output, Stated, command, terminal_console
+
+LOG_SECONDS = 5  # between the lines of progress in a log
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Callable[[str], None]]:
+    """On standard error: one changing line on a terminal, and a line now and then in a log."""
+    console, last_line = terminal_console(stderr=True), time.monotonic()
+
+    def log(run: str) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= LOG_SECONDS:
+            last_line = time.monotonic()
+            print(f"Running the solver: {run}", file=sys.stderr, flush=True)
+
+    if console.is_terminal:
+        with console.status("Running the solver") as status:
+            yield lambda run: status.update(f"Running the solver: {run}")
+    else:
+        yield log
 
 
 @command()
@@ -21,6 +45,7 @@ def solver(
     build: Annotated[str | None, Option(metavar="COMMAND", help="Builds it, with the files in {dir}.")] = None,
     language: Annotated[str | None, Option(help="Of those files: c, c++, fortran, matlab, octave, r or julia.")] = None,
     no_source: Annotated[bool, Option("--no-source", help="It takes no source: run the model as it is.")] = False,
+    weights: Annotated[bool, Option("--weights", help="Each row ends with its point's quadrature weight.")] = False,
     jobs: options.Jobs = None,
     timeout: options.Timeout = 300,
     step_timeout: Annotated[float, Option(help="Seconds that it may take to load, or for one run.")] = 60,
@@ -30,20 +55,20 @@ def solver(
 
     The commands may hold {dir}, {out}, {cells}, {cells_y}, {cells_z}, {steps}, {dt} and {t_end}.
     """
+    from verification.gate import examine_solver
     from verification.runners.program import Program
-    from verification.solvers.gate import examine_solver
     from verification.worker.client import Limits
     from verification.worker.parallel import Pool
 
     if (file is None) == (run is None):
         raise InputError("give either a Python file with solve(case), or a program with --run")
-    if run is None and (build or language):
-        raise InputError("--build and --language are for a program, which needs --run")
-    subject = Program(run, build, language) if run is not None else str(file)
+    if run is None and (build or language or weights):
+        raise InputError("--build, --language and --weights are for a program, which needs --run")
+    subject = Program(run, build, language, weights=weights) if run is not None else str(file)
     model, limits = choice.load(problem, for_solver=True), Limits(timeout, step_timeout, memory)
-    with terminal_console(stderr=True).status("Running the solver"):
+    with _showing_progress() as progress:
         results = examine_solver(
-            subject, model, stated.claims(), stated.kinds(), not no_source, limits, Pool(jobs).jobs
+            subject, model, stated.claims(), stated.kinds(), not no_source, limits, Pool(jobs).jobs, progress
         )
     return output.deliver(results, is_gate=True)
 

@@ -32,7 +32,7 @@ def list_names(json: options.Json = False) -> int:
     from reports.machine import strict_json
     from reports.terminal import print_table
     from schemes import CATALOGUE
-    from verification.checks.trial import describe_model, describe_subject
+    from verification.checks.tasks import describe_model, describe_subject
     from verification.results import Results
     from verification.subjects import find_subject
 
@@ -95,7 +95,7 @@ def analyse(
 ) -> int:
     """Equilibria, R0, Routh-Hurwitz conditions, dispersion, bifurcations and spreading speed."""
     from verification.checks import analyse
-    from verification.checks.trial import describe_model
+    from verification.checks.tasks import describe_model
     from verification.results import Results
 
     model = choice.load(problem)

@@ -18,10 +18,11 @@ from verification import exhibits
 from verification.analysis.equilibria import uniform_state
 from verification.course.assignment import Criterion, Exercise, formula
 from verification.course.marks import Mark
-from verification.measure.limits import largest_step
 from verification.probes.amplification import Probe
 from verification.probes.modified_equation import modified_equation
 from verification.runners.rates import fastest_rate
+from verification.runners.step import StepRunner
+from verification.studies.step_limits import largest_step
 from verification.worker.client import Worker
 
 
@@ -55,7 +56,8 @@ class AnswerMarker:
         swept = [{name: number(value)} for name, listed in options.get("sweep", {}).items() for value in listed] or [{}]
         scheme, watch = InProcess(CATALOGUE[options["scheme"]]), words(options.get("watch", ()))
         limits = [
-            largest_step(scheme, with_parameters(self.model, each), options["criterion"], watch=watch) for each in swept
+            largest_step(StepRunner(scheme), with_parameters(self.model, each), options["criterion"], watch=watch)
+            for each in swept
         ]
         return self._compare([np.inf if limit.bad is None else limit.good for limit in limits], options)
 
@@ -78,8 +80,9 @@ class AnswerMarker:
         model = self.model.unforced()
         probe = Probe(InProcess(CATALOGUE[name]), model, uniform_state(model, None)[1])
         dts = np.array([0.3, 1.7, 40]) / fastest_rate(model, System.of(model))
-        modes = np.unique(np.linspace(0, len(probe.wavenumbers) - 1, 11).astype(int))
-        angles = probe.wavenumbers[modes] * model.h
+        wavenumbers = probe.at(dts[0]).wavenumbers
+        modes = np.unique(np.linspace(0, len(wavenumbers) - 1, 11).astype(int))
+        angles = wavenumbers[modes] * model.h
         probed = np.array([probe.at(dt).matrices[modes, 0, 0].real for dt in dts])
         given = np.array([[self.answer(1, dt=float(dt), theta=float(angle))[0] for angle in angles] for dt in dts])
         right = np.isclose(given, probed, rtol=1e-6, atol=1e-6)

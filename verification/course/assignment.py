@@ -19,9 +19,9 @@ from problems.model import Model
 from problems.names import resolve
 from schemes import CATALOGUE, System
 from schemes.scheme import NORMS
-from verification.checks.stability import claimed_limit
-from verification.measure.limits import CRITERIA, OF_CLAIMS
+from verification.checks.step_limits import claimed_limit
 from verification.probes.modified_equation import has_modified_equation
+from verification.studies.step_limits import CRITERIA, OF_CLAIMS
 from verification.worker.client import Limits
 from verification.worker.rules import GROUPS, Rules
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from verification.checks.trial import RanOutOfTime
 from verification.course.assignment import Criterion
+from verification.diagnosis.findings import Cause
 from verification.results import Check
 
 _LABELS = {
@@ -58,20 +60,14 @@ def claims_of(criterion: Criterion) -> dict[str, Any]:
 
 
 def from_check(check: Check) -> Mark:
-    fault = (
-        ""
-        if check.verdict == "pass"
-        else check.diagnosis.cause
-        if check.diagnosis
-        else f"{check.kind}: {check.verdict}"
-    )
-    is_cut_short = bool(fault) and (fault == "out of time" or "time limit" in check.summary)
-    return Mark(
-        fault,
-        check.summary,
-        {"plots": check.data.get("plots", []), "tables": check.data.get("tables", []) if fault else []},
-        CUT_SHORT if is_cut_short else UNDECIDED * (check.verdict == "inconclusive"),
-    )
+    plots = check.data.get("plots", [])
+    if check.verdict == "pass":
+        return Mark("", check.summary, {"plots": plots, "tables": []})
+    fault = check.diagnosis.cause if check.diagnosis else f"{check.kind}: {check.verdict}"
+    doubt = UNDECIDED if check.verdict == "inconclusive" else ""
+    if fault == Cause.OUT_OF_TIME or check.fact(RanOutOfTime) is not None:
+        doubt = CUT_SHORT
+    return Mark(fault, check.summary, {"plots": plots, "tables": check.data.get("tables", [])}, doubt)
 
 
 def only_if_convergent(consistency: Check) -> Mark:

@@ -9,23 +9,26 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from problems.equation import Equation
 from problems.errors import InputError
 from problems.model import Model
 from problems.names import spelled_out
 from schemes.faults import Forbidden, Missing, SchemeCrash, Unwritten
 from schemes.scheme import Claims
 from verification.checks.claims import CLAIMS
-from verification.checks.trial import Claimant
+from verification.checks.orders import OrderChecks
+from verification.checks.trial import Trial
 from verification.course.assignment import Criterion, Exercise
 from verification.course.contents import NOT_WRITTEN
 from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
+from verification.plan import ORDER_KINDS, tasks_for
 from verification.results import Check
 from verification.runners.program import Program, ProgramSolver
 from verification.runners.python_solver import FileSolver
-from verification.solvers.gate import checks_of, first_study
-from verification.solvers.runs import Runs, Solver
-from verification.solvers.study import Study
+from verification.runners.runner import Capability
+from verification.runners.solver_runs import SolverRuns, WholeSolver
+from verification.studies.convergence import Study
+from verification.studies.first_runs import as_it_is_meant, first_study
+from verification.subjects import SolverSubject
 from verification.worker.client import Limits
 from verification.worker.sources import Source
 
@@ -45,7 +48,7 @@ STEPS_A_RUN = 4  # a whole run gets this many times the limit for one call
 class SolverMarker(ExitStack):
     def __init__(self, source: Source, exercise: Exercise, model: Model, limits: Limits) -> None:
         super().__init__()
-        self.source, self.exercise, self.model = source, exercise, Equation.of(model)
+        self.source, self.exercise, self.model = source, exercise, model
         self.limits = replace(limits, step_seconds=STEPS_A_RUN * limits.step_seconds)
         joint = [claims_of(each) for each in exercise.criteria if each.kind == "order"]
         self.claims = Claims(consistent_along=3, **(joint[0] if joint else {}))
@@ -56,7 +59,7 @@ class SolverMarker(ExitStack):
         solver = self._in_octave() if in_octave else FileSolver(self.source, name, self.limits, self.exercise.rules)
         try:
             study = first_study(
-                Runs(self.enter_context(solver), self.model, self.limits, 1), self.exercise.takes_source
+                SolverRuns(self.enter_context(solver), self.model, self.limits, 1), self.exercise.takes_source
             )
         except InputError as error:
             raise Missing(str(error)) from None
@@ -64,11 +67,13 @@ class SolverMarker(ExitStack):
             if refused := re.search(rf"\w+ {REFUSED}", str(error)):
                 raise Forbidden(refused[0]) from None
             raise (Unwritten(f"{name} is {NOT_WRITTEN}") if NOT_WRITTEN in str(error) else error) from None
-        if self.exercise.takes_source and study.posed.why_own.startswith("the solver"):
-            raise SchemeCrash(f"it must take the source, the initial values and t_end, but {study.posed.why_own}")
+        takes_it_all = {Capability.SOURCE, Capability.INITIAL_VALUES, Capability.FINAL_TIME} <= study.runner.can
+        if self.exercise.takes_source and not (study.problem.has_source or takes_it_all):
+            reason = study.problem.why_no_source
+            raise SchemeCrash(f"it must take the source, the initial values and t_end, but {reason}")
         return study
 
-    def _in_octave(self) -> Solver:
+    def _in_octave(self) -> WholeSolver:
         """The function is called by its file's name, whatever the platform has made of that."""
         if not shutil.which("octave"):
             raise OSError("Octave is not installed on the machine that grades")
@@ -103,9 +108,17 @@ class SolverMarker(ExitStack):
         run = f"{OCTAVE} --eval {shlex.quote(code)}"
         return ProgramSolver(Program(run, None, "octave", main.parent), True, self.model.dimensions, self.limits)
 
+    @cached_property
+    def _order_checks(self) -> OrderChecks:
+        return OrderChecks([as_it_is_meant(self.study)])
+
     def _check(self, kind: str, variant: str, claims: Claims) -> Check:
         """The checks share their runs."""
-        (check,) = checks_of(Claimant(self.exercise.name, claims, self.model), self.study, {(kind, variant)})
+        if kind in ORDER_KINDS:
+            check = self._order_checks.check(Trial(self.exercise.name, claims, self.model, self.study.runner), kind)
+        else:
+            (task,) = tasks_for(SolverSubject(self.exercise.name, claims, self.study), self.model, [variant or kind])
+            (check,) = task()
         return replace(check, verdict="inconclusive") if check.verdict == "info" else check
 
     @cached_property
@@ -115,6 +128,6 @@ class SolverMarker(ExitStack):
     def mark(self, criterion: Criterion) -> Mark:
         claims = claims_of(criterion)
         judged = CLAIMS[next(iter(claims))]
-        if not judged.kind.startswith(("order", "consistency")) and self._consistency.verdict == "fail":
+        if judged.kind not in ORDER_KINDS and self._consistency.verdict == "fail":
             return only_if_convergent(self._consistency)
         return from_check(self._check(judged.kind, judged.variant, replace(self.claims, **claims)))

@@ -1,5 +1,6 @@
 """Mark a task whose answer is a step function."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,21 +15,26 @@ from schemes.loop import run
 from schemes.stepping import CallingConvention, InProcess
 from schemes.system import mesh_of, points_of
 from verification.checks.claims import CLAIMS
-from verification.checks.order import NeverConverges, check_orders
+from verification.checks.conservation import check_conservation
+from verification.checks.judge import NeverConverges
+from verification.checks.orders import OrderChecks, studies_of_step
 from verification.checks.positivity import check_positivity
-from verification.checks.stability import check_limit, describe_limit
-from verification.checks.structure import check_conservation
+from verification.checks.step_limits import check_limit, describe_limit
 from verification.checks.trial import Trial
 from verification.course.assignment import Criterion, Exercise
 from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
-from verification.measure.limits import SURVEY, largest_step
-from verification.measure.posing import Posed, on_its_own_values, with_source
 from verification.results import Check
 from verification.runners.calling_convention import learn_convention
 from verification.runners.rates import fastest_rate
+from verification.runners.step import StepRunner
 from verification.runners.step_usage import reaction_use
+from verification.studies.choice import NO_SOURCE, with_source, without_source
+from verification.studies.effort import SURVEY
+from verification.studies.step_limits import largest_step
 from verification.subjects import take_easy_steps
 from verification.worker.client import Worker
+
+AGREEMENT = 1e-8  # two codes for one scheme differ by less, even with an inner iteration
 
 
 class SchemeMarker:
@@ -50,20 +56,22 @@ class SchemeMarker:
             name: stated[name] for name in ("order_time", "order_space", "order", "along", "norm") if name in stated
         }
         claims = Claims(consistent_along=stated.get("consistent_along", 3), positive=True, conservative=True, **orders)
-        self.trial = Trial(exercise.name, claims, model, worker, reaction_use(worker, model))
+        self.trial = Trial(exercise.name, claims, model, StepRunner(worker, reaction_use(worker, model)))
         self.takes_source = exercise.takes_source
         self._orders: dict[tuple[Claims, str], Check] = {}
 
     @cached_property
-    def _posed(self) -> Posed:
+    def _order_checks(self) -> OrderChecks:
         """Where a task says that f must be taken from the system, a step that leaves the source out is wrong."""
-        return (with_source if self.takes_source else on_its_own_values)(self.trial.scheme, self.trial.model, 16)
+        runner, model = self.trial.step_runner, self.trial.model
+        problem = with_source(runner, model) if self.takes_source else without_source(runner, model, NO_SOURCE)
+        return OrderChecks(studies_of_step(runner, [problem]))
 
     def _order_check(self, kind: str, **claims: Any) -> Check:
         """The checks share their runs."""
         trial = replace(self.trial, claims=replace(self.trial.claims, **claims))
         if (trial.claims, kind) not in self._orders:
-            (self._orders[trial.claims, kind],) = check_orders(trial, (kind,), pose=lambda *_: self._posed)
+            self._orders[trial.claims, kind] = self._order_checks.check(trial, kind)
         return self._orders[trial.claims, kind]
 
     def mark(self, criterion: Criterion) -> Mark:
@@ -74,20 +82,19 @@ class SchemeMarker:
             return from_check(self._order_check(kind, **claims_of(criterion)))
         # `return u` is positive, conservative and stable. These points are for a scheme that solves the equation.
         consistency = self._order_check("consistency")
-        if consistency.fact(NeverConverges) or (trial.claims.order and consistency.verdict == "fail"):
+        if consistency.fact(NeverConverges):
             return only_if_convergent(consistency)
         if "step" in options:
             claimed = replace(trial, claims=Claims(**claims_of(criterion)))
-            return from_check(check_limit(claimed, CLAIMS[kind.replace("-", "_")].variant, effort=SURVEY)[0])
+            return from_check(check_limit(claimed, CLAIMS[kind.replace("-", "_")].variant)[0])
         if kind == "positive":
             return from_check(check_positivity(trial)[0])
         if kind == "conservative":
             closed = [trial.model] if trial.model.is_closed else [load_problem("sir"), load_problem("sirs")]
             return from_check(check_conservation(replace(trial, model=closed[0]), closed[1:])[0])
-        test = "bounded" if trial.scheme.convention.own_history else "stable" if trial.model.extras else "von-neumann"
         model = trial.model.without_reaction() if options.get("of") else trial.model.unforced()
-        limit = largest_step(trial.scheme, model, test, effort=SURVEY)
-        return Mark("has a step limit" * (limit.bad is not None), describe_limit(limit, 3))
+        limit = largest_step(trial.runner, model, "stable", effort=SURVEY, claimed=math.inf)
+        return Mark("" if limit.bad is None else "has a step limit", describe_limit(limit, 3))
 
     def _matches(self, name: str) -> Mark:
         model = manufacture(self.trial.model)
@@ -109,16 +116,12 @@ class SchemeMarker:
             pair = (self.trial.scheme, InProcess(CATALOGUE[name]))
             theirs, ours = (run(scheme, system, state, dt, [1, 4]).states for scheme in pair)
             gaps = np.nan_to_num(np.abs(theirs - ours) / model.scales[:, None], nan=np.inf)
-            if gaps.max() >= 1e-8:
+            if gaps.max() >= AGREEMENT:
                 break
         else:
             return 0.0, ""
         first = gaps[0].max(axis=0)
-        where = (
-            "only at the end nodes"
-            if first[mesh_of(system).is_inner].max() < 1e-8 <= first.max()
-            else "from the first step"
-            if first.max() >= 1e-8
-            else "after the first step"
-        )
-        return float(gaps.max()), where
+        if first.max() < AGREEMENT:
+            return float(gaps.max()), "after the first step"
+        is_at_the_ends = first[mesh_of(system).is_inner].max() < AGREEMENT
+        return float(gaps.max()), "only at the end nodes" if is_at_the_ends else "from the first step"

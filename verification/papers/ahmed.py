@@ -6,17 +6,19 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from problems import Model, load_problem, manufacture
+from problems import Model, load_problem
 from problems.codegen import unknowns
 from schemes import System
 from verification import exhibits
 from verification.analysis.equilibria import uniform_state
 from verification.analysis.threshold import reproduction_number
-from verification.measure.convergence import Convergence
-from verification.measure.limits import largest_step
-from verification.measure.positivity import attack, positivity_at
-from verification.papers.outcome import AS_STATED, ASSUMED, Outcome, built_in, statement, states_at
+from verification.papers.outcome import AS_STATED, ASSUMED, Outcome, built_in, runner_of, statement, states_at, study_of
 from verification.probes.amplification import Probe
+from verification.rules.estimate import estimate
+from verification.studies.along_paths import refine_for_consistency
+from verification.studies.convergence import Study
+from verification.studies.positivity import positivity_at, stress_test
+from verification.studies.step_limits import largest_step
 
 STEP = 0.1  # the experiments give no step, grid or diffusivity
 
@@ -51,11 +53,13 @@ def endemic_state() -> Outcome:
 
 
 def positivity(scheme: str, always: bool) -> Outcome:
-    result = attack(built_in(scheme), _model())
+    result = stress_test(runner_of(scheme), _model())
     evidence = (
-        f"From {result.data}, {result.witness}." if result.witness else f"No negative value in {result.runs} hard runs."
+        f"From {result.data}, {result.counter_example}."
+        if result.counter_example
+        else f"No negative value in {result.runs} hard runs."
     )
-    return statement((result.witness is None) == always, evidence)
+    return statement((result.counter_example is None) == always, evidence)
 
 
 def _euler_bound(model: Model, decay: float, row: int) -> float:
@@ -72,17 +76,17 @@ def euler_bound(coupled: bool) -> Outcome:
         model = replace(
             model, species=("I",), reactions=alone, diffusivity=model.diffusivity[2:], initial=(sp.S.One,), infected=()
         )
-    limit = largest_step(built_in("forward-euler"), model, "von-neumann").good
+    limit = largest_step(runner_of("forward-euler"), model, "von-neumann").good
     evidence = f"The bound allows dt = {bound:.5g}; the measured limit is {limit:.5g}"
     if coupled:
-        still = largest_step(built_in("forward-euler"), _model(diffusion=False), "von-neumann").good
+        still = largest_step(runner_of("forward-euler"), _model(diffusion=False), "von-neumann").good
         evidence += f", and {still:.5g} without diffusion"
     return statement(limit > bound * (1 - 1e-5), evidence + ".")
 
 
 def unconditionally_stable(scheme: str) -> Outcome:
     models = {"assumed diffusivities": _model(), "no diffusion": _model(diffusion=False)}
-    limits = {name: largest_step(built_in(scheme), model, "von-neumann") for name, model in models.items()}
+    limits = {name: largest_step(runner_of(scheme), model, "von-neumann") for name, model in models.items()}
     dts, curves = np.geomspace(limits["no diffusion"].good / 10, limits["no diffusion"].good * 5, 30), []
     for name, model in models.items():
         probe = Probe(built_in(scheme), model, uniform_state(model, "endemic")[1])
@@ -103,16 +107,16 @@ def unconditionally_stable(scheme: str) -> Outcome:
 
 
 @cache
-def _study(scheme: str) -> Convergence:
-    return Convergence(built_in(scheme), manufacture(_model()))
+def _study(scheme: str) -> Study:
+    return study_of(scheme, _model())
 
 
 def consistent(scheme: str, powers: list[int]) -> Outcome:
     study = _study(scheme)
-    outcomes = {power: study.path(power).outcome for power in powers}
+    outcomes = {power: study.outcome(refine_for_consistency(study.runs, power)) for power in powers}
     told = ", ".join(f"{outcome} along dt ~ h^{power}" for power, outcome in outcomes.items())
     return statement(
-        set(outcomes.values()) == {"convergent"}, f"It is {told}; order {study.time.order.value:.2f} in time."
+        set(outcomes.values()) == {"convergent"}, f"It is {told}; order {estimate(study.time).value:.2f} in time."
     )
 
 
@@ -133,7 +137,7 @@ def always_converges() -> Outcome:
 def experiment(initial: str, case: str) -> Outcome:
     model = _model(case, initial)
     witnesses = [
-        positivity_at(built_in(name), model, STEP).witness
+        positivity_at(runner_of(name), model, STEP).counter_example
         for name in ("forward-euler", "cn-explicit-reaction", "nsfd-explicit")
     ]
     gap = _distance("nsfd-explicit", model, case, STEP, 20_000)

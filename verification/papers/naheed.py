@@ -17,8 +17,8 @@ from verification.analysis.branches import Family
 from verification.analysis.equilibria import jacobian_at, uniform_state
 from verification.analysis.spectrum import routh_hurwitz
 from verification.analysis.threshold import reproduction_number
-from verification.measure.limits import largest_step
-from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
+from verification.papers.outcome import AS_STATED, Outcome, runner_of, statement, states_at
+from verification.studies.step_limits import largest_step
 
 CASES, STARTS, SPECIES = "1234", ("i", "ii", "iii", "iv"), "SEIJR"
 STEP, DAYS = 0.03, np.array([0, 5, 10, 15, 20])
@@ -103,7 +103,7 @@ def first_mode() -> Outcome:
 
 def step_condition() -> Outcome:
     model = _model("1")
-    ratio = max(model.diffusivity) * largest_step(built_in("split-euler"), model, "von-neumann").good / model.h**2
+    ratio = max(model.diffusivity) * largest_step(runner_of("split-euler"), model, "von-neumann").good / model.h**2
     used = max(model.diffusivity) * STEP / model.h**2
     return statement(
         used <= 0.5 <= ratio * (1 + 1e-6),

@@ -10,6 +10,9 @@ from schemes import CATALOGUE, System
 from schemes.loop import run
 from schemes.stepping import InProcess
 from verification.exhibits import Exhibit
+from verification.runners.step import StepRunner
+from verification.studies.choice import with_source
+from verification.studies.convergence import Study
 
 AS_STATED = "as stated"
 ASSUMED = "on assumed settings"  # the paper leaves out what the result depends on
@@ -27,6 +30,17 @@ class Outcome:
 
 def statement(holds: object, evidence: str, reading: str = AS_STATED, **exhibits: Sequence[Exhibit]) -> Outcome:
     return Outcome({reading: bool(holds)}, evidence, **exhibits)
+
+
+def runner_of(name: str, keeps_runs: bool = False) -> StepRunner:
+    """The catalogue scheme of this `name`."""
+    return StepRunner(built_in(name), kept={} if keeps_runs else None)
+
+
+def study_of(name: str, model: Model) -> Study:
+    """The catalogue scheme of this `name`, on a manufactured solution of `model`."""
+    runner = runner_of(name)
+    return Study(runner, with_source(runner, model))
 
 
 def built_in(name: str) -> InProcess:

@@ -1,21 +1,20 @@
 """Somjaivang 2013: influenza with vaccination."""
 
-from collections import defaultdict
 from functools import cache
 from itertools import product
 
 import numpy as np
 
-from problems import Model, load_problem, manufacture
+from problems import Model, load_problem
 from problems.compiled import Array
 from schemes import System
 from verification import exhibits
 from verification.analysis.equilibria import uniform_state
-from verification.measure.convergence import Convergence
-from verification.measure.limits import Limit, largest_step
-from verification.measure.watching import Trails
-from verification.papers.outcome import AS_STATED, Outcome, built_in, statement, states_at
+from verification.papers.outcome import AS_STATED, Outcome, built_in, runner_of, statement, states_at, study_of
 from verification.probes.amplification import Probe
+from verification.rules.estimate import estimate
+from verification.studies.limit import Limit
+from verification.studies.step_limits import largest_step
 
 RATES = (0.001, 0.05, 0.5)
 HORIZON = 2000  # Table 4.1 does not state one
@@ -34,11 +33,11 @@ def _model(phi: float, diffusion: bool = True, beta_v: float = 0.1, initial: str
 
 @cache
 def _limits(scheme: str) -> dict[str, list[Limit]]:
-    trails: defaultdict[tuple[float, bool], Trails] = defaultdict(dict)
+    runner = runner_of(scheme, keeps_runs=True)  # the searches share its runs
 
     def limit(phi: float, diffusion: bool, watch: tuple[str, ...]) -> Limit:
         model = _model(phi, diffusion)
-        return largest_step(built_in(scheme), model, "positive", watch=watch, trails=trails[phi, diffusion])
+        return largest_step(runner, model, "positive", watch=watch)
 
     return {reading: [limit(phi, *settings) for phi in RATES] for reading, settings in READINGS.items()}
 
@@ -46,10 +45,10 @@ def _limits(scheme: str) -> dict[str, list[Limit]]:
 def intervals(scheme: str) -> Outcome:
     limits = _limits(scheme)
     rows = [
-        [reading, phi, limit.good, limit.witness.species, limit.witness.x, limit.witness.t]
+        [reading, phi, limit.good, limit.counter_example.species, limit.counter_example.x, limit.counter_example.t]
         for reading, found in limits.items()
         for phi, limit in zip(RATES, found)
-        if limit.witness
+        if limit.counter_example
     ]
     columns = ["Reading", "phi", "Largest step", "Species", "x", "t"]
     witnesses = exhibits.table(f"Table 4.1, {scheme}: the first negative value beyond each limit", columns, rows)
@@ -63,8 +62,8 @@ def longer_interval() -> Outcome:
 
 
 def orders(scheme: str, in_time: int) -> Outcome:
-    study = Convergence(built_in(scheme), manufacture(_model(0.05)))
-    time, space = study.time.order, study.space.order
+    study = study_of(scheme, _model(0.05))
+    time, space = estimate(study.time), estimate(study.space)
     return statement(
         time.meets(in_time) and space.meets(2), f"Measured: {time.value:.2f} in time, {space.value:.2f} in space."
     )
@@ -99,7 +98,7 @@ def diagonal_factors(rows: list[int]) -> Outcome:
 def factors_decide_stability() -> Outcome:
     model = _model(0.001)
     state = uniform_state(model, "endemic")[1]
-    limit = largest_step(built_in("imex-euler"), model, "von-neumann").good
+    limit = largest_step(runner_of("imex-euler"), model, "von-neumann").good
     dt = 1.2 * limit
     printed = np.abs(_printed_factors(model, state, dt, mend_signs=True)).max()
     result = Probe(built_in("imex-euler"), model, state).at(dt)

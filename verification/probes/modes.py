@@ -16,6 +16,7 @@ from schemes.discretisation.mesh import Mesh
 from schemes.system import System
 
 MOST_MODES = 512
+PERIODIC_CELLS = {1: 128, 2: 24}  # in each direction, by the number of dimensions
 
 
 class ProbeGrid(Protocol):
@@ -29,6 +30,20 @@ class ProbeGrid(Protocol):
 
     def spread(self, patterns: Array) -> Array: ...
     def spectrum(self, values: Array) -> Array: ...
+
+
+def has_cosine_modes(model: Model) -> bool:
+    """Whether `model` is constant diffusion on a line, with ends that only reflect it."""
+    is_diffusion_on_a_line = model.dimensions == 1 and not model.velocity and not model.varying
+    return is_diffusion_on_a_line and model.boundary in (BoundaryKind.ZERO_FLUX, BoundaryKind.FIXED)
+
+
+def frozen_velocity(model: Model) -> Array:
+    """Each component where it is largest in size, shape (directions, species)."""
+    if not model.velocity:
+        return np.zeros((model.dimensions, len(model.species)))
+    fields = np.array([evaluate(along, model.lattice(201)) for along in model.velocity])
+    return np.take_along_axis(fields, np.abs(fields).argmax(axis=-1)[..., None], axis=-1)[..., 0]
 
 
 class Cosines:
@@ -55,11 +70,8 @@ class Waves:
     """A periodic grid, on which coefficients that vary are frozen at their largest. The factors are complex."""
 
     def __init__(self, model: Model, cells: int | None = None) -> None:
-        cells = cells or (128 if model.dimensions == 1 else 24)
-        fields = np.array([evaluate(along, model.lattice(201)) for along in model.velocity])
-        self.velocity = np.zeros((model.dimensions, len(model.species)))
-        if model.velocity:
-            self.velocity = np.take_along_axis(fields, np.abs(fields).argmax(axis=-1)[..., None], axis=-1)[..., 0]
+        cells = cells or PERIODIC_CELLS[model.dimensions]
+        self.velocity = frozen_velocity(model)
         velocity = tuple(tuple(map(sp.Float, along)) for along in self.velocity.tolist()) if model.velocity else ()
         frozen = replace(model, profile=None, velocity=velocity).on([(0, cells * h) for h in model.spacings])
         self.system = System.of(

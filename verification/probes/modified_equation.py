@@ -8,9 +8,10 @@ from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
 from schemes.stepping import BlackBox
-from verification.probes.amplification import NONLINEAR, Probe
+from verification.probes.amplification import Probe
+from verification.probes.factors import NONLINEAR
 from verification.probes.modes import Waves
-from verification.probes.round_off import TINY
+from verification.rules.tolerances import TINY
 
 CELLS = 512  # so that the grid has many waves that are long beside h
 TERMS = 6  # of each parity in the fit; those beyond c4 only keep it from leaning on the ones wanted

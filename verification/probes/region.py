@@ -10,7 +10,7 @@ import numpy as np
 from problems.compiled import Array
 from schemes.stepping import BlackBox
 from verification.probes.growth import NODES_A_STEP, ByRunning, BySteps, affordable_stiffness, growth_of
-from verification.rules.search import ladder, narrow
+from verification.rules.search import CounterExample, find_limit, geometric_steps
 
 FARTHEST = 1e6  # the largest |z| that is tried; no growth up to here counts as none at all
 GLANCE = 1e3  # how far diffusion is followed when the reaction alone rules out A-stability
@@ -146,20 +146,14 @@ def real_interval(scheme: BlackBox) -> float:
     """
     growth = growth_of(scheme)
 
-    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
+    def first_failure(values: Sequence[float]) -> CounterExample | None:
         index = _first_growing(growth, -np.array(values, dtype=complex))
-        return None if index is None else (index, None)
+        return None if index is None else CounterExample("growth", values[index])
 
-    values = ladder(NEAREST_REAL, FARTHEST, REAL_RATIO)
-    failure = first_failure(values)
-    if failure is None:
-        return math.inf
-    index, _ = failure
-    if index == 0:
-        return 0.0
+    values = geometric_steps(NEAREST_REAL, FARTHEST, REAL_RATIO)
     precision = growth.tolerance / 10  # a digit more than the growth factors have
-    stable, _, _ = narrow(first_failure, (values[index - 1], values[index]), None, precision, points=POINTS_A_ROUND)
-    return stable
+    bracket = find_limit(first_failure, values, precision, POINTS_A_ROUND, floor=values[0])
+    return bracket.good if bracket.counter_example else math.inf
 
 
 def _all(*answers: bool | None) -> bool | None:
@@ -192,7 +186,7 @@ def _reaction(growth: Growth, interval: float) -> Part:
     if interval < math.inf:
         return Part(interval, FARTHEST, complex(-interval), False)
     rays = np.exp(1j * np.pi / 2 * (1 + np.linspace(0, 1, RAYS) ** 2))  # closest together at the imaginary axis
-    half_plane = np.outer(ladder(NEAREST, FARTHEST, HALF_PLANE_RATIO), rays).ravel()
+    half_plane = np.outer(geometric_steps(NEAREST, FARTHEST, HALF_PLANE_RATIO), rays).ravel()
     index = _first_growing(growth, half_plane)
     worst_z = None if index is None else complex(half_plane[index])
     return Part(interval, FARTHEST, worst_z, growth.damps_reaction())
@@ -201,24 +195,21 @@ def _reaction(growth: Growth, interval: float) -> Part:
 def _diffusion(growth: Growth, farthest: float, reaction_interval: float = math.inf) -> Part:
     """Search the real axis, on which all the eigenvalues of diffusion lie."""
 
-    def first_failure(values: Sequence[float]) -> tuple[int, None] | None:
-        for index, value in enumerate(values):
+    def first_failure(values: Sequence[float]) -> CounterExample | None:
+        for value in values:
             if growth.of_diffusion(-value) > 1 + growth.tolerance + DIFFUSION_ROUND_OFF * value:
-                return index, None
+                return CounterExample("growth", value)
         return None
 
     farthest = affordable_stiffness(growth.scheme, farthest)
-    values = ladder(NEAREST, farthest, DIFFUSION_RATIO)
+    values = geometric_steps(NEAREST, farthest, DIFFUSION_RATIO)
     if values[0] < reaction_interval < farthest:
         values = sorted([*values, JUST_BEYOND * reaction_interval])
-    failure = first_failure(values)
-    if failure is None:
+    bracket = find_limit(first_failure, values, DIFFUSION_PRECISION, floor=values[0])
+    if bracket.bad is None:
         damps = growth.damps_diffusion() if farthest == FARTHEST else None
         return Part(math.inf, farthest, None, damps)
-    index, _ = failure
-    interval = 0.0
-    if index > 0:
-        _, interval, _ = narrow(first_failure, (values[index - 1], values[index]), None, DIFFUSION_PRECISION)
+    interval = bracket.bad if bracket.good else 0.0
     return Part(interval, farthest, complex(-interval), False)
 
 

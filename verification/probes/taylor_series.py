@@ -18,7 +18,7 @@ from problems.model import Model
 from schemes.faults import unless_it_crashes
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
-from verification.probes.round_off import ABOVE_NOISE, TINY
+from verification.rules.tolerances import ABOVE_FLOOR, TINY
 from verification.runners.calling_convention import FEW_CELLS
 from verification.runners.rates import fastest_rate
 
@@ -172,8 +172,8 @@ def _taylor(values: Array) -> tuple[Array, Array]:
 
 def _first_term(defects: Array, noise: Array) -> Expansion:
     """Read the order off the first term that does not vanish. `defects[p]` is the relative coefficient of dt^(p+1)."""
-    roughly = int((ABOVE_NOISE * np.maximum.accumulate(noise) < VISIBLE_TERM).sum())
-    standing_out = np.flatnonzero(defects > np.fmax(TOLERANCE, ABOVE_NOISE * noise))
+    roughly = int((ABOVE_FLOOR * np.maximum.accumulate(noise) < VISIBLE_TERM).sum())
+    standing_out = np.flatnonzero(defects > np.fmax(TOLERANCE, ABOVE_FLOOR * noise))
     if not len(standing_out):
         return Expansion(roughly=roughly)
     order = int(standing_out[0])

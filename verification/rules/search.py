@@ -1,30 +1,149 @@
-"""Narrow a bracket around the first failure, whatever failing means."""
+"""The search for the largest step that passes a test, whatever the test is."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-Evidence = TypeVar("Evidence")
+from schemes.faults import BreakdownCause
+from verification.rules.tolerances import JUST_BELOW
+
+DEPTH = 1000  # if even the smallest step fails, the search goes down to one this many times smaller
 
 
-def ladder(start: float, stop: float, ratio: float) -> list[float]:
+@dataclass(frozen=True)
+class CounterExample:
+    """A step that failed a test: what went wrong, and if known when, in which species and where.
+
+    Attributes:
+        cause: Why the run broke down, if it did.
+        ran_out_of_time: Whether it was stopped by a time limit, which each further try would wait for again.
+    """
+
+    what: str
+    dt: float
+    t: float | None = None
+    species: str | None = None
+    x: float | None = None
+    value: float | None = None
+    cause: BreakdownCause | None = None
+    y: float | None = None
+    z: float | None = None
+    ran_out_of_time: bool = False
+
+    @property
+    def gave_no_value(self) -> bool:
+        return self.cause is not None and self.cause.is_exception
+
+    def __str__(self) -> str:
+        when = f"with dt = {self.dt:.6g}" if self.t is None else f"t = {self.t:.6g} with dt = {self.dt:.6g}"
+        if self.species is None:
+            return f"{self.what} {when}" if self.t is None else f"{self.what} at {when}"
+        coordinates = {"x": self.x, "y": self.y, "z": self.z}
+        place = ", ".join(f"{name} = {value:.6g}" for name, value in coordinates.items() if value is not None)
+        return f"{self.what}: {self.species} = {self.value:.3g} at {place}, {when}"
+
+
+class CannotJudge(Exception):
+    """Raised by a test for the first step `dt` of which it cannot say whether it is good."""
+
+    def __init__(self, dt: float) -> None:
+        self.dt = dt
+
+
+StepTest = Callable[[Sequence[float]], CounterExample | None]
+"""Given ascending steps, it returns a counter-example for the first that fails. Its dt may be a little smaller."""
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Every step tried up to `good` passed. `good` is 0 if none did.
+
+    Attributes:
+        counter_example: The first failure, if there was one.
+        smallest_tried: Nothing is known of the steps under it.
+        is_cut_short: Whether the search ended because longer steps could not be judged.
+    """
+
+    good: float
+    counter_example: CounterExample | None
+    smallest_tried: float
+    is_cut_short: bool = False
+
+    @property
+    def bad(self) -> float | None:
+        return self.counter_example.dt if self.counter_example else None
+
+    def lowered_by(self, stricter: "Bracket") -> "Bracket":
+        """This bracket, unless a `stricter` search of the steps below it found a failure or could not judge them."""
+        if stricter.counter_example is None and not stricter.is_cut_short:
+            return self
+        return replace(stricter, smallest_tried=min(self.smallest_tried, stricter.smallest_tried))
+
+
+def geometric_steps(start: float, stop: float, ratio: float) -> list[float]:
     """Values that rise by `ratio` from at most `start` to exactly `stop`."""
-    count = max(0, int(np.ceil(np.log(stop / start) / np.log(ratio))))
+    count = max(0, math.ceil(math.log(stop / start) / math.log(ratio)))
     return [stop / ratio**level for level in range(count, -1, -1)]
 
 
-def narrow(
-    first_failure: Callable[[Sequence[float]], tuple[int, Evidence] | None],
-    bracket: tuple[float, float],
-    evidence: Evidence,
-    precision: float,
-    points: int = 1,
-) -> tuple[float, float, Evidence]:
-    """Try `points` values inside (good, bad) at a time, until the bracket's relative width is `precision`."""
-    good, bad = bracket
-    while bad - good > precision * good:
-        values = np.linspace(good, bad, points + 2).tolist()
-        index, evidence = first_failure(values[1:-1]) or (points, evidence)
-        good, bad = values[index], values[index + 1]
-    return good, bad, evidence
+def find_limit(
+    test: StepTest, steps: Sequence[float], precision: float, width: int = 1, floor: float | None = None
+) -> Bracket:
+    """Scan upward, since the good steps need not form an interval, and then narrow the first failure.
+
+    Args:
+        test: What a good step must pass.
+        steps: The ascending steps to scan.
+        precision: The relative width to which the bracket is narrowed.
+        width: How many steps are tried at a time while narrowing.
+        floor: How far down to look for a good step if the first fails; by default a thousandth of the first.
+    """
+    try:
+        failure = test(steps)
+    except CannotJudge as stop:
+        return Bracket(_largest_below(stop.dt, steps), None, steps[0], is_cut_short=True)
+    if failure is None:
+        return Bracket(steps[-1], None, steps[0])
+    bracket = Bracket(_largest_below(failure.dt, steps), failure, steps[0])
+    try:
+        if bracket.good == 0:
+            bracket = _descended(test, failure, floor or steps[0] / DEPTH)
+        return _narrowed(test, bracket, precision, width)
+    except CannotJudge:
+        return bracket
+
+
+def with_step_tried(bracket: Bracket, test: StepTest, claimed: float, precision: float) -> Bracket:
+    """`bracket`, once the `claimed` step itself has been given the `test`. If it fails, the bracket moves below it."""
+    dt = JUST_BELOW * claimed
+    if dt >= (bracket.bad or bracket.good):
+        return bracket  # it is refuted already, or beyond the search
+    lowered = bracket.lowered_by(find_limit(test, [dt], precision))
+    return replace(lowered, good=min(lowered.good, bracket.good))
+
+
+def _largest_below(dt: float, steps: Sequence[float]) -> float:
+    return max((step for step in steps if step < dt), default=0.0)
+
+
+def _descended(test: StepTest, failure: CounterExample, floor: float) -> Bracket:
+    """Halve the step until it is good."""
+    while failure.dt > floor and not failure.ran_out_of_time:
+        dt = failure.dt / 2
+        smaller_failure = test([dt])
+        if smaller_failure is None:
+            return Bracket(dt, failure, dt)
+        failure = smaller_failure
+    return Bracket(0.0, failure, failure.dt)
+
+
+def _narrowed(test: StepTest, bracket: Bracket, precision: float, width: int) -> Bracket:
+    good, failure = bracket.good, bracket.counter_example
+    assert failure is not None
+    while good > 0 and failure.dt - good > precision * good and not failure.ran_out_of_time:
+        between = np.linspace(good, failure.dt, width + 2)[1:-1].tolist()
+        failure = test(between) or failure
+        good = _largest_below(failure.dt, [good, *between]) or good
+    return replace(bracket, good=good, counter_example=failure)

@@ -1,129 +1,170 @@
-"""From errors at shrinking steps to an order. Schemes and tables are judged by these same rules.
+"""From the sizes of errors at shrinking steps to an order. Schemes, solvers and tables share these rules.
 
 1. Only the finest unbroken run of levels between blow-up and round-off is used (`_usable`).
 2. Slopes that have settled bound the order from both sides. Others never bound it from above (`from_slopes`).
 3. Errors so small that they may be an inner solver's noise can confirm a trend, but not overturn it (`observed_order`).
-4. A claim holds if the whole range of possible orders reaches it, and fails if none of it does (`Order.meets`).
-5. Errors on irregular grids scatter, so there a line is fitted to them (`through_scatter`).
+4. Errors on irregular grids scatter, so there a line is fitted to them (`through_scatter`).
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from problems.compiled import Array
+from verification.rules.order import OrderEstimate
+from verification.rules.tolerances import BRISK_SLOPE, CONVERGENT, FEWEST_LEVELS, SLACK
 
-SLACK = 0.15  # how far below the claimed order a pass may lie; slopes that move by less have settled
 STEADY = 0.06  # slopes that move by less than this need no further refinement
-CONVERGENT = 0.3  # the least order that counts as convergence
-BRISK = 0.7
-TOO_SMALL = "the errors are too near round-off or noise to show one"
-Levels = Sequence[float] | Array
+CALM = 4 * SLACK  # slopes that move by more than this are far from their limit
+TREND_LEVELS = 3  # the fewest that give two slopes to compare
+STEEP = 4  # slopes above this meet round-off before they have quite arrived,
+STEEP_SHORTFALL = 0.1  # and may fall short by this much for each further order
+FAINT = 0.3  # of the noise: a power law that never rises above this may be the noise itself
+FITTED_LEVELS = 5  # of scattered errors; coarser levels are not yet asymptotic
+LOGARITHMIC_LOSS = 0.4  # what the growth of the largest of N scattered errors, like log N, can take off a slope
+
+Numbers = Sequence[float] | Array
 
 
-@dataclass(frozen=True)
-class Order:
-    """An observed order. Further refinement should give a value between `low` and `high`."""
-
-    value: float | None
-    low: float = -math.inf
-    high: float = math.inf
-    settled: bool = False
-    exact: bool = False  # the errors are round-off throughout
-    hidden: bool = False  # it is that of a term found under the leading one
-    note: str = ""
-
-    def meets(self, claimed: float) -> bool | None:
-        """Whether the claim holds; None where the data cannot decide."""
-        if self.low >= claimed - SLACK:
-            return True
-        return False if self.high < claimed - SLACK else None
-
-    @property
-    def converges(self) -> bool | None:
-        return True if self.exact or self.low >= CONVERGENT else False if self.high < CONVERGENT else None
-
-
-def slopes(steps: Levels, errors: Levels) -> Array:
+def slopes(steps: Numbers, errors: Numbers) -> Array:
+    """The slope of log(error) against log(step) between each level and the next."""
     with np.errstate(all="ignore"):
         return np.diff(np.log(errors)) / np.diff(np.log(steps))
 
 
-def observed_order(steps: Levels, errors: Levels, floor: float | Array, noise: float) -> Order:
-    """The order shown by errors that are listed coarsest first. Those under `floor` are round-off."""
-    sizes = np.array(errors, dtype=float)
+def falls_briskly(steps: Numbers, errors: Numbers) -> bool:
+    """Whether the last two slopes are both nearly of first order, or steeper."""
+    return len(steps) >= TREND_LEVELS and bool((slopes(steps, errors)[-2:] > BRISK_SLOPE).all())
+
+
+def observed_order(steps: Numbers, errors: Numbers, floor: float | Array, noise: float) -> OrderEstimate:
+    """The order that some errors show.
+
+    Args:
+        steps: The step or spacing of each level, coarsest first.
+        errors: The size of the error at each level.
+        floor: Errors under this are round-off. It may differ from level to level.
+        noise: Errors under this may come from an inner solver's tolerance.
+    """
+    steps, sizes = np.array(steps, dtype=float), np.array(errors, dtype=float)
     if not np.isfinite(sizes[-1]):
-        return Order(None, high=-math.inf, note="the finest run blew up")
+        return OrderEstimate(None, high=-math.inf, note="the finest run blew up")
     if (sizes <= floor).all():
-        return Order(None, exact=True, note="the errors are at round-off at every level")
+        return OrderEstimate(None, exact=True, note="the errors are at round-off at every level")
+
     start, end = _usable(sizes, floor)
-    quiet = next((level for level in range(end, start, -1) if sizes[level - 1] > noise), start)
+    is_brisk = falls_briskly(steps[start:end], sizes[start:end])
+    above_noise = _end_above(noise, sizes, start, end)
     # Errors that go on falling briskly, by a power that is not faint, are no noise.
-    brisk = end - start > 2 and (slopes(steps[start:end], sizes[start:end])[-2:] > BRISK).all()
-    fewest = end if brisk and not _is_faint(sizes[start:end], noise) else quiet
-    for last in range(end, max(fewest, start + 3) - 1, -1):
-        order = from_slopes(slopes(steps[start:last], sizes[start:last]))
-        if order.settled and order.converges and (last == start + 3 or not _is_faint(sizes[start:last], noise)):
-            # Noise never makes errors fall faster. If they go on to do so, the trend was no upper bound.
-            faster = (slopes(steps[last - 1 :], sizes[last - 1 :])[:2] > order.high + 1).any()
-            return replace(order, high=math.inf, settled=False) if faster else order
+    trusted = end if is_brisk and not _is_faint(sizes[start:end], noise) else above_noise
+    if trend := _settled_trend(steps[start:], sizes[start:], trusted - start, end - start, noise):
+        return trend
+
     order = from_slopes(slopes(steps[start:end], sizes[start:end]))
-    if sizes[-1] <= noise and (quiet < end or end < len(sizes)):
-        value, note = (order.value, order.note) if order.converges or brisk else (None, TOO_SMALL)
-        return Order(value, max(order.low, CONVERGENT), note=note)
-    return order
+    ends_in_noise = sizes[-1] <= noise and (above_noise < end or end < len(sizes))
+    if not ends_in_noise:
+        return order
+    low = max(order.low, CONVERGENT)  # the errors did fall as far as the noise
+    if order.converges or is_brisk:
+        return OrderEstimate(order.value, low, note=order.note)
+    return OrderEstimate(None, low, note="the errors are too near round-off or noise to show one")
 
 
 def _usable(sizes: Array, floor: float | Array) -> tuple[int, int]:
-    good = np.isfinite(sizes) & (sizes > floor)
-    end = int(max(np.flatnonzero(good), default=-1)) + 1
-    return int(max(np.flatnonzero(~good[:end]), default=-1)) + 1, end
+    """Where the finest unbroken run of finite errors above the floor starts and ends."""
+    is_good = np.isfinite(sizes) & (sizes > floor)
+    end = int(max(np.flatnonzero(is_good), default=-1)) + 1
+    start = int(max(np.flatnonzero(~is_good[:end]), default=-1)) + 1
+    return start, end
+
+
+def _end_above(noise: float, sizes: Array, start: int, end: int) -> int:
+    while end > start and sizes[end - 1] <= noise:
+        end -= 1
+    return end
 
 
 def _is_faint(sizes: Array, noise: float) -> bool:
     """Whether this power law, followed back over three more levels than there are, stays below the noise."""
-    return noise > 0 and bool(sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2) < 0.3 * noise)
+    followed_back = sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2)
+    return bool(followed_back < FAINT * noise)
 
 
-def from_slopes(rates: Array) -> Order:
-    """The order that successive estimates, coarsest first, point to."""
+def _settled_trend(steps: Array, sizes: Array, trusted: int, usable: int, noise: float) -> OrderEstimate | None:
+    """The convergent order on which the slopes settle, once any of the levels after the `trusted` ones are left out."""
+    for count in range(usable, max(trusted, TREND_LEVELS) - 1, -1):
+        order = from_slopes(slopes(steps[:count], sizes[:count]))
+        if not (order.settled and order.converges):
+            continue
+        if count > TREND_LEVELS and _is_faint(sizes[:count], noise):
+            continue
+        # Noise never makes errors fall faster. If they go on to do so, the trend was no upper bound.
+        later_slopes = slopes(steps[count - 1 :], sizes[count - 1 :])[:2]
+        if (later_slopes > order.high + 1).any():
+            return replace(order, high=math.inf, settled=False)
+        return order
+    return None
+
+
+def from_slopes(rates: Array) -> OrderEstimate:
+    """The order that successive slopes point to.
+
+    Args:
+        rates: The slopes, coarsest first. Only the last three count.
+    """
     recent = [float(rate) for rate in rates[-3:]]
     if recent and max(recent[-2:]) < 0:
-        return Order(recent[-1], high=0, note="the errors grow under refinement")
+        return OrderEstimate(recent[-1], high=0, note="the errors grow under refinement")
     if len(recent) < 2:
         note = "fewer than three levels lie between instability and round-off"
-        return Order(recent[0] if recent else None, note=note)
-    last, changes = recent[-1], np.diff(recent).tolist()
-    change, before = changes[-1], changes[0] if len(changes) > 1 else 0.0
+        return OrderEstimate(recent[0] if recent else None, note=note)
+
+    last, previous = recent[-1], recent[-2]
+    change = last - previous
+    earlier_change = previous - recent[0]  # zero if there are only two slopes
     # Slopes close in on their limit by halves. Under a lower term that is surfacing, they fall away by doubles.
-    falling_away = change < before < 0
-    low = last + min(change, 0) * (2 if falling_away else 0.5)
-    if abs(change) <= SLACK and abs(before) <= 4 * SLACK:
-        shortfall = 0.1 * max(last - 4, 0)  # steep slopes meet round-off before they have quite arrived
-        return Order(last, low, last + 2 * max(change, 0) + shortfall, settled=abs(change) <= STEADY)
+    is_falling_away = change < earlier_change < 0
+    if abs(change) <= SLACK and abs(earlier_change) <= CALM:
+        further_fall = min(change, 0) * (2 if is_falling_away else 0.5)
+        further_rise = 2 * max(change, 0) + STEEP_SHORTFALL * max(last - STEEP, 0)
+        return OrderEstimate(last, last + further_fall, last + further_rise, settled=abs(change) <= STEADY)
+
     # Where two terms cancel, the slopes leap and then drop. So they say nothing until they calm down.
-    calming = abs(change) <= min(abs(before) if len(changes) > 1 else 2 * SLACK, 4 * SLACK) and not falling_away
-    low = min(last + change, last if change * before > 0 else recent[-2]) if calming else -math.inf
-    return Order(last, low, note=f"the last slopes are {recent[-2]:.2f} and {last:.2f}")
+    note = f"the last slopes are {previous:.2f} and {last:.2f}"
+    calm_change = min(abs(earlier_change), CALM) if len(recent) > 2 else 2 * SLACK
+    if is_falling_away or abs(change) > calm_change:
+        return OrderEstimate(last, note=note)
+    keeps_its_direction = change * earlier_change > 0
+    return OrderEstimate(last, min(last + change, last if keeps_its_direction else previous), note=note)
 
 
-def through_scatter(steps: Levels, errors: Array, means: Array, floor: Array) -> Order | None:
-    """The slope of a line through the finest five levels, with a range from its standard error.
+def through_scatter(steps: Numbers, errors: Array, means: Array, floor: Array) -> OrderEstimate | None:
+    """The slope of a line through the finest levels, with a range from its standard error; None with too few.
 
-    The largest of N scattered errors outgrows their mean like log N, which costs a slope up to 0.4 and is no
-    loss of order. So within that much, the slope of the `means` stands for it.
+    Args:
+        steps: The spacing of each level, coarsest first.
+        errors: The size of the error at each level, in the norm that is asked about.
+        means: Its size in the L2 norm. Where the two slopes differ by no more than log N explains, this one counts.
+        floor: Errors under this are left out.
     """
     start, end = _usable(errors, floor)
-    if end - start < 4 or not np.isfinite(errors[-1]):
+    if end - start < FEWEST_LEVELS or not np.isfinite(errors[-1]):
         return None
-    levels = slice(max(start + (end - start > 4), end - 5), end)
-    fits = (np.polyfit(np.log(steps[levels]), np.log(each[levels]), 1, cov=True) for each in (errors, means))
-    (own, own_doubt), (mean, mean_doubt) = ((float(line[0]), math.sqrt(spread[0, 0])) for line, spread in fits)
-    last = slopes(steps[levels], means[levels])[-2:].mean()
-    if 0 < mean - own <= 0.4:
-        own, own_doubt = mean, mean_doubt
-    note = f"the grid is irregular, so a line is fitted to {levels.stop - levels.start} levels"
-    low = own - own_doubt + min(last - mean + SLACK, 0)  # less, if the errors have begun to level off
-    return Order(own, low, own + 2 * own_doubt + SLACK + max(last - mean, 0), note=note)
+    if end - start > FEWEST_LEVELS:
+        start = max(start + 1, end - FITTED_LEVELS)
+    steps, errors, means = steps[start:end], errors[start:end], means[start:end]
+    slope, uncertainty = _fitted_slope(steps, errors)
+    mean_slope, mean_uncertainty = _fitted_slope(steps, means)
+    if 0 < mean_slope - slope <= LOGARITHMIC_LOSS:
+        slope, uncertainty = mean_slope, mean_uncertainty
+    bend = float(slopes(steps, means)[-2:].mean()) - mean_slope  # negative if the errors have begun to level off
+    low = slope - uncertainty + min(bend + SLACK, 0)
+    high = slope + 2 * uncertainty + SLACK + max(bend, 0)
+    return OrderEstimate(slope, low, high, note=f"the grid is irregular, so a line is fitted to {end - start} levels")
+
+
+def _fitted_slope(steps: Numbers, errors: Array) -> tuple[float, float]:
+    line, covariance = np.polyfit(np.log(steps), np.log(errors), 1, cov=True)
+    return float(line[0]), math.sqrt(covariance[0, 0])

@@ -8,21 +8,23 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from problems.equation import Equation
+import numpy as np
+
 from problems.errors import InputError, unknown
 from problems.files.reading import decode, located
 from problems.mms.languages import find_language, generate
 from problems.mms.problem_data import ProblemData
+from problems.model import Model
 from problems.transport import SIDES
 from schemes.faults import SchemeCrash
 from verification.runners.program_output import read_rows
-from verification.solvers.runs import Unusable
+from verification.runners.runner import Unusable
 from verification.worker.client import Limits
-from verification.worker.output import Setting, SolverOutput
 from verification.worker.processes import MAX_OUTPUT_BYTES, Processes
+from verification.worker.solution import Setting, Solution
 
 PLACEHOLDERS = ("dir", "out", "cells", "cells_y", "cells_z", "steps", "dt", "t_end")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]{2,})\}")
@@ -32,12 +34,18 @@ _SOURCE_FILE = re.compile(r"\.(c|cc|cpp|cxx|f|for|f\d\d|m|r|jl|py|sh|rs|go|js)$"
 
 @dataclass(frozen=True)
 class Program:
-    """The commands that `run` a solver and, if need be, `build` it. They run in `folder`, without a shell."""
+    """The commands that `run` a solver and, if need be, `build` it. They run in `folder`, without a shell.
+
+    Attributes:
+        language: That in which the initial values, the source and the boundary data are written for it.
+        weights: Whether each row of its output ends with the quadrature weight of its point.
+    """
 
     run: str
     build: str | None = None
     language: str | None = None
     folder: str | Path = "."
+    weights: bool = False
 
 
 class _Command:
@@ -51,11 +59,11 @@ class _Command:
             raise InputError(str(error).lower()) from None
         if not self.words:
             raise InputError("the command is empty")
-        for word in filter(_OF_A_SHELL.fullmatch, self.words):
-            raise InputError(f"commands run without a shell, so '{word}' has no effect; put them in a script")
+        if of_a_shell := [word for word in self.words if _OF_A_SHELL.fullmatch(word)]:
+            raise InputError(f"commands run without a shell, so '{of_a_shell[0]}' has no effect; put them in a script")
         self.names = frozenset(_PLACEHOLDER.findall(text))
-        for name in sorted(self.names - set(PLACEHOLDERS)):
-            raise unknown("placeholder", name, PLACEHOLDERS)
+        if strange := self.names - set(PLACEHOLDERS):
+            raise unknown("placeholder", min(strange), PLACEHOLDERS)
 
     def filled(self, values: Mapping[str, object]) -> tuple[str, ...]:
         """After the split into words, so a value with a space in it stays one word."""
@@ -68,6 +76,8 @@ class ProgramSolver(ExitStack):
     A program that writes to the user's folder would trip over itself, so from then on it `runs_alone`.
     """
 
+    needs_a_build = True
+
     def __init__(self, program: Program, takes_source: bool, dimensions: int, limits: Limits) -> None:
         super().__init__()
         with located("--run"):
@@ -75,16 +85,15 @@ class ProgramSolver(ExitStack):
         with located("--build"):
             self._build = None if program.build is None else _Command(program.build)
         self._language = None if program.language is None else find_language(program.language)
-        self._folder, self._limits = Path(program.folder), limits
+        self._folder, self._limits, self._has_weights = Path(program.folder), limits, program.weights
         names = self._run.names | (self._build.names if self._build else frozenset())
         _refuse_misfits(names, dimensions)
         if takes_source and not self._language:
             raise InputError("give the --language in which to write the source, or --no-source if it takes none")
         if not self._folder.is_dir():
             raise InputError(f"there is no folder {self._folder}")
-        self.asked: frozenset[str] | None = (
-            names | {"initial", *SIDES, *["source"] * takes_source} if self._language else names
-        )
+        generated = {"initial", "source", *SIDES} if self._language else set()
+        self.asked: frozenset[str] | None = names | generated
         words = [*self._run.words, *(self._build.words if self._build else ())]
         own_files = [word for word in words if _SOURCE_FILE.search(word) and "{dir}" not in word]
         self.name = Path(own_files[0] if own_files else self._run.words[0]).stem
@@ -95,10 +104,10 @@ class ProgramSolver(ExitStack):
         self._scratch = Path(self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         self._processes = self.enter_context(Processes(self._folder, self._scratch, limits.megabytes, limits.account))
 
-    def run(self, model: Equation, given: ProblemData, setting: Setting, seconds: float) -> SolverOutput:
+    def run(self, model: Model, data: ProblemData, setting: Setting, seconds: float) -> Solution:
         values: dict[str, object] = {"steps": setting.steps, "dt": setting.dt, "t_end": setting.t_end}
         values |= zip(("cells", "cells_y", "cells_z"), setting.cells)
-        built = self._built(given, values)
+        built = self._built(data, values)
         with tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as own:
             out, before = Path(own) / "out.txt", None if self._has_run else _listing(self._folder, built)
             if self._limits.account:
@@ -111,17 +120,23 @@ class ProgramSolver(ExitStack):
                     raise SchemeCrash("it did not write the file that {out} names")
                 with out.open("rb") as file:
                     printed = file.read(MAX_OUTPUT_BYTES)
-        return read_rows(
-            decode(printed), model.dimensions, len(model.species), setting.cells[0], self.asked or frozenset()
-        )
+        return self._read(decode(printed), model, setting)
 
-    def _built(self, given: ProblemData, values: Mapping[str, object]) -> Path:
-        key = (given, self._build.filled(values) if self._build else ())
+    def _read(self, text: str, model: Model, setting: Setting) -> Solution:
+        columns = len(model.species) + int(self._has_weights)
+        rows = read_rows(text, model.dimensions, columns, setting.cells[0], self.asked or frozenset())
+        if not self._has_weights:
+            return rows
+        return replace(rows, values=rows.values[:-1], rounding=np.asarray(rows.rounding)[:-1], weights=rows.values[-1])
+
+    def _built(self, data: ProblemData, values: Mapping[str, object]) -> Path:
+        key = (data, self._build.filled(values) if self._build else ())
         with self._building:
             is_new = key not in self._builds
             folder = self._builds.get(key) or Path(tempfile.mkdtemp(dir=self._scratch))
-            for name, code in generate(given, self._language).items() if is_new and self._language else ():
-                (folder / name).write_text(code, "ascii")
+            if is_new and self._language:
+                for name, code in generate(data, self._language).items():
+                    (folder / name).write_text(code, "ascii")
             if is_new and self._limits.account:
                 self._scratch.chmod(0o711)
                 self._limits.account.give(folder)
@@ -145,8 +160,8 @@ class ProgramSolver(ExitStack):
 def _refuse_misfits(names: frozenset[str], dimensions: int) -> None:
     if "cells" not in names:
         raise InputError("neither command has {cells} in it, so the grid cannot be refined")
-    for name in sorted(names & set(("cells_y", "cells_z")[dimensions - 1 :])):
-        raise InputError(f"the model has no direction for {{{name}}}")
+    if spare := names & set(("cells_y", "cells_z")[dimensions - 1 :]):
+        raise InputError(f"the model has no direction for {{{min(spare)}}}")
 
 
 def _listing(*folders: Path) -> dict[Path, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.compiled import Array
 from schemes.faults import SchemeCrash
-from verification.worker.output import SolverOutput
+from verification.worker.solution import Solution
 
 LEAST_ROWS = 3  # fewer lines of numbers in a row may be a banner
 LEAST_SHARE = (
@@ -28,7 +28,7 @@ _JOINED = re.compile(r"(?<=\d)(?=-\d*\.)")  # in fixed widths, a minus sign may 
 Number = tuple[float, int, float]  # the value, its significant digits, and the unit of the last one
 
 
-def read_rows(text: str, dimensions: int, species: int, cells: int, asked: frozenset[str]) -> SolverOutput:
+def read_rows(text: str, dimensions: int, species: int, cells: int, asked: frozenset[str]) -> Solution:
     """Read the final solution from a program's output.
 
     Args:
@@ -52,7 +52,7 @@ def read_rows(text: str, dimensions: int, species: int, cells: int, asked: froze
     longest = digits == digits.max(axis=1, keepdims=True)  # shorter ones may only have dropped their zeros
     rounding = (units * longest).max(axis=1) / 2
     last = _last_snapshot(values[:dimensions].T)
-    return SolverOutput(
+    return Solution(
         points=values[:dimensions, last].T,
         values=values[dimensions:, last],
         asked=asked,

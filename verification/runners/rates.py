@@ -1,11 +1,50 @@
-"""A model's shortest time scale, from which searches over the step start."""
+"""A model's shortest time scale, from which the choice of steps starts."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.model import Model
 from schemes.system import System, points_of, space_of
 
+SAMPLED_NODES = 200
+FEWEST_STEPS, MOST_STEPS = 8, 65_536  # in a run of a refinement study
+
 
 def fastest_rate(model: Model, system: System) -> float:
-    """An estimate of the largest eigenvalue, in size, of the system at its initial values."""
-    places = points_of(system)[:: max(1, len(points_of(system)) // 200)]
+    """An estimate of the largest eigenvalue, in size, of our `system` for `model` at its initial values."""
+    places = points_of(system)[:: max(1, len(points_of(system)) // SAMPLED_NODES)]
     reaction = model.reaction_rate(places, model.initial_state(places))
     return max(space_of(system).fastest_rate + reaction, 1 / model.t_end)
+
+
+def estimated_rate(model: Model, spacings: Array) -> float:
+    """The same for any low-order stencil with these `spacings`."""
+    return transport_rate(model, spacings) + reaction_rate(model)
+
+
+def transport_rate(model: Model, spacings: Array) -> float:
+    """The part of that rate which is due to diffusion and advection."""
+    diffusion = 4 * max(model.diffusivity) * (1 + model.curvature / 4) * (spacings**-2.0).sum()
+    return float(diffusion + (model.speeds / spacings).sum())
+
+
+@lru_cache(maxsize=256)
+def reaction_rate(model: Model) -> float:
+    """The part that is due to the reaction of `model`, at its initial values."""
+    places = model.lattice(21)
+    compiled_once = model if model.forced else replace(model, t_end=1.0)  # for all final times
+    return compiled_once.reaction_rate(places, evaluate(model.initial, places))
+
+
+def safe_steps(model: Model, cell_counts: Sequence[int]) -> int:
+    """A power of two with which forward Euler should be stable on an even grid with these `cell_counts`."""
+    spacings = model.lengths / np.array(cell_counts)
+    # Advection counts twice, for a CFL number of a half.
+    rate = estimated_rate(model, spacings) + float((model.speeds / spacings).sum())
+    return 2 ** math.ceil(math.log2(min(max(model.t_end * rate, FEWEST_STEPS), MOST_STEPS)))

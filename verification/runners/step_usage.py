@@ -88,6 +88,8 @@ def _moves_uniform_state(steps: _Steps) -> bool:
     data = steps.data
     uniform = np.repeat(data[:, :1], data.shape[1], axis=1)
     final = steps.on(steps.model.without_transport(), uniform).states[0]
+    if not np.isfinite(final).all():  # it may divide by the diffusivity
+        final = steps.on(steps.model, uniform).states[0]
     interior = Mesh.of(steps.model, FEW_CELLS).regions()["interior"]
     moved = (final / uniform - 1)[:, interior]
     return bool(np.abs(moved).max() > UNMOVED)

@@ -4,20 +4,18 @@ import time
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
-from schemes.discretisation.mesh import Mesh
-from schemes.system import System, mesh_of, points_of, shape_of, space_of
-from verification.measure.watching import below_zero
+from schemes.system import System, points_of, shape_of, space_of
 from verification.runners.rates import fastest_rate
+from verification.studies.watchers import below_zero
 
-REFERENCE_CELLS = {1: 512, 2: 64}  # by the number of dimensions
+STIFF = 1e4  # the final time over the shortest time scale, from which an explicit method is too slow
 
 
 @dataclass(frozen=True)
@@ -111,45 +109,10 @@ def solve(
 def best_method(model: Model, system: System) -> str:
     if space_of(system).band:
         return "LSODA"
-    return "DOP853" if fastest_rate(model, system) * model.t_end < 1e4 else "BDF"
+    return "DOP853" if fastest_rate(model, system) * model.t_end < STIFF else "BDF"
 
 
 @lru_cache(maxsize=32)
 def largest_magnitude(model: Model) -> float:
     system, times = System.of(model), np.linspace(0, model.t_end, 101)
     return float(np.abs(solve(model, system, times, best_method(model, system), 1e-5, 300_000).states).max())
-
-
-class Truth(NamedTuple):
-    """The solution of the equation itself at the horizon, and its error relative to the species' sizes."""
-
-    state: Array
-    error: float
-
-
-@lru_cache(maxsize=256)
-def true_state(model: Model, cells: int) -> Truth:
-    """The model's exact solution at the nodes of a grid; or if it has none, a reference."""
-    if model.exact is not None:
-        return Truth(model.exact_state(model.t_end, Mesh.of(model, cells).points), 0.0)
-    if not model.has_transport:
-        return _without_diffusion(model, cells)
-    grid = max(cells, REFERENCE_CELLS[model.dimensions])
-    state, error = _extrapolated(model, grid)
-    return Truth(state[:, Mesh.of(model, grid).shared_with(Mesh.of(model, cells))], error)
-
-
-def _without_diffusion(model: Model, cells: int) -> Truth:
-    system, end = System.of(model, cells), np.array([model.t_end])
-    rough, state = (solve(model, system, end, "DOP853", tolerance).states[0] for tolerance in (1e-12, 3e-14))
-    return Truth(state, float(np.abs((rough - state) / model.scales[:, None]).max()))
-
-
-@lru_cache(maxsize=32)
-def _extrapolated(model: Model, cells: int) -> Truth:
-    """Three ever finer grids, with h^2 eliminated. The coarser pair shows how far the finer pair can be off."""
-    systems, end = [System.of(model, n * cells // 2) for n in (1, 2, 4)], np.array([model.t_end])
-    coarse, middle, fine = (solve(model, each, end, best_method(model, each), 1e-12).states[0] for each in systems)
-    halved, halved_again = (mesh_of(finer).shared_with(mesh_of(other)) for other, finer in pairwise(systems))
-    rough, state = (4 * middle[:, halved] - coarse) / 3, (4 * fine[:, halved_again] - middle) / 3
-    return Truth(state, float(np.abs((rough - state[:, halved]) / model.scales[:, None]).max()))

@@ -12,9 +12,9 @@ from schemes.faults import BreakdownCause
 from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, points_of
-from verification.measure.watching import negative
 from verification.studies.checkpoints import CHECKPOINTS, Reference, reference_solution
 from verification.studies.reference import solve
+from verification.studies.watchers import below_zero
 
 __all__ = ["Reference", "TimedRun", "has_stalled", "reference_solution", "scipy_precision", "work_precision"]
 
@@ -130,7 +130,7 @@ def _timed_run(scheme: BlackBox, model: Model, system: System, reference: Refere
     march = March(scheme, system, model.initial_state(points_of(system)), [dt], [steps])
     kept, positive = [], True
     for piece in march:
-        positive = positive and not negative(piece).any()
+        positive = positive and not below_zero(piece.states).any()
         first_checkpoint = -piece.first % every
         kept += list(piece.states[first_checkpoint::every, 0].copy())  # a view would keep the whole piece alive
     breakdown = march.breakdowns.get(0)

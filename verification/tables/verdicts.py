@@ -9,9 +9,11 @@ import numpy as np
 from problems.compiled import Array
 from problems.errors import InputError
 from verification import exhibits
-from verification.checks.refinement import describe_order
+from verification.checks.order_words import describe_order
 from verification.results import Check, Verdict, verdict_of
-from verification.rules.slopes import SLACK, Order, from_slopes, observed_order, slopes
+from verification.rules.order import OrderEstimate
+from verification.rules.slopes import from_slopes, observed_order, slopes
+from verification.rules.tolerances import SLACK
 from verification.tables.reading import ConvergenceTable
 from verification.tables.richardson import SAFETY_FACTOR, Triple, richardson
 
@@ -54,7 +56,7 @@ def _likely_dimensions(study: ConvergenceTable) -> int:
     return round(doublings) if round(doublings) in (2, 3) and abs(doublings - round(doublings)) < 0.3 else 1
 
 
-def _order_of_errors(steps: Array, errors: Array, floor: float) -> Order:
+def _order_of_errors(steps: Array, errors: Array, floor: float) -> OrderEstimate:
     """Only slopes count, so the units do not. Whether a floor is round-off or a fault, the table cannot show."""
     order, above = observed_order(steps, errors, floor, 0), errors > floor
     rates = slopes(steps[above], errors[above])
@@ -68,10 +70,14 @@ def _order_of_errors(steps: Array, errors: Array, floor: float) -> Order:
         f"that is until the error levels off, at about {errors[above][-1]:.2g}. "
         "If that is round-off or a tolerance, give a --floor above it"
     )
-    return Order(trend.value, high=trend.high, note=note) if trend else Order(float(rates.max()), note=note)
+    return (
+        OrderEstimate(trend.value, high=trend.high, note=note)
+        if trend
+        else OrderEstimate(float(rates.max()), note=note)
+    )
 
 
-def _of_errors(study: ConvergenceTable, axis: str, floor: float) -> tuple[Order, dict[str, Any], list[Check]]:
+def _of_errors(study: ConvergenceTable, axis: str, floor: float) -> tuple[OrderEstimate, dict[str, Any], list[Check]]:
     steps, errors = np.array(study.steps), np.abs(study.results)
     order, rates = _order_of_errors(steps, errors, floor), slopes(steps, errors)
     if floor and (under := int((errors <= floor).sum())):
@@ -94,24 +100,26 @@ def _of_errors(study: ConvergenceTable, axis: str, floor: float) -> tuple[Order,
     return order, data, []
 
 
-def _order_of(triples: list[Triple]) -> Order:
+def _order_of(triples: list[Triple]) -> OrderEstimate:
     finest = triples[-1]
     if finest.behaviour == "diverging":
-        return Order(finest.order, high=0, note="the values move further apart under refinement")
+        return OrderEstimate(finest.order, high=0, note="the values move further apart under refinement")
     if finest.behaviour == "oscillatory":
-        return Order(finest.order, note="the finest three values oscillate, so this is Celik's apparent order only")
+        return OrderEstimate(
+            finest.order, note="the finest three values oscillate, so this is Celik's apparent order only"
+        )
     if finest.order is None:
-        return Order(None, note=f"the finest three values are {finest.behaviour}")
+        return OrderEstimate(None, note=f"the finest three values are {finest.behaviour}")
     if len(triples) == 1:
         # Three grids are the customary study. They can confirm an order, but a near miss may be pre-asymptotic.
-        return Order(finest.order, finest.order, finest.order + 0.35, note="three grids give one estimate only")
+        return OrderEstimate(finest.order, finest.order, finest.order + 0.35, note="three grids give one estimate only")
     if triples[-2].order is None or triples[-2].behaviour == "oscillatory":
-        return Order(finest.order, note=f"the three grids before the finest are {triples[-2].behaviour}")
+        return OrderEstimate(finest.order, note=f"the three grids before the finest are {triples[-2].behaviour}")
     orders = [triple.order for triple in triples[-3:] if triple.order is not None and triple.behaviour != "oscillatory"]
     return replace(from_slopes(np.array(orders)), value=finest.order)
 
 
-def _of_values(name: str, study: ConvergenceTable, axis: str) -> tuple[Order, dict[str, Any], list[Check]]:
+def _of_values(name: str, study: ConvergenceTable, axis: str) -> tuple[OrderEstimate, dict[str, Any], list[Check]]:
     steps, values = study.steps, study.results
     triples = [richardson(steps[n : n + 3], values[n : n + 3]) for n in range(len(steps) - 2)]
     finest = triples[-1]

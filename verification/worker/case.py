@@ -12,7 +12,7 @@ from problems.names import Parameters
 from problems.transport import SIDES
 from schemes.faults import SchemeCrash, crash_from
 from schemes.memory import Memory
-from verification.worker.output import Setting, SolverOutput
+from verification.worker.solution import Setting, Solution
 
 REMEMBERED_PLACES = 4096
 _COORDINATES = ("x", "y", "z")
@@ -95,7 +95,7 @@ class Caller:
     def __init__(self, solve: Callable[[Case], Any]) -> None:
         self._solve, self._memory = solve, Memory(solve, within_libraries=False)
 
-    def __call__(self, functions: Functions, setting: Setting) -> SolverOutput:
+    def __call__(self, functions: Functions, setting: Setting) -> Solution:
         case = Case(functions, setting)
         try:
             with np.errstate(all="ignore"):
@@ -107,12 +107,13 @@ class Caller:
         return _read(returned, len(functions.extents), len(functions.species), frozenset(case._asked))
 
 
-def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -> SolverOutput:
+def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -> Solution:
     names = ", ".join(_COORDINATES[:dimensions])
-    if not isinstance(returned, tuple | list) or len(returned) != dimensions + 1:
+    if not isinstance(returned, tuple | list) or len(returned) - dimensions not in (1, 2):
         got = f"{len(returned)} things" if isinstance(returned, tuple | list) else type(returned).__name__
         raise SchemeCrash(f"solve must return {names}, u, but it returned {got.replace('NoneType', 'nothing')}")
-    *place, u = (_numbers(each, name) for each, name in zip(returned, [*_COORDINATES[:dimensions], "u"]))
+    arrays = [_numbers(each, name) for each, name in zip(returned, [*_COORDINATES[:dimensions], "u", "the weights"])]
+    place, u, weights = arrays[:dimensions], arrays[dimensions], arrays[dimensions + 1 :]
     shapes = " and ".join(str(each.shape) for each in place)
     if dimensions > 1 and all(each.ndim == 1 for each in place) and u.shape[-dimensions:] == tuple(map(len, place)):
         place = list(np.meshgrid(*place, indexing="ij"))
@@ -126,7 +127,22 @@ def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -
             f"solve returned u with the shape {u.shape} and {names} with {shapes}; "
             f"u must be (species, *points), with {species} species and x along the first of the points' axes"
         )
-    return SolverOutput(np.column_stack([each.ravel() for each in place]), u.reshape(species, -1), asked)
+    return Solution(
+        np.column_stack([each.ravel() for each in place]),
+        u.reshape(species, -1),
+        asked,
+        weights=_at_each_point(weights[0], points, names) if weights else None,
+    )
+
+
+def _at_each_point(weights: Array, points: tuple[int, ...], names: str) -> Array:
+    try:
+        return np.broadcast_to(weights, points).ravel()
+    except ValueError:
+        raise SchemeCrash(
+            f"solve returned something after {names}, u with the shape {weights.shape}. That place is for the "
+            f"quadrature weights, which must have the shape of the points, {points}"
+        ) from None
 
 
 def _numbers(value: Any, name: str) -> Array:

@@ -137,7 +137,7 @@ class Worker:
         return self._ask("value", name, offered)[1]
 
     def solve(self, name: str, functions: object, setting: object, seconds: float) -> tuple[list[str], Array]:
-        """What a whole solver asked for, and its coordinates and values, a row each."""
+        """What a whole solver asked for, and its coordinates, values and any weights, a row each."""
         self.restart_clock()
         header, table = self._ask("solve", name, functions, setting, seconds=seconds)
         return header["asked"], table

@@ -24,8 +24,8 @@ from schemes.system import System
 from verification.worker.case import Caller, Functions
 from verification.worker.lenient import about_cuts
 from verification.worker.loading import find, load_module
-from verification.worker.output import Setting
 from verification.worker.rules import Rules
+from verification.worker.solution import Setting
 
 PAUSE = 0.25  # seconds between replies, so that the time limit is one for a single step
 LIBRARY_MEGABYTES = 160  # address space that SciPy and BLAS reserve when they are first used
@@ -93,7 +93,8 @@ class Server:
                 raise InputError(f"'{name}' must be a function solve(case), but its type is {type(found).__name__}")
             self.solvers[name] = Caller(found)
         output = self.solvers[name](functions, setting)
-        return {"asked": sorted(output.asked)}, np.concatenate([output.points.T, output.values])
+        weights = [] if output.weights is None else [output.weights[None]]
+        return {"asked": sorted(output.asked)}, np.concatenate([output.points.T, output.values, *weights])
 
     def mark(self, mark: bytes) -> Reply:
         os.write(2, mark)

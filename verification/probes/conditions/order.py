@@ -17,7 +17,7 @@ from schemes.system import System
 from verification.probes.conditions.butcher import Butcher, recover
 from verification.probes.conditions.trees import COMPLETE, HIGHEST, Condition, conditions
 from verification.probes.conditions.weights import MARGIN, residuals, still_system
-from verification.probes.round_off import ABOVE_NOISE
+from verification.rules.tolerances import ABOVE_FLOOR
 from verification.runners.calling_convention import states_used
 
 TOLERANCE = 1e-7  # coefficients given to eight digits stay under it, and a wrong fourth digit is far above it
@@ -226,10 +226,10 @@ def _measured(
                 )
             found = np.append(found, some)
             noise = max(noise, float(disagreement.max()))
-            if np.abs(found).max() > max(PLAIN * reach, ABOVE_NOISE * noise):
+            if np.abs(found).max() > max(PLAIN * reach, ABOVE_FLOOR * noise):
                 break
         worst = float(np.abs(found).max())
-        defect = worst / reach if worst > ABOVE_NOISE * noise else 0.0
+        defect = worst / reach if worst > ABOVE_FLOOR * noise else 0.0
         yield Level(chosen[: len(found)], found, noise / reach, defect)
 
 
@@ -247,7 +247,7 @@ def _in_coefficients(tableau: Butcher, levels: Iterable[Level]) -> Iterator[Leve
 
 def _predicts(tableau: Butcher, level: Level) -> bool:
     """Tell whether the step does what the tableau says. One recovered from an implicit or multistep scheme does not."""
-    allowed = TABLEAU_MISFIT + ABOVE_NOISE * level.noise
+    allowed = TABLEAU_MISFIT + ABOVE_FLOOR * level.noise
     return bool(np.allclose(tableau.residuals(level.conditions), level.residuals, rtol=0, atol=allowed))
 
 

@@ -1,0 +1,61 @@
+"""The sizes, final time and domain for which every term of a model matters and none is stiff."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from problems.codegen import evaluate
+from problems.compiled import Array
+from problems.expressions import t
+from problems.model import Model
+from problems.transport import BoundaryKind
+
+# D T / L^2 for the fastest species: enough for diffusion to matter, and cheap for an explicit scheme.
+DIFFUSION_NUMBER = 0.02
+TRAVEL = 0.37  # a T / L likewise. It is no simple fraction, so that a wave going the wrong way cannot arrive right.
+TURNOVER = 4  # the most that a species may gain or lose within the horizon, in units of its size
+
+
+def shortened(model: Model) -> Model:
+    """With a horizon over which the transport is not stiff."""
+    return replace(model, t_end=min(model.t_end, _transport_time(model)))
+
+
+def _transport_time(model: Model) -> float:
+    spreading = max(model.diffusivity) / DIFFUSION_NUMBER / min(model.lengths) ** 2
+    return 1 / max(spreading, *(model.speeds / TRAVEL / model.lengths), 1e-300)
+
+
+def balance(model: Model) -> tuple[Array, float]:
+    """A size for each species, and a horizon. One that starts as a trace gets the size that it soon has."""
+    places, sizes = model.lattice(9), model.scales
+    for _ in range(len(sizes) + 1):
+        states = np.outer(sizes, np.linspace(0.2, 1, len(places)))
+        rate = model.reaction_rate(places, states)
+        horizon = _while_mild(model, places, states, min(2 / rate if rate else model.t_end, _transport_time(model)))
+        change = horizon * np.abs(np.nan_to_num(evaluate(model.reactions, places, 0.0, states))).max(axis=1)
+        if (change <= 2 * TURNOVER * sizes).all():
+            break
+        sizes = np.maximum(sizes, change / TURNOVER)
+    return sizes, horizon
+
+
+def _while_mild(model: Model, places: Array, states: Array, horizon: float) -> float:
+    """A reaction that changes with time is not followed beyond the file's horizon, nor until it has become stiff."""
+    if not any(reaction.has(t) for reaction in model.reactions):
+        return horizon
+    times = np.linspace(0, min(horizon, model.t_end), 65)[1:]
+    fastest = np.maximum.accumulate([model.reaction_rate(places, states, time) for time in times])
+    return float(times[times * fastest <= TURNOVER].max(initial=times[0]))
+
+
+def shrunk(model: Model, horizon: float) -> Model:
+    """About its middle, until the transport is felt within the horizon. Coefficients that vary need it whole."""
+    is_periodic = any(side.kind == BoundaryKind.PERIODIC for side in model.side_table[0])
+    if not model.has_transport or model.varying or (is_periodic and model.reaction_varies):
+        return model
+    by_diffusion = math.sqrt(max(model.diffusivity) * horizon / DIFFUSION_NUMBER) / min(model.lengths)
+    ratio = max(by_diffusion, *(model.speeds * horizon / TRAVEL / model.lengths))
+    extents = [((a + b - ratio * (b - a)) / 2, (a + b + ratio * (b - a)) / 2) for a, b in model.extents]
+    return model.on(extents).refined(1 / ratio)

@@ -1,0 +1,90 @@
+"""A model's equations taken apart into their terms, as a diagnosis names them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+import sympy as sp
+
+from problems.codegen import substituted, summands, unknowns
+from problems.expressions import x
+from problems.model import Expressions, Model
+
+
+class Mechanism(StrEnum):
+    """What a term belongs to. The value is its name in a sentence."""
+
+    DIFFUSION = "the diffusion term"
+    ADVECTION = "the advection term"
+    REACTION = "the reaction"
+    SOURCE = "the source"
+
+
+@dataclass(frozen=True)
+class Term:
+    """One additive part of a species' rate of change.
+
+    Attributes:
+        row: The number of the species.
+        mechanism: What the term belongs to.
+        rate: Its value along the functions that `terms_of` was given.
+        name: Its own name in a sentence.
+        axis: The direction in which it transports, if it does.
+        coefficient: The number in front of a term of the reaction.
+        is_from_product_rule: Whether it exists only because a coefficient stands inside the derivative.
+    """
+
+    row: int
+    mechanism: Mechanism
+    rate: sp.Expr
+    name: str
+    axis: int | None = None
+    coefficient: float = 1.0
+    is_from_product_rule: bool = False
+
+
+def terms_of(model: Model, u: Expressions) -> list[Term]:
+    """The terms that add up to the u_t which the equations ask for, the source aside.
+
+    Args:
+        model: The model.
+        u: A function of place and time for each species, along which the terms are taken.
+    """
+    terms: list[Term] = []
+    for row in model.rows:
+        for axis in range(model.dimensions):
+            terms += _transport_terms(model, row, axis, u)
+        terms += _reaction_terms(model, row, u)
+    return [term for term in terms if term.rate != 0]
+
+
+def _transport_terms(model: Model, row: int, axis: int, u: Expressions) -> Iterator[Term]:
+    place = model.coordinates[axis]
+    diffusivity, slope = model.diffusivity_for(row, u), u[row].diff(place)
+    carried = model.advective_flux(row, axis, u)
+    compression = sp.S.Zero
+    if model.velocity and not model.fluxes:
+        compression = model.velocity[axis][row].diff(place) * u[row]
+
+    def part(mechanism: Mechanism, formula: str, rate: sp.Expr, is_from_product_rule: bool = False) -> Term:
+        name = f"the part {formula} of {mechanism}"
+        return Term(row, mechanism, rate, name, axis, is_from_product_rule=is_from_product_rule)
+
+    yield part(Mechanism.DIFFUSION, "D lap u", diffusivity * slope.diff(place))
+    yield part(Mechanism.DIFFUSION, "grad D . grad u", diffusivity.diff(place) * slope, is_from_product_rule=True)
+    yield part(Mechanism.ADVECTION, "a . grad u", compression - carried.diff(place))
+    yield part(Mechanism.ADVECTION, "u div a", -compression, is_from_product_rule=True)
+    if place == x and model.curvature:
+        name = f"the {model.geometry} term, which has the factor {model.curvature}/x,"
+        yield Term(row, Mechanism.DIFFUSION, model.curvature_term(diffusivity * slope), name, axis)
+        yield Term(row, Mechanism.ADVECTION, -model.curvature_term(carried), name, axis)
+
+
+def _reaction_terms(model: Model, row: int, u: Expressions) -> Iterator[Term]:
+    species_names = dict(zip(unknowns(len(u)), map(sp.Symbol, model.species)))
+    for product in sp.Add.make_args(model.reactions[row]):
+        for summand in summands(product):
+            coefficient, factor = summand.as_coeff_Mul()
+            formula = str(factor.xreplace(species_names)).replace("**", "^")
+            name = "the reaction's constant term" if factor == 1 else f"the reaction's term in {formula}"
+            yield Term(row, Mechanism.REACTION, substituted(summand, u), name, coefficient=float(coefficient))

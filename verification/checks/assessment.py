@@ -1,0 +1,188 @@
+"""What a convergence study shows: its estimates, and the reasons to trust them less."""
+
+from functools import cached_property
+
+from problems.expressions import t
+from verification.diagnosis.findings import VAGUE, Cause
+from verification.diagnosis.inquiry import Shortfall, Symptom
+from verification.diagnosis.questions import QUESTIONS, WRONG_WEIGHTS, diagnose
+from verification.points.interpolation import SURE_ORDER
+from verification.probes.taylor_series import Expansion, expand
+from verification.results import Diagnosis
+from verification.rules.decide import Caveat, ExactBounds, TrueOrder, widened, within
+from verification.rules.estimate import estimate
+from verification.rules.order import OrderEstimate, order_zero
+from verification.rules.series import ErrorSeries
+from verification.rules.tolerances import EXTRAPOLATED_ROUND_OFF
+from verification.runners.step import StepRunner
+from verification.studies.convergence import Study
+from verification.studies.in_space import is_in_a_layer
+
+ITERATION_FLOOR = 1e-5  # the largest error that the tolerance of an inner iteration is taken to leave,
+ADAPTIVE_FLOOR = 1e-2  # and that of a solver which chooses its own steps
+USUAL_ORDER = 2  # an unresolved layer at a boundary can hold the slopes below this, but no higher
+
+Observation = tuple[OrderEstimate, list[Caveat]]
+
+
+def _higher(sentence: str) -> Caveat:
+    return Caveat(TrueOrder.MAY_BE_HIGHER, sentence)
+
+
+def _lower(sentence: str) -> Caveat:
+    return Caveat(TrueOrder.MAY_BE_LOWER, sentence)
+
+
+class Assessment:
+    """The observations that `study` supports. A `power` names the path dt ~ h^p, and None the limit dt -> 0."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.problem = study, study.problem
+        self._diagnoses: dict[Shortfall, Diagnosis] = {}
+
+    def series(self, power: int | None) -> ErrorSeries:
+        return self.study.joint(power) if power else self.study.space
+
+    # Whether the runs converge at all
+
+    def converges(self, power: int | None = None) -> bool | None:
+        if not power and self.has_no_limit:
+            return False
+        converges = widened(*self.convergence(power)).converges
+        if converges is not False and self.problem.truth is None:
+            return False if self._wrong_terms else None
+        return converges
+
+    def convergence(self, power: int | None) -> Observation:
+        order = estimate(self.series(power), self.problem.convergence_norm)
+        if order.converges is not False or not self.series(power).is_stable:
+            return order, []
+        return order, self._excuses_for_a_floor(self.series(power), order, power)
+
+    @cached_property
+    def has_no_limit(self) -> bool:
+        """Whether the runs on one grid do not settle as dt shrinks."""
+        conditions = self.study.conditions
+        if self.study.settles_in_time is False and not self._excuses_in_time:
+            return True
+        return bool(conditions and conditions.found and conditions.found.spurious_root is not None)
+
+    @cached_property
+    def _excuses_in_time(self) -> list[Caveat]:
+        if not self.study.model.is_smooth:
+            return [self._roughness()]  # where a run steps over a jump, its error is erratic
+        return self._tolerance(self.study.time, None)
+
+    def _excuses_for_a_floor(self, series: ErrorSeries, order: OrderEstimate, power: int | None) -> list[Caveat]:
+        """The reasons why right code may not seem to converge."""
+        roughness, finest = self.problem.roughness, series.finest
+        if roughness and roughness.highest == 0:
+            # Across a jump in a coefficient, a manufactured solution is no weak solution.
+            is_plain = (order.settled or finest.has_blown_up) and self.study.model.coefficients_are_smooth
+            if not is_plain:
+                return [self._roughness()]
+        return self._unresolved_layer(series) or self._tolerance(series, power)
+
+    def _roughness(self) -> Caveat:
+        assert self.problem.roughness is not None
+        return _higher(f"{self.problem.roughness.sentence}, which lowers the order of right code too.")
+
+    def _unresolved_layer(self, series: ErrorSeries) -> list[Caveat]:
+        if not (series.levels and is_in_a_layer(self.study.runs, series.finest)):
+            return []
+        return [_higher("The error lies at a side, where diffusion is too weak for these grids to resolve its layer.")]
+
+    def _tolerance(self, series: ErrorSeries, power: int | None) -> list[Caveat]:
+        """A small floor for which no cause is found."""
+        floor = series.finest.size
+        if floor >= (ITERATION_FLOOR if self.study.traits.is_separable else ADAPTIVE_FLOOR):
+            return []
+        if Cause(self.why_not_convergent(power).cause) not in VAGUE:
+            return []
+        return [_higher(f"The error levels off at {floor:.0e}, which a tolerance may cause.")]
+
+    @cached_property
+    def _wrong_terms(self) -> Diagnosis | None:
+        """Runs that are compared only with each other can still be held to the equation in their first moments."""
+        if self.problem.truth or self.problem.convergence_norm != "max":
+            return None
+        diagnosis = diagnose(self.study, Shortfall(Symptom.WRONG_LIMIT), [WRONG_WEIGHTS])
+        return None if Cause(diagnosis.cause) in VAGUE else diagnosis
+
+    def why_not_convergent(self, power: int | None) -> Diagnosis:
+        if power and not self.series(power).is_stable:
+            return self.diagnosis(Shortfall(Symptom.UNSTABLE_PATH, power=power))
+        shortfall = Shortfall(Symptom.WRONG_LIMIT, power=power, norm=self.problem.convergence_norm)
+        return self._wrong_terms or self.diagnosis(shortfall)
+
+    def diagnosis(self, shortfall: Shortfall) -> Diagnosis:
+        if shortfall not in self._diagnoses:
+            self._diagnoses[shortfall] = diagnose(self.study, shortfall, QUESTIONS)
+        return self._diagnoses[shortfall]
+
+    # The order in time
+
+    def in_time(self, norm: str, claimed: float | None) -> Observation:
+        """The slopes, held to the true solution and to what the formula of the step shows."""
+        study, order = self.study, estimate(self.study.time, norm)
+        if order.converges is False:
+            caveats = self._excuses_in_time
+        elif self.converges() is False:
+            settles = f"at order {order.value:.2f}" if order.value else "as dt shrinks"
+            return order_zero(f"the runs agree with each other {settles}, but on a wrong solution"), []
+        else:
+            order = within(order, self._exact_bounds)
+            caveats = self._doubts_in_time(order)
+        if study.conditions and study.conditions.refutes(claimed):
+            caveats = [each for each in caveats if each.effect != TrueOrder.MAY_BE_HIGHER]
+        return order, caveats
+
+    def _doubts_in_time(self, order: OrderEstimate) -> list[Caveat]:
+        caveats = self._too_easy(order, (t,))
+        if self.converges() is None and self.problem.truth:
+            caveats.append(_lower("It is not clear that the runs approach the right solution."))
+        if not self.study.model.is_smooth:
+            caveats.append(self._roughness())
+        if self.study.is_still_stiff:
+            caveats.append(_higher("The steps are still stiff, which may hold the slopes down."))
+        return caveats
+
+    @cached_property
+    def _exact_bounds(self) -> ExactBounds:
+        """From the order conditions if they confirm an order; or else from whichever bounds it more tightly."""
+        study, by_conditions = self.study, "the order conditions"
+        at_most = study.conditions.at_most if study.conditions else float("inf")
+        if study.proven_order is not None:
+            return ExactBounds(study.proven_order, at_most, study.proven_order, by_conditions)
+        series = Expansion()
+        if isinstance(study.runner, StepRunner) and study.model.is_smooth:
+            series = expand(study.runner.scheme, study.model)
+        if series.at_most <= at_most and series.at_most < float("inf"):
+            return ExactBounds(series.at_least, series.at_most, series.roughly, "the Taylor series of a step")
+        return ExactBounds(0, at_most, series.roughly, by_conditions)
+
+    # The order in space, or along a path
+
+    def on_finer_grids(self, power: int | None, norm: str, claimed: float | None) -> Observation:
+        if not power and self.has_no_limit:
+            return OrderEstimate(None, high=0, note="dt -> 0 has no limit"), []
+        series, roughness = self.series(power), self.problem.roughness
+        order = estimate(series, norm)
+        if self.converges(power) is False:
+            wrong_limit = order_zero("the runs agree with each other, but on a wrong solution")
+            return wrong_limit if order.converges and self.problem.truth is None else order, []
+        caveats = [*self.convergence(power)[1], *self._too_easy(order, self.study.model.coordinates)]
+        if not order.meets(USUAL_ORDER):
+            caveats += self._unresolved_layer(series)
+        if roughness and (claimed or 0) > roughness.highest:
+            caveats.append(self._roughness())
+        if self.problem.truth is None and order.high > SURE_ORDER:
+            caveats.append(_higher("The interpolation between the grids has an order too."))
+        return order, list(dict.fromkeys(caveats))
+
+    def _too_easy(self, order: OrderEstimate, variables: tuple[object, ...]) -> list[Caveat]:
+        """Errors at round-off vouch for an order only if a lower one would have shown."""
+        is_rounded = self.study.runs.rounding > EXTRAPOLATED_ROUND_OFF
+        if order.exact and (is_rounded or self.problem.is_too_easy(variables)):
+            return [_lower("The problem is too easy to show more.")]
+        return []

@@ -1,0 +1,141 @@
+"""The checks of the orders and of consistency, over every kind of boundary that the code is tried with."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from problems.mms.manufactured import BuiltIn
+from verification.checks.assessment import Assessment
+from verification.checks.claims import Scope
+from verification.checks.conditions import check_conditions
+from verification.checks.judge import JOINT, Judge
+from verification.checks.trial import RanOutOfTime, Trial, capitalised, sentences
+from verification.probes.conditions.on_model import ConditionsOnModel
+from verification.results import Check
+from verification.rules.tolerances import ABOVE_FLOOR, FULL_PRECISION
+from verification.runners.runner import Capability, OutOfTime
+from verification.runners.step import StepRunner
+from verification.runners.step_usage import ReactionUse
+from verification.studies.choice import choose_problem, with_both_boundaries
+from verification.studies.convergence import Study
+from verification.studies.first_runs import as_it_is_meant
+from verification.studies.in_space import layer_cells
+from verification.studies.problem import StudyProblem
+
+SEPARATE_KINDS = ("order-time", "order-space", "consistency")
+CLEARLY_LOWER = 0.5  # an order with other boundaries that is this much lower is the one to report
+_GRAVITY = ("info", "pass", "inconclusive", "fail")
+
+
+def check_orders(
+    trial: Trial,
+    kinds: Sequence[str] = (*SEPARATE_KINDS, "order-conditions"),
+    cells: int | None = None,
+    is_stand_in: bool = False,
+    study: Study | None = None,
+) -> list[Check]:
+    """The checks of these `kinds`.
+
+    Args:
+        trial: The code, its claims and the model.
+        cells: The grid of the study in time.
+        is_stand_in: Whether the model is our own test problem, which is tried with fixed ends too.
+        study: A whole solver's study, which its first runs have begun.
+    """
+    if study:
+        return OrderChecks([as_it_is_meant(study)]).checks(trial, kinds)
+    runner = trial.step_runner
+    problems = with_both_boundaries(runner, trial.model) if is_stand_in else [choose_problem(runner, trial.model)]
+    return OrderChecks(studies_of_step(runner, problems, cells), is_stand_in).checks(trial, kinds)
+
+
+def studies_of_step(runner: StepRunner, problems: Sequence[StudyProblem], cells: int | None = None) -> list[Study]:
+    """A study of `runner` on each of the `problems`. They share the order conditions."""
+    takes_reaction = problems[0].has_source and Capability.REACTION in runner.can
+    conditions = ConditionsOnModel(runner.scheme, problems[0].model, takes_reaction)
+    return [Study(runner, problem, conditions=conditions, time_cells=cells) for problem in problems]
+
+
+class OrderChecks:
+    """Judges any claims by the same `studies`: one for each kind of boundary, the main one first."""
+
+    def __init__(self, studies: Sequence[Study], is_stand_in: bool = False) -> None:
+        self._assessments, self._is_stand_in = [Assessment(study) for study in studies], is_stand_in
+        self._main = studies[0]
+
+    def checks(self, trial: Trial, kinds: Sequence[str]) -> list[Check]:
+        """The joint order needs a path, so it is measured only where a claim or the code itself gives one."""
+        has_a_path = trial.claims.order or not self._main.traits.is_separable
+        return [self.check(trial, kind) for kind in kinds if kind != JOINT or has_a_path]
+
+    def check(self, trial: Trial, kind: str) -> Check:
+        trial.runner.restart_clock()
+        if kind == "order-conditions":
+            return check_conditions(trial, self._main)
+        try:
+            return self._over_all(trial, kind)
+        except OutOfTime as reason:
+            return trial.check(kind, "inconclusive", f"Not measured: {reason}.", unmeasured=True).adding(RanOutOfTime())
+
+    def _over_all(self, trial: Trial, kind: str) -> Check:
+        """The main study's check, unless another does worse."""
+        judges = [Judge(trial, assessment) for assessment in self._assessments]
+        if len(judges) > 1 and not judges[0].power and judges[0].assessment.converges() is False:
+            judges = judges[:1]  # one wrong limit explains it all
+        checks = [judge.check(kind) for judge in judges]
+        ends = [judge.assessment.study.model.boundary for judge in judges]
+        worst = _worst(checks)
+        check, problem = checks[worst], self._main.problem
+        if check.data.get("unmeasured"):
+            return check
+        if worst:
+            check = replace(check, summary=f"With {ends[worst]} ends: {check.summary[0].lower()}{check.summary[1:]}")
+        if not problem.has_source:
+            held_to = f"{capitalised(problem.why_no_source)}, so it is held to {self._truth}."
+            check = replace(check, summary=sentences(check.summary, held_to))
+        if check.verdict == "fail":
+            check = check.diagnosed(judges[worst].diagnosis(kind, right_with=ends[0] if worst else ""))
+            if self._is_stand_in and trial.step_runner.reaction == ReactionUse.ABSENT:
+                advice = "A step for one model, such as advection, needs --problem."
+                check = replace(check, summary=sentences(check.summary, advice))
+        by_ends = {end: {"verdict": each.verdict, "measured": each.measured} for end, each in zip(ends, checks)}
+        covers = f"{problem.model.name} to t = {problem.model.t_end:.3g}, against {self._truth}"
+        scope = Scope(f"{covers}, with {' and '.join(ends)} ends", self._left_out(judges[0]))
+        return check.adding(scope, ends=by_ends, against=self._truth)
+
+    @property
+    def _truth(self) -> str:
+        problem = self._main.problem
+        truth = problem.truth.words if problem.truth else "its own runs on finer grids"
+        return f"{truth}, as means over the cells" if problem.is_averaged else truth
+
+    def _left_out(self, judge: Judge) -> tuple[str, ...]:
+        """What a pass says nothing about."""
+        study, problem = self._main, self._main.problem
+        if self._is_stand_in:
+            return () if len(self._assessments) > 1 else ("fixed ends, which this step does not provide for",)
+        left_out = [f"models other than {problem.model.name}, and kinds of side that it does not have"]
+        if not problem.has_source:
+            left_out.append("other initial values, and terms that vanish on these")
+        if problem.built_in == BuiltIn.BOUNDARY_DATA:
+            left_out.append("other data on the sides, which the solver does not take")
+        if needed := layer_cells(study.runs):
+            series = judge.assessment.series(judge.power)
+            if series.levels and series.finest.cells < needed / 2:
+                left_out.append("the order at the sides, where diffusion is too weak for these grids to show it")
+        if study.runs.rounding > FULL_PRECISION:
+            left_out.append(
+                f"errors under {ABOVE_FLOOR * study.runs.rounding:.0e}; for those, {judge.advice_on_digits}"
+            )
+        return tuple(left_out)
+
+
+def _worst(checks: Sequence[Check]) -> int:
+    """The index of the first, unless another has a graver verdict, or the same one and a clearly lower order."""
+    worst = 0
+    for index, each in enumerate(checks):
+        graver_by = _GRAVITY.index(each.verdict) - _GRAVITY.index(checks[worst].verdict)
+        is_lower = (each.measured or math.inf) < (checks[worst].measured or 0) - CLEARLY_LOWER
+        if graver_by > 0 or (graver_by == 0 and is_lower):
+            worst = index
+    return worst

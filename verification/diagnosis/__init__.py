@@ -1,0 +1,1 @@
+"""After a failure: run the experiments that tell the causes apart, and name only what they show."""

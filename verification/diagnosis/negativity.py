@@ -1,0 +1,36 @@
+"""Which term makes a value negative."""
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from schemes.faults import SchemeCrash, Stalled
+from verification.diagnosis.coefficients import reaction_and_transport
+from verification.diagnosis.findings import OUT_OF_TIME, UNEXPLAINED, Cause, Finding, found
+from verification.results import Diagnosis
+from verification.runners.runner import Runner
+from verification.studies.positivity import stress_test
+
+
+def diagnose_negativity(runner: Runner, model: Model) -> Diagnosis:
+    """Repeat the stress test of `runner` on the reaction of `model` alone, and on its transport alone."""
+    parts = reaction_and_transport(model.unforced())
+    try:
+        results = {name: stress_test(runner, part) for name, part in parts.items()}
+    except (SchemeCrash, NotApplicable) as error:
+        finding = OUT_OF_TIME if isinstance(error, Stalled) else UNEXPLAINED
+        return Diagnosis(finding.cause.value, finding.text, (("the next experiment could not be run", str(error)),))
+    finding = _finding(model, {name: result.holds for name, result in results.items()})
+    evidence = ((f"{name} alone", str(each.counter_example or "stays positive")) for name, each in results.items())
+    return Diagnosis(finding.cause.value, finding.text, tuple(evidence))
+
+
+def _finding(model: Model, stays_positive: dict[str, bool | None]) -> Finding:
+    (reaction, with_reaction), (transport, with_transport) = stays_positive.items()
+    if None in (with_reaction, with_transport):
+        return UNEXPLAINED
+    if with_reaction and with_transport:
+        return found(Cause.NEGATIVE_IN_COMBINATION, f"{reaction} and {transport} each stay positive alone")
+    if not (with_reaction or with_transport):
+        return found(Cause.NEGATIVE_FROM_BOTH, f"{reaction} and {transport} each fail alone too")
+    of_transport = Cause.NEGATIVE_FROM_TRANSPORT if model.velocity else Cause.NEGATIVE_FROM_DIFFUSION
+    cause, part = (of_transport, transport) if with_reaction else (Cause.NEGATIVE_FROM_REACTION, reaction)
+    return found(cause, f"it also fails with {part} alone, and not without it: that part is not positive")

@@ -1,0 +1,159 @@
+"""The diagnosis: one list of questions, which are asked in turn until one finds a cause."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from schemes.faults import SchemeCrash, Stalled
+from verification.diagnosis import boundaries, coefficients, elimination, paths, places, stencils, timing, variations
+from verification.diagnosis import weights as equation
+from verification.diagnosis.findings import OUT_OF_TIME, UNEXPLAINED, Cause, Finding, shown
+from verification.diagnosis.inquiry import Inquiry, Shortfall, Symptom
+from verification.points.layout import in_words
+from verification.probes.modes import has_cosine_modes
+from verification.results import Diagnosis
+from verification.rules.estimate import estimate
+from verification.runners.runner import Capability
+from verification.studies.convergence import Study
+
+
+@dataclass(frozen=True)
+class Question:
+    """An experiment that may find the cause of a shortfall.
+
+    Attributes:
+        ask: Makes the experiment, and returns what it found.
+        about: The symptoms that it can explain.
+        needs: What the code must be able to take for it.
+        suits: Whether it can be made on a model.
+    """
+
+    ask: Callable[[Inquiry], Finding | None]
+    about: Collection[Symptom]
+    needs: Collection[Capability] = ()
+    suits: Callable[[Model], bool] = lambda _: True
+
+    def applies_to(self, inquiry: Inquiry) -> bool:
+        return inquiry.shortfall.symptom in self.about and inquiry.can >= set(self.needs) and self.suits(inquiry.model)
+
+
+def _time_and_space_apart(inquiry: Inquiry) -> Finding | None:
+    """A joint order that falls short does so in space or in time, and there the other questions can look for why."""
+    study, shortfall = inquiry.study, inquiry.shortfall
+    assert shortfall.power is not None
+    in_space = Shortfall(Symptom.ORDER_IN_SPACE, shortfall.target, norm=shortfall.norm)
+    in_time = Shortfall(Symptom.ORDER_IN_TIME, shortfall.target / shortfall.power, norm=shortfall.norm)
+    if in_space.order(study).converges and in_space.order(study).meets(in_space.target) is False:
+        finding = _answer(Inquiry(study, in_space, inquiry.evidence), QUESTIONS)
+    elif study.traits.is_separable and in_time.order(study).meets(in_time.target) is False:
+        finding = _answer(Inquiry(study, in_time, inquiry.evidence), QUESTIONS)
+        # As in Lax-Wendroff's scheme, a low order in time may be meant, with a correction that the source lacks.
+        if finding.cause not in (Cause.SOURCE_TIME, Cause.END_TIME) and Capability.SOURCE in inquiry.can:
+            finding = variations.no_source_needed(inquiry) or finding
+    else:
+        return None
+    apart = f"Apart, it has {shown(estimate(study.time))} in time and {shown(estimate(study.space))} in space."
+    return replace(finding, text=" ".join(filter(None, [apart, finding.text, places.advice_on_norms(inquiry)])))
+
+
+LIMIT, UNSTABLE, SPACE = Symptom.WRONG_LIMIT, Symptom.UNSTABLE_PATH, Symptom.ORDER_IN_SPACE
+TIME, FAINT, JOINT = Symptom.ORDER_IN_TIME, Symptom.FAINT_TERM, Symptom.JOINT_ORDER
+PATH, OTHER_BOUNDARIES = Symptom.INCONSISTENT_PATH, Symptom.OTHER_BOUNDARIES
+SOURCE, FINAL_TIME = Capability.SOURCE, Capability.FINAL_TIME
+OUR_SYSTEM, OWN_GRID = Capability.OUR_SYSTEM, Capability.OWN_GRID
+
+
+def _of_terms_alone(ask: Callable[[Inquiry], Finding | None], *about: Symptom) -> Question:
+    """It changes the reaction, and needs a model for which diffusion alone has a known solution."""
+    return Question(ask, about, (Capability.REACTION, SOURCE), has_cosine_modes)
+
+
+def _has_more_transport(model: Model) -> bool:
+    return not has_cosine_modes(model)
+
+
+WRONG_WEIGHTS = Question(equation.wrong_weights, [LIMIT, UNSTABLE], [FINAL_TIME])
+FEW_POINTS = Question(places.lost_at_a_few_points, [JOINT])
+ORDER_CONDITIONS = Question(coefficients.by_the_order_conditions, [LIMIT, SPACE, TIME, FAINT, PATH], [OUR_SYSTEM])
+
+QUESTIONS = [
+    # Exact evidence, and what is no fault in the code
+    ORDER_CONDITIONS,
+    Question(coefficients.by_the_taylor_series, [FAINT], [OUR_SYSTEM]),
+    Question(paths.needs_a_steeper_path, [UNSTABLE]),
+    FEW_POINTS,
+    # The reaction alone
+    _of_terms_alone(elimination.start_up, TIME),
+    _of_terms_alone(elimination.reaction_at_a_boundary, TIME),
+    _of_terms_alone(elimination.error_in_every_step, LIMIT, TIME),
+    _of_terms_alone(elimination.stage_time_in_the_reaction, LIMIT, TIME),
+    _of_terms_alone(elimination.closed_populations_only, LIMIT, TIME),
+    _of_terms_alone(elimination.linear_only, LIMIT, TIME),
+    _of_terms_alone(elimination.shared_coefficients, LIMIT, TIME),
+    # What goes in and what comes out
+    Question(equation.unused_source, [LIMIT, UNSTABLE], [SOURCE]),
+    Question(timing.other_final_time, [LIMIT, UNSTABLE], [OWN_GRID]),
+    Question(variations.steady_solution, [SPACE], [SOURCE]),
+    Question(stencils.wrong_start, [LIMIT, UNSTABLE, SPACE], [OWN_GRID, FINAL_TIME]),
+    # The equation that is solved
+    WRONG_WEIGHTS,
+    _of_terms_alone(elimination.reaction_coefficients, LIMIT, TIME),
+    _of_terms_alone(elimination.diffusion_in_time, LIMIT, TIME),
+    _of_terms_alone(elimination.coupling, TIME),
+    # The boundaries
+    Question(boundaries.robin_sign, [LIMIT], [SOURCE]),
+    Question(boundaries.weights_on_boundary_data, [LIMIT], [SOURCE]),
+    Question(boundaries.faulty_boundaries, [LIMIT, SPACE, OTHER_BOUNDARIES], [FINAL_TIME]),
+    Question(boundaries.faulty_boundaries, [JOINT], [OUR_SYSTEM]),
+    Question(boundaries.boundaries_along_a_path, [PATH, OTHER_BOUNDARIES], [FINAL_TIME]),
+    Question(boundaries.this_kind_of_boundary, [OTHER_BOUNDARIES]),
+    Question(paths.conditional_consistency, [PATH]),
+    # A change of the equation isolates a fault more surely than a fit does, so it comes first where it is possible.
+    _of_terms_alone(elimination.coupling, LIMIT),
+    _of_terms_alone(elimination.diffusion_of_one_species, LIMIT, SPACE),
+    Question(partial(variations.steady_boundary_data, cause=Cause.BOUNDARY_TIME), [TIME], [OUR_SYSTEM, SOURCE]),
+    Question(variations.simpler_transport, [LIMIT, UNSTABLE, SPACE, TIME, JOINT], [OUR_SYSTEM]),
+    Question(variations.one_direction, [LIMIT, UNSTABLE, SPACE, TIME, JOINT], [OUR_SYSTEM, SOURCE]),
+    Question(
+        variations.no_source_needed, [LIMIT, UNSTABLE, SPACE, TIME, JOINT], [OUR_SYSTEM, SOURCE], _has_more_transport
+    ),
+    # In space
+    Question(stencils.low_order_stencil, [SPACE], [FINAL_TIME]),
+    Question(equation.unknown_term, [LIMIT], [OUR_SYSTEM]),
+    Question(stencils.the_only_stencil, [LIMIT, SPACE], [OUR_SYSTEM]),
+    Question(places.one_place, [LIMIT, SPACE]),
+    Question(variations.one_direction, [LIMIT, SPACE], [OWN_GRID, SOURCE]),
+    Question(places.one_species, [LIMIT, SPACE], [FINAL_TIME]),
+    # In time
+    Question(timing.late_terms, [TIME]),
+    Question(variations.steady_boundary_data, [TIME], [OWN_GRID, SOURCE]),
+    Question(variations.uniform_solution, [TIME], [SOURCE]),
+    Question(variations.source_left_out, [TIME], [SOURCE]),
+    Question(variations.on_every_solution, [TIME], [SOURCE]),
+    Question(_time_and_space_apart, [JOINT]),
+]
+
+
+def diagnose(study: Study, shortfall: Shortfall, questions: Sequence[Question] = QUESTIONS) -> Diagnosis:
+    """Why `study` has this `shortfall`, by the first of the `questions` that finds a cause."""
+    study.runner.restart_clock()
+    inquiry = Inquiry(study, shortfall)
+    finding = _answer(inquiry, questions)
+    return Diagnosis(finding.cause.value, finding.text, tuple(inquiry.evidence.items()))
+
+
+def _answer(inquiry: Inquiry, questions: Sequence[Question]) -> Finding:
+    for question in questions:
+        try:
+            if question.applies_to(inquiry) and (finding := question.ask(inquiry)):
+                return finding
+        except Stalled:
+            return OUT_OF_TIME
+        except (SchemeCrash, NotApplicable) as error:
+            inquiry.evidence.setdefault("an experiment that could not be made", str(error).partition("\n")[0])
+    series = inquiry.shortfall.series(inquiry.study)
+    if not series.levels or series.finest.has_blown_up or not inquiry.model.has_space:
+        return UNEXPLAINED
+    return replace(UNEXPLAINED, text=f"{UNEXPLAINED.text} The error is largest at {in_words(series.finest.peak)}.")

@@ -1,0 +1,92 @@
+"""Faults in a stencil, and in the points and values from which a solver starts."""
+
+import numpy as np
+
+from problems.terms import Mechanism
+from verification.diagnosis.findings import Cause, Finding, found, shown
+from verification.diagnosis.fitting import simplest
+from verification.diagnosis.groups import Group
+from verification.diagnosis.inquiry import Inquiry
+from verification.points.layout import INTERIOR
+from verification.rules.tolerances import NOISE
+
+HIGHEST_STENCIL = 4  # the drift of a higher order is lost in round-off
+NEAR_WHOLE = 0.3  # how far the order of a drift may lie from a whole number, and must lie under the target
+ABOVE_SEEN = 0.7  # how far it may exceed the order that was seen, and still be its cause
+UPWIND_SHIFT, NEAR_UPWIND = 0.5, 0.05  # in cells
+MISCOUNTS = (1, 2)  # a spacing that is off by one node changes a first and a second derivative by these over the cells
+# An error at t = 0 is a fault if it is these shares of the error to be explained and of the drift,
+SHARE_OF_ERROR, SHARE_OF_DRIFT = 0.2, 0.01
+ABOVE_ROUNDING = 30  # this many times the rounding,
+WIDESPREAD = 0.05  # and at more than this share of the points.
+
+
+def wrong_start(inquiry: Inquiry) -> Finding | None:
+    sample, final = inquiry.drift.samples[-1], inquiry.finest
+    sizes = np.abs(sample.at_first).max(axis=0)
+    inquiry.evidence["the error at t = 0, far from the sides"] = f"{sizes.max():.2g} on {sample.cells} cells"
+    on_this_grid = final.size * (final.cells / sample.cells) ** max(inquiry.order.value or 0, 0)
+    least = max(
+        SHARE_OF_ERROR * on_this_grid,
+        SHARE_OF_DRIFT * np.abs(sample.drift).max(),
+        ABOVE_ROUNDING * inquiry.study.runs.rounding,
+        NOISE,
+    )
+    if not sizes.max() > least or (sizes > sizes.max() / 2).mean() < WIDESPREAD:
+        return None
+    if shifted := inquiry.drift.misplacement():
+        offsets = (f"{simplest(cells, 0.05):+g} cells in {'xyz'[axis]}" for axis, cells in shifted.amounts.items())
+        return found(Cause.POINTS, f"its values belong {' and '.join(offsets)} from the points that it gives for them")
+    clause = "the error is there from the start: the initial values, the points or the columns are not the right ones"
+    return found(Cause.START, clause)
+
+
+def low_order_stencil(inquiry: Inquiry) -> Finding | None:
+    """The drift far from the boundaries has too low an order. Which term's derivative has its shape?"""
+    drift = inquiry.drift
+    inquiry.evidence["the first moments, far from the sides"] = f"order {drift.order:.1f}"
+    highest = min(HIGHEST_STENCIL, inquiry.target - NEAR_WHOLE, (inquiry.order.value or 0) + ABOVE_SEEN)
+    order = round(drift.order) if np.isfinite(drift.order) else 0
+    if not 1 <= order <= highest or abs(drift.order - order) > NEAR_WHOLE:
+        return None
+
+    readings: dict[Cause, str] = {}
+    if fit := drift.leading_errors(order):
+        for amounts in (fit.amounts, *fit.rivals):
+            (((group, axis), amount),) = amounts.items()
+            readings |= {c: text for c, text in _readings(inquiry, group, axis, amount, order) if c not in readings}
+    if readings:
+        return found(next(iter(readings)), "in space, " + "; or ".join(readings.values()))
+    if mechanism := drift.leading_mechanism(order):
+        return found(Cause.STENCIL, f"in space, {mechanism.name} is of order {order}")
+    return found(Cause.STENCIL, f"order {order} far from the sides too")
+
+
+def _readings(inquiry: Inquiry, group: Group, axis: int | None, amount: float, order: int) -> list[tuple[Cause, str]]:
+    """What it may mean that the drift is `amount` times that derivative of a `group`, or without one its own size."""
+    name = group.words(inquiry.model.species)
+    if axis is None:
+        if not np.isclose(abs(amount), MISCOUNTS, 0.1).any():
+            return []
+        slip = "as when the spacing is off by one node"
+        return [(Cause.GRID_SPACING, f"{name} has the weight 1 {amount:+.0f}/cells, {slip}")]
+    if order > 1:
+        return [(Cause.STENCIL, f"{name} is of order {order}")]
+    shift = f"as if it were taken {simplest(amount, 0.1 * abs(amount)):+g} cells off in {'xyz'[axis]}"
+    readings = [(Cause.STENCIL, f"{name} is of order 1, {shift}")]
+    is_upwind = abs(abs(amount) - UPWIND_SHIFT) < NEAR_UPWIND
+    if group.mechanism == Mechanism.ADVECTION and "diffusivity" in inquiry.model.varying and not is_upwind:
+        readings.append((Cause.COEFFICIENT, "the diffusivity is taken beside its place, which can look the same"))
+    return readings
+
+
+def the_only_stencil(inquiry: Inquiry) -> Finding | None:
+    """With one kind of transport only, a fault far from the boundaries can lie nowhere else."""
+    model = inquiry.model
+    if inquiry.shortfall.power or any(model.diffusivity) == bool(model.velocity):
+        return None
+    interior = inquiry.study.orders_by_region().get(INTERIOR)
+    if interior is None or interior.meets(inquiry.target) is not False:
+        return None
+    term = "advection" if model.velocity else "diffusion"
+    return found(Cause.STENCIL, f"{shown(interior)} far from the sides: that is the order of the {term} stencil")

@@ -1,0 +1,154 @@
+"""Faults in a time loop: a wrong final time, or terms that are taken at the wrong moment of a step.
+
+A term that is taken a little late changes the result as an extra source would. Those changes are measured, and
+the first-order part of the error is made up of them.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+import sympy as sp
+
+from problems.codegen import evaluate
+from problems.compiled import Array
+from problems.expressions import t
+from problems.model import Model
+from problems.terms import Mechanism
+from problems.transport import SIDES
+from verification.diagnosis.findings import Cause, Finding, found
+from verification.diagnosis.fitting import Explanation, explain, simplest
+from verification.diagnosis.groups import EVERY_TERM, mechanisms, terms_with_source
+from verification.diagnosis.inquiry import Inquiry
+from verification.points.layout import as_places
+from verification.runners.runner import Capability
+from verification.studies.convergence import Study
+from verification.studies.in_time import FEWEST_FINAL_STEPS
+
+OTHER_TIME_FITS = 0.05  # the share of the error that the solution at another time may leave
+REFINEMENTS = (1, 2, 4, 8)  # of the step. A small first-order term would be lost among the higher ones with fewer.
+DELAY = (1e-3, 0.05)  # the least and the most share of the final time by which a term is delayed
+# The share of the error that two lags may leave over; and that three may, which can make up almost anything.
+BY_TWO_LAGS, BY_THREE_LAGS = 0.08, 0.01
+LAG_PRECISION = 0.06
+HALF_A_STEP = 0.5  # lags are counted from the middle of the step
+
+
+def other_final_time(inquiry: Inquiry) -> Finding | None:
+    model, problem = inquiry.model, inquiry.problem
+    if model.exact is None or (not problem.has_source and Capability.FINAL_TIME in inquiry.can):
+        return None  # on a model's own values, a wrong weight can look the same
+    if inquiry.shortfall.series(inquiry.study) is not inquiry.study.space and not inquiry.shortfall.power:
+        return None  # a change on halving the step is no error against the solution
+    error, places = inquiry.finest, as_places(inquiry.finest.points)
+    values = error.values * problem.scales + model.exact_state(model.t_end, places)
+
+    def left_at(share: float) -> float:
+        return float(np.abs((values - model.exact_state(share * model.t_end, places)) / problem.scales).max())
+
+    roughly = min(np.arange(0, 401) / 100, key=left_at)
+    share = min(roughly + np.arange(-20, 21) / 2000, key=left_at)
+    if not left_at(share) < OTHER_TIME_FITS * error.size:
+        return None
+    inquiry.evidence[f"against the solution at {share:.4g} t_end"] = f"an error of {left_at(share):.2g}"
+    return found(Cause.END_TIME, f"what it returns is the solution at t = {share + 0:.4g} t_end")
+
+
+class _Late(Enum):
+    END = auto()
+    SOURCE = auto()
+    TERMS = auto()
+    BOUNDARY_DATA = auto()
+
+
+@dataclass(frozen=True)
+class _Lagging:
+    """Something that may be late, with its name in a sentence."""
+
+    kind: _Late
+    name: str
+
+
+def late_terms(inquiry: Inquiry) -> Finding | None:
+    fit = _lags(inquiry.study) if round(inquiry.order.value or 0) == 1 else None
+    if fit is None:
+        return None
+    inquiry.evidence["delays of the terms, fitted to the error"] = f"{fit.misfit:.0%} of it is left over"
+    precision = LAG_PRECISION + 2 * fit.misfit
+    told = (_in_words(what, simplest(lag, precision * abs(lag))) for what, lag in fit.amounts.items())
+    kinds = {what.kind for what in fit.amounts}
+    if _Late.END in kinds:
+        return found(Cause.END_TIME, "; ".join(told))
+    return found(Cause.SOURCE_TIME if kinds == {_Late.SOURCE} else Cause.TERM_TIME, "; ".join(told))
+
+
+def _in_words(what: _Lagging, lag: float) -> str:
+    direction = "late" if lag > 0 else "early"
+    if what.kind == _Late.END:
+        return f"it ends {abs(lag):g} {'step' if abs(lag) == 1 else 'steps'} too {direction}"
+    are_data = what.kind == _Late.BOUNDARY_DATA
+    taken = f"{what.name} {'are' if are_data else 'is'} taken"
+    if math.isclose(abs(lag), HALF_A_STEP):
+        return f"{taken} at the {'new' if lag > 0 else 'old'} time of each step"
+    if are_data and lag == -1:
+        return f"{what.name} are those of the old time, one step too early"
+    return f"{taken} {abs(lag):g} dt too {direction}"
+
+
+def _lags(study: Study) -> Explanation[_Lagging] | None:
+    """By how many steps each thing is late."""
+    model, cells = study.model, study.time.finest.cells
+    steps = max(FEWEST_FINAL_STEPS, 2 * study.runs.stable_steps(cells))
+    runs = [study.runs.run(cells, factor * steps) for factor in REFINEMENTS]
+    cubic = np.linalg.inv(np.vander(model.t_end / steps / np.array(REFINEMENTS), increasing=True))
+    first_order = np.tensordot(cubic[1], [run.values for run in runs], 1)
+
+    effects: dict[_Lagging, Array] = {}
+    if model.exact:
+        rates = evaluate([u.diff(t) for u in model.exact], as_places(runs[0].points), model.t_end)
+        effects[_Lagging(_Late.END, "the end")] = rates / study.problem.scales
+    if study.problem.has_source:
+        delay = model.t_end * float(np.clip(30 * math.sqrt(study.runs.rounding), *DELAY))
+        for what, delayed in _delayed(model, delay):
+            changed = study.of(study.problem.solving(delayed)).runs.run(cells, steps)
+            effects[what] = (changed.values - runs[0].values) / delay
+        effects = _with_sums(effects)
+    return explain(first_order, effects, BY_TWO_LAGS, most=2) or explain(first_order, effects, BY_THREE_LAGS)
+
+
+def _with_sums(effects: dict[_Lagging, Array]) -> dict[_Lagging, Array]:
+    """One mistake often delays all the boundary data, or all the terms."""
+
+    def of_kind(*kinds: _Late) -> list[Array]:
+        return [effect for what, effect in effects.items() if what.kind in kinds]
+
+    first = {}
+    if len(of_kind(_Late.BOUNDARY_DATA)) > 1:
+        first[_Lagging(_Late.BOUNDARY_DATA, "the data on the sides")] = np.sum(of_kind(_Late.BOUNDARY_DATA), axis=0)
+    last = {_Lagging(_Late.TERMS, EVERY_TERM): np.sum(of_kind(_Late.TERMS, _Late.SOURCE), axis=0)}
+    if of_kind(_Late.TERMS):
+        last[_Lagging(_Late.TERMS, f"{EVERY_TERM} but the source")] = np.sum(of_kind(_Late.TERMS), axis=0)
+    return first | effects | last
+
+
+def _delayed(model: Model, delay: float) -> Iterator[tuple[_Lagging, Model]]:
+    """`model` as it looks to code that takes one thing so much too late."""
+
+    def gain(value: sp.Expr) -> sp.Expr:
+        return value.xreplace({t: t + delay / 2}) - value.xreplace({t: t - delay / 2})
+
+    terms = terms_with_source(model)
+    for group in reversed(mechanisms(terms)):
+        source = list(model.forcing)
+        for member in sorted(group.members):
+            source[terms[member].row] += gain(terms[member].rate)
+        kind = _Late.SOURCE if group.mechanism == Mechanism.SOURCE else _Late.TERMS
+        yield _Lagging(kind, group.name), replace(model, other_forcing=tuple(source))
+    for side, conditions in enumerate(zip(*model.side_table)):
+        if any(sp.sympify(each.data).has(t) for each in conditions):
+            table = [list(own) for own in model.side_table]
+            for own in table:
+                own[side] = replace(own[side], data=own[side].data + gain(sp.sympify(own[side].data)))
+            yield _Lagging(_Late.BOUNDARY_DATA, f"the data on the {SIDES[side]} side"), model.with_sides(table)

@@ -1,0 +1,145 @@
+"""Questions that repeat the refinement on a changed problem, and see whether the order comes back."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from problems.codegen import evaluate
+from problems.errors import NotApplicable
+from problems.expressions import t
+from problems.mms.exact import solved_by
+from problems.mms.manufactured import BuiltIn
+from problems.model import Model
+from schemes.faults import SchemeCrash, Stalled
+from verification.diagnosis.findings import DIRECTIONS, Cause, Finding, found, shown
+from verification.diagnosis.inquiry import Inquiry
+from verification.points.layout import is_periodic
+from verification.runners.runner import Capability
+from verification.studies.choice import without_source
+
+STEADY_FROM = 0.3  # the share of the final time at which a solution is frozen, to make a steady one
+
+
+@dataclass(frozen=True)
+class _Variation:
+    """If the code is right with this `change`, the fault has this `cause`, which `meaning` puts in words."""
+
+    cause: Cause
+    change: str
+    meaning: str
+    model: Model
+    flat_along: tuple[int, ...] = ()
+
+
+def _first_that_mends(inquiry: Inquiry, variations: Iterable[_Variation]) -> Finding | None:
+    for each in variations:
+        try:
+            if inquiry.comes_back(each.change, inquiry.posed_anew(each.model, each.flat_along)):
+                return found(each.cause, f"right {each.change}: {each.meaning}")
+        except Stalled:
+            raise
+        except (SchemeCrash, NotApplicable) as error:
+            inquiry.evidence[each.change] = f"could not be run: {error}"
+    return None
+
+
+def simpler_transport(inquiry: Inquiry) -> Finding | None:
+    return _first_that_mends(inquiry, _with_simpler_transport(inquiry.model))
+
+
+def _with_simpler_transport(model: Model) -> Iterator[_Variation]:
+    has_both = bool(model.velocity) and any(model.diffusivity)
+    if "diffusivity" in model.varying:
+        meaning = "it has to be taken at the faces, inside the derivative"
+        yield _Variation(
+            Cause.VARYING_DIFFUSIVITY, "with a constant diffusivity", meaning, replace(model, profile=None)
+        )
+    if "velocity" in model.varying:
+        mean = tuple(tuple(map(sp.Float, evaluate(a, model.lattice(21)).mean(axis=1))) for a in model.velocity)
+        meaning = "see that it is inside the derivative, as in div(a u), and that the upwind side follows its sign"
+        yield _Variation(Cause.VARYING_VELOCITY, "with a constant velocity", meaning, replace(model, velocity=mean))
+    if has_both:
+        meaning = "the advection term is at fault"
+        yield _Variation(Cause.ADVECTION, "without the velocity", meaning, replace(model, velocity=()))
+    if model.velocity and all(is_periodic(model, axis) for axis in range(model.dimensions)):
+        back = replace(model, velocity=tuple(tuple(-part for part in along) for along in model.velocity))
+        meaning = "the stencil leans the wrong way for this sign"
+        yield _Variation(Cause.STENCIL_SIDE, "with the velocity reversed", meaning, back)
+    if has_both:
+        meaning = "the diffusion term is at fault"
+        yield _Variation(Cause.DIFFUSION, "without diffusion", meaning, model.without_diffusion())
+
+
+def one_direction(inquiry: Inquiry) -> Finding | None:
+    model = inquiry.model
+    if model.dimensions == 1:
+        return None
+    variations = (
+        _Variation(cause, f"on a solution that does not vary in {s}", f"the fault is in the {s} direction", model, (n,))
+        for n, (s, cause) in enumerate(zip(model.coordinates, DIRECTIONS))
+    )
+    return _first_that_mends(inquiry, variations)
+
+
+def uniform_solution(inquiry: Inquiry) -> Finding | None:
+    model = inquiry.model
+    if not model.has_transport:
+        return None
+    meaning = "the order is lost in the transport: at the sides, in the stages, or in a splitting"
+    everywhere = tuple(range(model.dimensions))
+    variation = _Variation(Cause.TIME, "on a solution that is uniform in space", meaning, model, everywhere)
+    return _first_that_mends(inquiry, [variation])
+
+
+def steady_solution(inquiry: Inquiry) -> Finding | None:
+    """For code whose steps cannot be chosen, so that its order in space and in time are seen together."""
+    model, problem = inquiry.model, inquiry.problem
+    if inquiry.study.traits.is_separable or problem.built_in == BuiltIn.BOUNDARY_DATA or model.exact is None:
+        return None
+    steady = solved_by(model, tuple(u.xreplace({t: STEADY_FROM * model.t_end}) for u in model.exact))
+    if not inquiry.comes_back("on a steady solution", problem.solving(steady)):
+        return None
+    return found(Cause.TIME, "right on a steady solution: the order is lost in time, and not in space")
+
+
+def steady_boundary_data(inquiry: Inquiry, cause: Cause = Cause.TIME) -> Finding | None:
+    """For the order in time, where runs are compared with each other and the source can stay as it is."""
+    model = inquiry.model
+    table = [[replace(side, data=sp.sympify(side.data).subs(t, 0)) for side in own] for own in model.side_table]
+    steady = model.with_sides(table)
+    if steady == model or not inquiry.comes_back("with steady data on the sides", inquiry.problem.solving(steady)):
+        return None
+    return found(
+        cause, "right with steady data on the sides: they are taken at the wrong time, in a step or its stages"
+    )
+
+
+def source_left_out(inquiry: Inquiry) -> Finding | None:
+    """For the order in time. The runs then solve another problem, but are only compared with each other."""
+    silent = replace(inquiry.model, other_forcing=(sp.S.Zero,) * len(inquiry.model.species))
+    if not inquiry.comes_back("without the source", inquiry.problem.solving(silent)):
+        return None
+    return found(Cause.TIME, "right without the source: the source is taken at the wrong time in a stage")
+
+
+def no_source_needed(inquiry: Inquiry) -> Finding | None:
+    """On a problem of the code's own that needs no source; and no reaction, if that can be taken away."""
+    runner = inquiry.study.runner
+    if Capability.REACTION in inquiry.can:
+        change, model, what = "without source and reaction", inquiry.model.without_reaction(), "one of them"
+    else:
+        change, model, what = "without a source", inquiry.problem.original, "that"
+    bare = without_source(runner, model, "it is left out", may_shrink=False)
+    if bare.truth is None or not inquiry.comes_back(change, bare):
+        return None
+    return found(Cause.SOURCE, f"right {change}: {what} is taken at the wrong time or place, or lacks its correction")
+
+
+def on_every_solution(inquiry: Inquiry) -> Finding | None:
+    """What is left once the variations in time have all kept the low order."""
+    if not (inquiry.order.settled and inquiry.order.converges):
+        return None
+    return found(
+        Cause.TIME, f"{shown(inquiry.order)} in time on every solution tried: see the time loop and its stages"
+    )

@@ -1,0 +1,137 @@
+"""Faults in the equation that the code solves: a term at the wrong weight, a term too many, or no source."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from enum import StrEnum
+
+import numpy as np
+
+from problems.terms import Mechanism
+from verification.diagnosis.findings import Cause, Finding, found
+from verification.diagnosis.fitting import simplest
+from verification.diagnosis.groups import Group, with_source_for
+from verification.diagnosis.inquiry import Inquiry
+from verification.probes.modes import has_cosine_modes
+from verification.rules.tolerances import CONVERGENT, NOISE
+from verification.runners.runner import Capability
+from verification.studies.first_runs import ignores
+
+# How far a fitted change of weight may be off, as a share of itself, besides half the misfit.
+FITTED_WITH_A_SOLUTION, FITTED_WITHOUT = 0.03, 0.1
+# A fit needs no second experiment if it leaves this little over; or a little more, and changes no weight by less.
+EXACT_FIT, CLOSE_FIT, CLEAR_CHANGE = 0.005, 0.05, 0.02
+LIKE = 0.05  # how near a weight must lie to the one that a known slip gives
+EXPLAINS_THE_ERROR = 0.2  # the share of the final error that a drift must be able to account for
+
+
+class Slip(StrEnum):
+    """Mistakes that are known to give a certain weight."""
+
+    SPACING = "one direction's spacing is used for another"
+    DIFFUSIVITY = "another species' diffusivity is used"
+    PRODUCT_RULE = "the coefficient stands outside the derivative"
+    STEP = "the step is not the one asked for"
+    SIGN_OF_SOURCE = "the source is subtracted"
+
+
+def unused_source(inquiry: Inquiry) -> Finding | None:
+    doubled = replace(inquiry.model, other_forcing=tuple(2 * g for g in inquiry.model.forcing))
+    if not ignores(inquiry.study, doubled):
+        return None
+    inquiry.evidence["with the source doubled"] = "the same result"
+    advice = "If it is meant to take none, give --no-source." if Capability.OWN_GRID in inquiry.can else ""
+    return found(Cause.NO_SOURCE, "it leaves the source out", advice)
+
+
+def wrong_weights(inquiry: Inquiry) -> Finding | None:
+    """Fit a weight to each term, and confirm it with a source that is manufactured for the fitted equation."""
+    fit = inquiry.drift.weights()
+    if fit is None:
+        inquiry.evidence["weights on the terms, fitted far from the sides"] = "none explain the error"
+        return None
+    share = FITTED_WITH_A_SOLUTION + fit.misfit / 2 if inquiry.model.exact else FITTED_WITHOUT
+
+    def rounded(changes: Mapping[Group, float]) -> dict[Group, float]:
+        return {group: simplest(1 + change, share * abs(change)) for group, change in changes.items()}
+
+    weights = rounded(fit.amounts)
+    told = _in_words(inquiry, weights)
+    inquiry.evidence[f"a fit far from the sides: {told}"] = f"{fit.misfit:.0%} of the drift is left over"
+    corrected = with_source_for(inquiry.model, weights) if inquiry.problem.has_source else None
+    is_confirmed = corrected and inquiry.mends("with a source that is manufactured for that equation", corrected)
+    is_clear = fit.misfit < CLOSE_FIT and all(abs(change) > CLEAR_CHANGE for change in fit.amounts.values())
+    is_exact = corrected is None and fit.misfit < EXACT_FIT and _drift_explains_the_error(inquiry)
+    if not (is_confirmed or is_clear or is_exact):
+        return None
+
+    slips = [_slip(inquiry, group, weight) for group, weight in weights.items()]
+    clause = f"it solves the equation with {told}" + "".join(f", as when {s}" for s in dict.fromkeys(slips) if s)
+    rivals = [each for each in fit.rivals if not any(g.members & h.members for g in each for h in weights)]
+    if rivals:
+        clause += f"; or with {_in_words(inquiry, rounded(rivals[0]))}, which would look the same here"
+    return found(_cause(inquiry, list(weights), slips), clause)
+
+
+def _drift_explains_the_error(inquiry: Inquiry) -> bool:
+    """For runs that are compared only with each other, any visible drift does."""
+    size = float(np.abs(inquiry.drift.samples[-1].drift).max())
+    is_felt = inquiry.problem.truth is None or inquiry.order.hidden or size > EXPLAINS_THE_ERROR * inquiry.finest.size
+    return size > NOISE and is_felt
+
+
+def _in_words(inquiry: Inquiry, weights: Mapping[Group, float]) -> str:
+    parts = []
+    for group, weight in weights.items():
+        part = f"{group.words(inquiry.model.species)} at weight {weight:.6g}"
+        coefficient = inquiry.drift.terms[min(group.members)].coefficient
+        if len(group.members) == 1 and not group.is_whole and abs(coefficient) != 1:
+            part += f" (its coefficient is {weight * coefficient + 0:.5g} instead of {coefficient:.5g})"
+        parts.append(part)
+    return " and ".join(parts)
+
+
+def _slip(inquiry: Inquiry, group: Group, weight: float) -> Slip | None:
+    model, terms = inquiry.model, [inquiry.drift.terms[member] for member in group.members]
+
+    def is_among(weights: object) -> bool:
+        return bool(np.isclose(weights, weight, LIKE).any())  # type: ignore[call-overload]
+
+    if group.axis is not None:
+        spacings = model.lengths / inquiry.study.runner.cell_counts(model, inquiry.drift.samples[-1].cells)
+        ratios = np.delete(spacings[group.axis] / spacings, group.axis)
+        if is_among([*ratios, *ratios**2]):
+            return Slip.SPACING
+    if group.mechanism == Mechanism.DIFFUSION and group.is_whole and group.row is not None:
+        others = np.delete(model.diffusivity, group.row)
+        if is_among(others[others != model.diffusivity[group.row]] / model.diffusivity[group.row]):
+            return Slip.DIFFUSIVITY
+    if weight == 0 and all(term.is_from_product_rule for term in terms):
+        return Slip.PRODUCT_RULE
+    if group.mechanism is None:
+        return Slip.STEP
+    return Slip.SIGN_OF_SOURCE if group.mechanism == Mechanism.SOURCE and is_among(-1) else None
+
+
+def _cause(inquiry: Inquiry, groups: list[Group], slips: list[Slip | None]) -> Cause:
+    """For a step function, results.json has finer names for a wrong weight than it has for a whole solver."""
+    if Capability.OUR_SYSTEM not in inquiry.can:
+        return Cause.TERM_WEIGHT
+    if not has_cosine_modes(inquiry.model):
+        return Cause.GRID_SPACING if set(slips) == {Slip.SPACING} else Cause.TERM_WEIGHT
+    if not {Capability.REACTION, Capability.SOURCE} <= inquiry.can:
+        return Cause.WRONG_TERM
+    if set(slips) == {Slip.DIFFUSIVITY}:
+        return Cause.SPECIES_MIXED_UP
+    if all(group.mechanism == Mechanism.DIFFUSION for group in groups):
+        return Cause.DIFFUSION_WEIGHT if groups[0].row is None else Cause.DIFFUSION_OF_ONE_SPECIES
+    is_whole_reaction = all(group.is_whole and group.row is None for group in groups)
+    return Cause.REACTION_WEIGHT if is_whole_reaction else Cause.REACTION_COEFFICIENTS
+
+
+def unknown_term(inquiry: Inquiry) -> Finding | None:
+    """A drift that no weights explain, and that does not shrink with the grid."""
+    drift = inquiry.drift
+    if not abs(drift.order) < CONVERGENT or not _drift_explains_the_error(inquiry):
+        return None
+    species = inquiry.model.species[int(np.abs(drift.samples[-1].drift).max(axis=1).argmax())]
+    return found(Cause.WRONG_TERM, f"it solves another model: the rate of {species} has a term that the model lacks")

@@ -1,0 +1,61 @@
+"""Whether the error tends to zero along paths dt ~ h^p. These are pure functions."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+
+from verification.rules.estimate import estimate
+from verification.rules.series import ErrorSeries
+from verification.rules.slopes import TREND_LEVELS, falls_briskly
+from verification.rules.tolerances import ABOVE_FLOOR, NOISE
+
+LEVEL_RATIO = 0.8  # an error that keeps this share of its size over a halving is not shrinking
+
+
+class PathOutcome(StrEnum):
+    CONVERGENT = "convergent"
+    INCONSISTENT = "inconsistent"
+    UNSTABLE = "unstable"  # which is no fault: explicit diffusion is unstable along dt ~ h
+    UNDECIDED = "undecided"
+
+
+def falls(series: ErrorSeries, norm: str = "max") -> bool:
+    """Whether the largest error of any species falls briskly. In a single one, two errors may cancel at some level."""
+    return falls_briskly(series.steps, series.worst_errors(norm))
+
+
+def stalls(series: ErrorSeries, norm: str = "max") -> bool:
+    """Whether some species' error has twice failed to shrink, or holds a term that does not shrink at all."""
+    if len(series.levels) < TREND_LEVELS:
+        return False
+    errors = series.errors(norm)[-TREND_LEVELS:]
+    is_visible = errors[1:] > max(NOISE, ABOVE_FLOOR * series.finest.floor)
+    stays = (errors[1:] > LEVEL_RATIO * errors[:-1]) & is_visible
+    order = estimate(series, norm)
+    return bool(stays.all(axis=0).any()) or (order.settled and order.converges is False)
+
+
+def outcome_of(series: ErrorSeries, norm: str = "max") -> PathOutcome:
+    """What the errors along one path show, in the given `norm`."""
+    if not series.is_stable:
+        return PathOutcome.UNSTABLE
+    if stalls(series, norm):
+        return PathOutcome.INCONSISTENT
+    if estimate(series, norm).converges or falls(series, norm):
+        return PathOutcome.CONVERGENT
+    return PathOutcome.UNDECIDED
+
+
+def decide_consistency(outcomes: Mapping[int, PathOutcome], required_from: int, limit_converges: bool) -> bool | None:
+    """Whether a scheme is consistent; None if the runs cannot decide.
+
+    Args:
+        outcomes: The outcome along dt ~ h^p, for each p that was tried.
+        required_from: The least p along which consistency is claimed.
+        limit_converges: Whether the limit dt -> 0 was shown to converge.
+    """
+    required = {outcome for power, outcome in outcomes.items() if power >= required_from}
+    if PathOutcome.INCONSISTENT in required:
+        return False
+    if limit_converges and PathOutcome.UNDECIDED not in required and PathOutcome.CONVERGENT in outcomes.values():
+        return True
+    return None

@@ -1,0 +1,123 @@
+"""A whole solver's first runs, which show what it can be given and how its grid and time loop behave."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from problems.mms.manufactured import BuiltIn
+from problems.model import Model
+from schemes.faults import SchemeCrash
+from verification.points.layout import is_irregular, positions_among
+from verification.points.validation import require_refinement
+from verification.rules.estimate import estimate
+from verification.rules.tolerances import FULL_PRECISION
+from verification.runners.rates import MOST_STEPS, safe_steps
+from verification.runners.runner import Capability, Failure, Runner
+from verification.runners.solver import EVERYTHING, SolverRunner
+from verification.runners.solver_runs import SolverRuns
+from verification.studies.choice import choose_problem
+from verification.studies.convergence import Study
+from verification.studies.problem import COARSEST, StudyProblem
+from verification.studies.runs import HOPELESS, Runs, StepControl, Traits
+from verification.worker.solution import Solution
+
+MORE_STEPS = (2, 16, 256)  # than forward Euler needs, in the attempts at a first run
+EXPLAINED = 0.5  # another reading of the solver is taken if it leaves less than this share of the error
+
+
+def first_study(runs: SolverRuns, takes_source: bool) -> Study:
+    """The study of a solver that has given usable runs.
+
+    Args:
+        runs: The solver's runs.
+        takes_source: False if the user says that it takes none.
+    """
+    offered = EVERYTHING if takes_source else EVERYTHING - {"source"}
+    asked = runs.solver.asked
+    if asked is None:  # a function shows what it makes use of only by running
+        hopeful = SolverRunner(runs, offered)
+        asked = _easy_run(hopeful, choose_problem(hopeful, runs.model))[1].asked | {"cells_y"}
+    runner = SolverRunner(runs, asked & offered)
+    problem = choose_problem(runner, runs.model)
+    traits = _traits(runner, problem)
+    if traits.sets_its_own_step:
+        runner.can -= {Capability.STEP}
+    return Study(runner, problem, traits)
+
+
+def _easy_run(runner: Runner, problem: StudyProblem) -> tuple[int, Solution]:
+    """The coarsest grid that gives a result, and that result. If ever smaller steps give none, the code is at fault."""
+    reason = ""
+    # A wide stencil may need more than the coarsest grid of a box.
+    for cells in sorted({problem.coarsest, max(problem.coarsest, COARSEST[1])}):
+        safe = safe_steps(problem.model, runner.cell_counts(problem.model, cells))
+        for steps in sorted({min(safe * factor, MOST_STEPS) for factor in MORE_STEPS}):
+            result = runner.run(problem.model, cells, steps)
+            if isinstance(result, Failure):
+                reason = reason or result.reason
+            elif np.isfinite(result.values).all():
+                return cells, result
+    raise SchemeCrash(
+        reason
+        or f"its values are not finite, even with {steps} steps on {cells} cells. A wrong number for a "
+        "species or a side also gives that: C counts them from 0, and the other languages from 1"
+    )
+
+
+def _traits(runner: Runner, problem: StudyProblem) -> Traits:
+    fewest_cells = _easy_run(runner, problem)[0]
+    runs, cells = Runs(runner, problem, Traits(fewest_cells=fewest_cells)), max(problem.coarsest, COARSEST[1])
+    coarse, fine = runs.stable_run(cells).points, runs.stable_run(4 * cells).points
+    require_refinement(coarse, fine, cells, problem.model)
+    is_nested = positions_among(coarse, fine, problem.model) is not None
+    return Traits(_step_control(runs), is_nested, is_irregular(fine), fewest_cells)
+
+
+def _step_control(runs: Runs) -> StepControl:
+    if Capability.STEP not in runs.runner.can:
+        return StepControl.OWN
+    cells = 2 * runs.coarsest
+    steps = runs.stable_steps(cells)
+    first, second = runs.run(cells, steps), runs.run(cells, 2 * steps)
+    if not first.is_at(second):
+        return StepControl.MOVING_POINTS
+    if first.floor < FULL_PRECISION and first.is_same(second) and first.is_same(runs.run(cells, HOPELESS * steps)):
+        return StepControl.IGNORED
+    return StepControl.AS_ASKED
+
+
+def as_it_is_meant(study: Study) -> Study:
+    """`study`, on the problem that the solver turns out to solve and with its values read as it means them."""
+    return _with_cell_averages(_with_built_in_data(study))
+
+
+def ignores(study: Study, changed: Model) -> bool:
+    """Whether the result of `study` stays the same, to the last digit, on a model with `changed` data."""
+    cells = 2 * study.runs.coarsest
+    other = study.of(study.problem.solving(changed)).runs
+    return study.runs.stable_run(cells).is_same(other.run(cells, study.runs.stable_steps(cells)))
+
+
+def _with_built_in_data(study: Study) -> Study:
+    """A program does not show whether it asks for the boundary data. If it does not, it has the file's built in."""
+    problem, model = study.problem, study.model
+    is_known = Capability.NEW_DATA_FREELY in study.runner.can or problem.built_in == BuiltIn.BOUNDARY_DATA
+    if is_known or not problem.has_source or not model.sides:
+        return study
+    own = choose_problem(study.runner, problem.original, keeps_boundary_data=True)
+    if own.model == model:
+        return study
+    is_far_off = study.error(2 * study.runs.coarsest).size > EXPLAINED * study.error(study.runs.coarsest).size
+    other_data = [[replace(s, data=2 * s.data + 1) if s.kind.has_data else s for s in own] for own in model.side_table]
+    return study.of(own) if is_far_off and ignores(study, model.with_sides(other_data)) else study
+
+
+def _with_cell_averages(study: Study) -> Study:
+    """A finite-volume code of high order gives means over its cells, which are not its values at their centres."""
+    if study.traits.is_nested or study.problem.truth is None:
+        return study
+    if not study.space.levels or estimate(study.space).meets(2) is False:
+        return study  # the two differ only at second order
+    averaged, error = replace(study.problem, is_averaged=True), study.space.finest
+    gap = (averaged.true_values(error.points) - study.problem.true_values(error.points)) / averaged.scales
+    return study.of(averaged) if np.abs(error.values - gap).max() < EXPLAINED * error.size else study

@@ -1,0 +1,51 @@
+"""A largest step, with the setting in which it was found."""
+
+from dataclasses import dataclass
+
+from verification.rules.search import Bracket, CounterExample
+from verification.studies.stress_runs import StressRuns
+
+SMALLEST_SIZE = 0.1  # of the shortest time scale, and
+SMALLEST_SHARE = 0.02  # of the final time: the search starts from the smaller
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The outcome of the search for the largest step under one `criterion`.
+
+    Attributes:
+        h: The spacing of the grid.
+        final_time: Of the runs, for a criterion that follows them to one.
+        about: The name of the state, for a criterion that linearises about one.
+        defect: How far from linear the step was there.
+        on_own_grid: Whether the model's own grid decided, and not von Neumann's analysis.
+        was_hard: False if the code could be run from the model's own values only.
+        by_growth_alone: Whether stability was judged without amplification factors, which show weaker growth.
+    """
+
+    criterion: str
+    bracket: Bracket
+    h: float
+    final_time: float | None = None
+    about: str = ""
+    defect: float = 0.0
+    on_own_grid: bool = False
+    was_hard: bool = True
+    by_growth_alone: bool = False
+
+    @property
+    def good(self) -> float:
+        return self.bracket.good
+
+    @property
+    def bad(self) -> float | None:
+        return self.bracket.bad
+
+    @property
+    def counter_example(self) -> CounterExample | None:
+        return self.bracket.counter_example
+
+
+def smallest_step(runs: StressRuns) -> float:
+    """From which a search on `runs` starts."""
+    return min(SMALLEST_SIZE / runs.rate, SMALLEST_SHARE * runs.model.t_end)

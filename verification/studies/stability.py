@@ -1,0 +1,162 @@
+"""The largest stable step: by von Neumann's analysis, and then by runs on the model's own grid.
+
+The analysis shows the weakest growth, but leaves out the boundaries and varying coefficients. The runs have those.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from problems.errors import NotApplicable
+from problems.model import Model
+from verification.analysis.equilibria import uniform_state
+from verification.probes.amplification import Probe
+from verification.probes.factors import NONLINEAR, Amplification
+from verification.probes.modes import Waves
+from verification.rules.search import Bracket, CounterExample, find_limit, geometric_steps, with_step_tried
+from verification.runners.runner import Capability
+from verification.runners.step import StepRunner
+from verification.studies.effort import Effort
+from verification.studies.growth import LONG_RUN, GrowthTest
+from verification.studies.impulse_runs import ImpulseRuns
+from verification.studies.limit import Limit, smallest_step
+from verification.studies.stress_runs import StressRuns
+
+LARGEST_TIMES, LEAST_RANGE = 100, 1e4  # the search reaches this many final times, and this many times its first step
+BARELY_GROWING = 1e-5  # in a step
+BEYOND_FROZEN = 4  # how far past the limit for the largest diffusivity the own grid is searched
+OWN_GRID_RATIOS = (2, 8)  # between its steps: up to a limit, and where von Neumann's analysis found none
+
+
+@dataclass
+class _VonNeumannTest:
+    """A step fails if more modes grow under it than in the model.
+
+    Attributes:
+        about: The name of the state.
+        defect: The largest among the steps that passed.
+        has_factors: Whether the probe gave any.
+    """
+
+    probe: Probe | ImpulseRuns
+    about: str
+    defect: float = 0.0
+    has_factors: bool = False
+
+    def __call__(self, dts: Sequence[float]) -> CounterExample | None:
+        for dt in dts:
+            result = self.probe.at(dt)
+            if result is None:
+                continue
+            self.has_factors = True
+            if result.spurious.any():
+                return _growing_mode(result)
+            self.defect = max(self.defect, result.defect)
+        return None
+
+    def limit(self, dts: Sequence[float], effort: Effort) -> Bracket:
+        bracket = find_limit(self, dts, effort.precision**1.5)  # a probe is cheap and sharp
+        if bracket.bad and self.probe.model_modes.has_undamped_oscillation:
+            beyond = self.probe.at(2 * bracket.bad)
+            if beyond and beyond.radii.max() < 1 + BARELY_GROWING:
+                # Nothing damps this mode. Under shorter steps it grows too, only too slowly to be seen.
+                return replace(bracket, good=0.0)
+        return bracket
+
+
+def _growing_mode(result: Amplification) -> CounterExample:
+    mode = int(np.where(result.spurious, result.radii, 0).argmax())
+    radius = result.radii[mode]
+    growth = f"a factor of {radius:.10g}" if math.isfinite(radius) else "a breakdown"
+    return CounterExample(f"{growth} at wavenumber {result.wavenumbers[mode]:.4g}", result.dt)
+
+
+def _scanned_steps(runs: StressRuns, effort: Effort) -> list[float]:
+    smallest = smallest_step(runs)
+    return geometric_steps(smallest, max(LARGEST_TIMES * runs.model.t_end, LEAST_RANGE * smallest), effort.ratio)
+
+
+def _by_single_steps(runner: StepRunner, model: Model, about: str | None) -> _VonNeumannTest:
+    name, state = uniform_state(model, about)
+    return _VonNeumannTest(Probe(runner.scheme, model, state), name)
+
+
+def von_neumann_limit(runs: StressRuns, about: str | None, effort: Effort) -> Limit:
+    """The limit by von Neumann's analysis alone, about the state named `about`. It needs a step function."""
+    assert isinstance(runs.runner, StepRunner)
+    test = _by_single_steps(runs.runner, runs.model, about)
+    bracket = test.limit(_scanned_steps(runs, effort), effort)
+    return Limit("von-neumann", bracket, runs.model.h, about=test.about, defect=test.defect)
+
+
+def stable_limit(runs: StressRuns, about: str | None, effort: Effort, claimed: float | None) -> Limit:
+    """The smaller of the limits by von Neumann's analysis and on the model's own grid.
+
+    Args:
+        runs: The runs of the code under test.
+        about: The state about which to linearise; by default the likeliest resting state.
+        effort: How finely the steps are scanned and narrowed.
+        claimed: A step that is tried as well, in a long run.
+    """
+    growth = GrowthTest.of(runs, about)
+    analysis, frozen = _analysed(runs, growth, about, effort)
+    has_the_last_word = frozen.counter_example is not None and _freezing_is_too_strict(runs.model)
+    bracket = frozen
+    if growth and frozen.good > 0:
+        ratio = OWN_GRID_RATIOS[0 if frozen.counter_example else 1]
+        largest = frozen.good * (BEYOND_FROZEN if has_the_last_word else 1)
+        dts = geometric_steps(min(smallest_step(runs), largest), largest, ratio)
+        own = find_limit(partial(growth.first_failure, effort.growth_steps), dts, effort.precision)
+        bracket = own if has_the_last_word else frozen.lowered_by(own)
+
+    def at_the_claim(dts: Sequence[float]) -> CounterExample | None:
+        failure = analysis(dts) if analysis and not has_the_last_word else None
+        return failure or (growth.first_failure(LONG_RUN, dts, effort.growth_steps) if growth else None)
+
+    if claimed and (bracket.good > 0 or bracket.counter_example):
+        step = claimed if bracket.counter_example else min(claimed, bracket.good)
+        bracket = with_step_tried(bracket, at_the_claim, step, effort.precision)
+
+    limit = Limit("stable", bracket, runs.model.h, on_own_grid=True, was_hard=runs.takes_data)
+    if analysis is None or not analysis.has_factors:
+        return replace(limit, by_growth_alone=True)
+    if has_the_last_word or (bracket.counter_example and bracket.counter_example.t is not None):
+        return limit
+    return replace(limit, about=analysis.about, defect=analysis.defect, on_own_grid=False)
+
+
+def _freezing_is_too_strict(model: Model) -> bool:
+    """For diffusion alone, freezing D at its largest errs on the safe side."""
+    return bool(model.varying) and not model.velocity and not any(model.reactions)
+
+
+def _analysed(
+    runs: StressRuns, growth: GrowthTest | None, about: str | None, effort: Effort
+) -> tuple[_VonNeumannTest | None, Bracket]:
+    """Von Neumann's test in the form that the code allows, if any, and the bracket that it gives."""
+    runner, model, dts = runs.runner, runs.model, _scanned_steps(runs, effort)
+    if isinstance(runner, StepRunner) and not runner.scheme.convention.own_history:
+        test = _by_single_steps(runner, model, about)
+        bracket = test.limit(dts, effort)
+        assert isinstance(test.probe, Probe)
+        is_off_its_grid = isinstance(test.probe.modes, Waves) and model.boundary != "periodic"
+        if is_off_its_grid and bracket.counter_example and bracket.good > 0 and test.defect > NONLINEAR:
+            # The step has its boundaries built in, so a periodic probe says nothing about its transport.
+            test = _by_single_steps(runner, model.without_transport(), about)
+            bracket = test.limit(dts, effort)
+        return test, bracket
+
+    assert growth is not None
+    dts = runner.affordable(growth.runs.model, growth.data.values, dts, effort.growth_steps)
+    unopposed = Bracket(dts[-1], None, dts[0])
+    if effort.is_a_glance and Capability.NEW_DATA_FREELY not in runner.can:
+        return None, unopposed
+    try:
+        name, state = uniform_state(model, about)
+        test = _VonNeumannTest(ImpulseRuns(runs, state), name)
+        return test, test.limit(dts, effort)
+    except NotApplicable:
+        return None, unopposed

@@ -1,0 +1,201 @@
+"""Runs on the model's own grid, from chosen initial values, whose states are watched for a fault."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from problems.codegen import evaluate
+from problems.compiled import Array
+from problems.errors import NotApplicable
+from problems.model import Model
+from schemes.loop import Piece
+from verification.points.layout import are_same, as_places, on_dirichlet_boundary
+from verification.rules.search import CounterExample
+from verification.rules.tolerances import ABOVE_FLOOR, NEGATIVE, NOISE
+from verification.runners.runner import Capability, Runner, Showing, Trajectories
+from verification.runners.solver import BRIEF
+from verification.studies.stress_data import LIFT, OWN_VALUES, StressData, StressDataSets, stress_data
+from verification.studies.watchers import Watcher
+from verification.worker.solution import SINGLE, Solution
+
+TRACE = 1e-20  # stands for zero in a solver's data, so that its own S*I/N has a value
+FEW_STEPS = (2, 4)  # in the runs that show only where a solver starts; a multistep code may need two
+
+
+@dataclass(frozen=True)
+class _Habits:
+    """How the code takes initial values, and how many digits it gives back.
+
+    Attributes:
+        takes_data: Whether it starts from the values that it is given.
+        projects: Whether it starts from something else than their values at its points, such as cell averages.
+        rounding: Of each species' values.
+    """
+
+    takes_data: bool
+    projects: bool
+    rounding: Array
+    is_single: bool = False
+    weights: Array | None = None
+
+
+class StressRuns:
+    """The runs of `runner` on the own grid of `model`, as far as it can be given that."""
+
+    def __init__(self, runner: Runner, model: Model) -> None:
+        self.runner, self.model = runner, runner.on_own_grid(model)
+
+    @cached_property
+    def points(self) -> Array:
+        return self.runner.points(self.model)
+
+    @cached_property
+    def rate(self) -> float:
+        """One over the shortest time scale."""
+        return self.runner.fastest_rate(self.model)
+
+    def require_any_step(self) -> None:
+        if Capability.STEP not in self.runner.can:
+            raise NotApplicable("the solver sets its own step")
+        self.require_final_time()
+
+    def require_final_time(self) -> None:
+        if Capability.FINAL_TIME not in self.runner.can:
+            raise NotApplicable("the solver cannot be told its end time, so its runs cannot be made long or short")
+
+    # Initial values
+
+    def data_sets(self, lift: float = LIFT) -> StressDataSets:
+        return stress_data(self.model, self.points, TRACE if Capability.OWN_GRID in self.runner.can else 0, lift)
+
+    @property
+    def takes_data(self) -> bool:
+        return self._habits.takes_data
+
+    @property
+    def rounding(self) -> Array:
+        return self._habits.rounding
+
+    @property
+    def relative_rounding(self) -> float:
+        return float((self.rounding / self.model.scales).max())
+
+    @property
+    def negative_tolerance(self) -> float:
+        """Printing makes no value negative, but arithmetic in single precision can."""
+        return ABOVE_FLOOR * SINGLE if self._habits.is_single else NEGATIVE
+
+    @property
+    def supplied_weights(self) -> Array | None:
+        return self._habits.weights
+
+    def given_values(self, data: StressData) -> Array:
+        places = as_places(self.points)
+        return self.model.initial_state(places) if data.values is None else evaluate(data.values, places)
+
+    def start(self, data: StressData) -> Array:
+        """The state from which the code's first step begins."""
+        brief = self._briefly(data, FEW_STEPS[0]) if self._habits.projects else None
+        return brief.values if brief else self.given_values(data)
+
+    def _briefly(self, data: StressData, steps: int) -> Solution | None:
+        result = self.runner.run(replace(self.model, t_end=BRIEF / self.rate), None, steps, data.values)
+        return result if isinstance(result, Solution) and result.values.shape[1] == len(self.points) else None
+
+    @cached_property
+    def _habits(self) -> _Habits:
+        can, scales = self.runner.can, self.model.scales
+        if Capability.OUR_SYSTEM in can or Capability.FINAL_TIME not in can:
+            return _Habits(Capability.OUR_SYSTEM in can, False, 0 * scales)
+        data = self.data_sets().mixture if Capability.INITIAL_VALUES in can else OWN_VALUES
+        first, second = (self._briefly(data, steps) for steps in FEW_STEPS)
+        if first is None or second is None:
+            return _Habits(False, False, 0 * scales)
+        rounding = first.rounding + (SINGLE * scales if first.is_single else 0 * scales)
+        is_free = ~on_dirichlet_boundary(self.points, self.model)
+
+        def gaps(values: Array) -> Array:
+            return np.abs(first.values - values) * is_free / scales[:, None]
+
+        takes_data = bool(gaps(self.given_values(data)).mean() < gaps(self.given_values(OWN_VALUES)).mean())
+        given = self.given_values(data if takes_data else OWN_VALUES)
+        visible = NOISE + ABOVE_FLOOR * (rounding / scales).max()
+        # A step of almost no length may change the state too, as Lax-Friedrichs' does; but then so do the next ones.
+        projects = bool(gaps(given).max() > visible > gaps(second.values).max())
+        return _Habits(takes_data, projects, rounding, first.is_single, first.weights)
+
+    # Runs
+
+    def after_starter(self, steps: int) -> int:
+        """So many `steps`, after those that a starter may take."""
+        return steps + self.runner.starter_steps
+
+    def states(self, data: StressData, dts: Sequence[float], steps: int) -> Iterator[Piece]:
+        """The states that the code shows of runs with these `dts`, on the grid's own points."""
+        runs = self.runner.follow(self.model, data.values, dts, [steps] * len(dts), Showing.ALL_RUNS)
+        for piece in runs:
+            self._require_fixed_points(runs)
+            yield piece
+
+    def final_state(self, data: StressData, dt: float, steps: int) -> Array | None:
+        """None if the run did not get that far."""
+        runs = self.runner.follow(self.model, data.values, [dt], [steps], Showing.THE_LAST)
+        for piece in runs:
+            if piece.first + len(piece.states) > steps:
+                self._require_fixed_points(runs)
+                return piece.states[-1, 0]
+        return None
+
+    def _require_fixed_points(self, runs: Trajectories) -> None:
+        if Capability.OWN_GRID in self.runner.can and not are_same(runs.points, self.points):
+            raise NotApplicable("the solver's points change from run to run")
+
+    def first_failure(
+        self,
+        data: StressData,
+        watcher: Watcher,
+        dts: Sequence[float],
+        steps: Sequence[int],
+        watched: Sequence[int] | None = None,
+    ) -> CounterExample | None:
+        """The first of the runs to be listed that shows the fault or breaks down. Later ones are abandoned.
+
+        Args:
+            data: What the runs start from.
+            watcher: The fault.
+            dts: The step of each run.
+            steps: The number of steps of each run.
+            watched: The species in which the fault counts; by default all.
+        """
+        runs = self.runner.follow(self.model, data.values, dts, steps, Showing.UNTIL_A_BREAKDOWN)
+        rows = list(self.model.rows if watched is None else watched)
+        found: dict[int, CounterExample] = {}
+        for piece in runs:
+            if watcher.needs_fixed_points:
+                self._require_fixed_points(runs)
+            with np.errstate(all="ignore"):
+                faults = watcher.marks(piece)
+            if faults.any() and faults[:, :, rows].any():
+                run, example = self._first_in(piece, faults, rows, runs.points, dts, watcher.what)
+                found.setdefault(run, example)
+                runs.abandon_from(run)
+        for run, ending in runs.breakdowns.items():
+            dt = dts[run]
+            example = CounterExample(ending.reason, dt, ending.step * dt, cause=ending.cause)
+            found.setdefault(run, replace(example, ran_out_of_time=ending.ran_out_of_time))
+        return found[min(found)] if found else None
+
+    def _first_in(
+        self, piece: Piece, faults: Array, rows: list[int], points: Array, dts: Sequence[float], what: str
+    ) -> tuple[int, CounterExample]:
+        """The first run with a fault, and its largest offending value at the first step that has one."""
+        faults = faults[:, :, rows]
+        column = int(faults.any(axis=(0, 2, 3)).argmax())
+        step = int(faults[:, column].any(axis=(1, 2)).argmax())
+        run, values = int(piece.runs[column]), piece.states[step, column, rows]
+        row, point = np.unravel_index(np.where(faults[step, column], np.abs(values), -1).argmax(), values.shape)
+        time, species = (piece.first + step) * dts[run], self.model.species[rows[row]]
+        place = dict(zip("xyz", points[point].tolist()))
+        return run, CounterExample(what, dts[run], time, species, value=float(values[row, point]), **place)

@@ -1,0 +1,60 @@
+"""One run of the code under test: what it is asked for, and what comes of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from problems.compiled import Array
+
+SINGLE = 2.0**-24  # the relative rounding of single precision
+VISIBLE_SHARE = 0.2  # of that rounding: the printed digits must be finer than this to tell single from double
+ROUND_NUMBERS = 1024  # multiples of one over this fit in any precision, and so tell nothing
+
+
+@dataclass(frozen=True)
+class Setting:
+    cells: tuple[int, ...]
+    steps: int
+    t_end: float
+
+    @property
+    def dt(self) -> float:
+        return self.t_end / self.steps
+
+    def __str__(self) -> str:
+        return f"{' × '.join(map(str, self.cells))} cells and {self.steps} steps to t = {self.t_end:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The result of a run. Where it blew up, its values are huge or NaN.
+
+    Attributes:
+        points: Shape (points, directions).
+        values: At the final time, shape (species, points).
+        asked: The names of what a solver made use of, such as "dt" or "source".
+        rounding: How far printing may have changed each species' values.
+        point_rounding: How far it may have moved the points, in each direction.
+        weights: The quadrature weights of the points, if the solver gave them.
+        quarters: The values after each quarter of the run, shape (species, 4, points), if they can be seen.
+    """
+
+    points: Array
+    values: Array
+    asked: frozenset[str] = frozenset()
+    rounding: Array | float = 0.0
+    point_rounding: Array | float = 0.0
+    weights: Array | None = None
+    quarters: Array | None = None
+
+    @cached_property
+    def is_single(self) -> bool:
+        """Whether the values have no more digits than single precision does, however many were printed."""
+        with np.errstate(all="ignore"):
+            rounding = np.reshape(self.rounding, (-1, 1))
+            lost_in_single = np.abs(self.values - self.values.astype(np.float32))
+            if not (lost_in_single <= 1.01 * rounding).all():
+                return False
+            has_the_digits = (rounding < VISIBLE_SHARE * SINGLE * np.abs(self.values).max(axis=1, keepdims=True)).all()
+            return bool(has_the_digits and (self.values * ROUND_NUMBERS % 1).any())
