@@ -1,4 +1,4 @@
-"""The main commands against the first release's. The two take turns, so a drift in speed hits both."""
+"""The main commands against an earlier release's. The two take turns, so a drift in speed hits both."""
 
 import io
 import os
@@ -11,16 +11,18 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "04616be"
-COMMANDS = {"check": ("check examples/heun.py", 7), "all --quick": ("all --quick", 3), "all": ("all", 2)}
+# The arguments, the number of rounds, and the release that the command must keep up with.
+COMMANDS = {
+    "check": ("check examples/heun.py", 7, "323cee0"),
+    "all --quick": ("all --quick", 3, "04616be"),
+    "all": ("all", 2, "323cee0"),
+}
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+def unpacked(commit, folder):
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"commit {RELEASE} is not in this checkout")
-    folder = tmp_path_factory.mktemp("release")
+        pytest.skip(f"commit {commit} is not in this checkout")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
@@ -34,11 +36,11 @@ def seconds(tree, arguments, out):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_against_the_release(benchmark, release, tmp_path, name):
+def test_against_the_release(benchmark, tmp_path, name):
     """Both must exit with 0, which means that every claim held."""
-    arguments, rounds = COMMANDS[name]
-    released = []
-    benchmark.group = f"{name}, by turns"
+    arguments, rounds, commit = COMMANDS[name]
+    release, released = unpacked(commit, tmp_path / commit), []
+    benchmark.group = f"{name}, by turns with {commit}"
     benchmark.pedantic(
         lambda: seconds(ROOT, arguments, tmp_path / "now"),
         setup=lambda: released.append(seconds(release, arguments, tmp_path / "then")),

@@ -15,6 +15,7 @@ from problems import load_problem
 from schemes import CATALOGUE, System
 from schemes.loop import run
 from schemes.stepping import InProcess
+from verification.runners.step import StepRunner
 from verification.studies.step_limits import largest_step
 
 HERE = Path(__file__).parent
@@ -40,8 +41,8 @@ def command(*arguments):
 
 def schemecheck_table():
     models = [load_problem("influenza-sveir", {"phi": phi}, t_end=2000) for phi in (0.001, 0.05, 0.5)]
-    schemes = [InProcess(CATALOGUE[name]) for name in ("imex-euler", "kahan")]
-    return [largest_step(scheme, model, "positive", watch=("E", "I")).good for scheme in schemes for model in models]
+    runners = [StepRunner(InProcess(CATALOGUE[name])) for name in ("imex-euler", "kahan")]
+    return [largest_step(runner, model, "positive", watch=("E", "I")).good for runner in runners for model in models]
 
 
 @pytest.mark.parametrize("by", ["schemecheck", "plain", "compiled"])

@@ -154,7 +154,7 @@ def _judging(claim_names: Collection[str]) -> set[str]:
 def _tasks_of_step(subject: Subject, model: Model | None, kinds: Collection[str]) -> list[Task]:
     """Our test problems say nothing about a step that has its own model written in."""
     if model is None and subject.reaction == ReactionUse.WRITTEN_IN:
-        return [Task("consistency", _needs_its_model, subject, built_in("manufactured"))]
+        return [Task("consistency", _needs_its_model, subject, built_in("sir"))]
     return tasks_for(subject, model, kinds)
 
 

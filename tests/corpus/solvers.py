@@ -92,6 +92,7 @@ RIGHT = {
     "script": SCRIPT,
     "brusselator": BRUSSELATOR,
     "upwind": UPWIND,
+    "conservative": UPWIND.but(order=1, conservative=True, says="equal weights"),
     "lax-wendroff": LAX_WENDROFF,
     "backward-euler": ROD.but("theta = 0.5d0", "theta = 1d0", order_time=1, order_space=2),
     "sides-built-in": ROD.but("mms_boundary(1, 2, t + dt/2, 1d0)", "0", "mms_boundary(1, 1, t + dt, 0d0)", "1"),
@@ -113,7 +114,11 @@ WRONG = {
     "wrong-index": VOLUMES.but(
         "(u[:, 1:] + u[:, :-1]) / 2", "(u[:, :-1] + u[:, :-1]) / 2", says="advection term is of order 1"
     ),
-    "weights-of-a-face": VOLUMES.but("(u[:, 1:] + u[:, :-1]) / 2", "(0.498 * u[:, 1:] + 0.502 * u[:, :-1])"),
+    "weights-of-a-face": VOLUMES.but(
+        "(u[:, 1:] + u[:, :-1]) / 2",
+        "(0.498 * u[:, 1:] + 0.502 * u[:, :-1])",
+        says="a term of order 1 and relative size",
+    ),
     "loop-range": ROD.but("do i = 1, n - 1", "do i = 2, n - 1", says="left side"),
     "distorted-point": ROD.but("  print *,", "  x(n/2) = x(n/2) + 0.1d0*h\n  print *,", says="near x = 0.5"),
     "integer-division": PLATE.but("(n + 0.5) * dt", "(n + 1 / 2) * dt", says="old time"),
@@ -148,26 +153,31 @@ WRONG = {
     "area-of-a-triangle": TRIANGLES.but(
         "area.repeat(3) / 3", "area.repeat(3) / 2", says="the diffusion term at weight 0."
     ),
-    "random-nodes-taken-as-even": JITTERED.but("1 / np.diff(x)", "np.full(case.cells, 1.0 * case.cells)"),
+    "random-nodes-taken-as-even": JITTERED.but(
+        "1 / np.diff(x)", "np.full(case.cells, 1.0 * case.cells)", says="order 1 far from the sides"
+    ),
     # Time
     "source-at-the-old-time": ROD.but("source(1, t + dt/2", "source(1, t", says="the source is taken at the old time"),
     "backward-for-trapezoidal": ROD.but("theta = 0.5d0", "theta = 1d0", says="new time"),
-    "theta-mistyped": ROD.but("theta = 0.5d0", "theta = 0.501d0"),
+    "theta-mistyped": ROD.but("theta = 0.5d0", "theta = 0.501d0", says="taken 0.001 dt too late"),
     "one-step-short": VOLUMES.but("range(case.steps)", "range(case.steps - 1)", says="1 step too early"),
     "half-the-step": VOLUMES.but("dt * (k1 + k2) / 2", "dt * (k1 + k2) / 4", says="weight 0.5"),
     "euler-for-heun": VOLUMES.but("dt * (k1 + k2) / 2", "dt * k1", says="old time"),
     "last-stage": FIVE_POINTS.but("u + dt * k3", "u + dt * k2", says="Order 3.0"),
-    "conditional-consistency": DUFORT_FRANKEL,
-    "time-error-with-its-own-step": OWN_STEP.but(order=3),
+    "conditional-consistency": DUFORT_FRANKEL.but(says="the error holds a power of dt/h"),
+    "time-error-with-its-own-step": OWN_STEP.but(order=3, says="order 2 far from the sides"),
     "no-correction-for-the-source": UPWIND.but(
         "u - c * (u - np.roll(u, 1))",
         "u - c / 2 * (np.roll(u, -1) - np.roll(u, 1)) + c**2 / 2 * (np.roll(u, -1) - 2 * u + np.roll(u, 1))",
         order=2,
+        says="right without a source",
     ),
-    "downwind": UPWIND.but("(u - np.roll(u, 1))", "(np.roll(u, -1) - u)"),
+    "downwind": UPWIND.but("(u - np.roll(u, 1))", "(np.roll(u, -1) - u)", says="The stencil itself is unstable"),
     # Without a source, or with a step of its own
-    "script-with-half-the-diffusion": SCRIPT.but("dt / 2 * laplacian", "dt / 4 * laplacian"),
-    "script-with-a-first-order-end": SCRIPT.but('"reflect"', '"edge"'),
+    "script-with-half-the-diffusion": SCRIPT.but(
+        "dt / 2 * laplacian", "dt / 4 * laplacian", says="the solution at t = 0.5 t_end"
+    ),
+    "script-with-a-first-order-end": SCRIPT.but('"reflect"', '"edge"', says="The error is largest at x = 0."),
     "brusselator-constant": BRUSSELATOR.but("- 4 * u", "- 3 * u", says="term in u"),
     "self-convergent": SOURCELESS_BURGERS.but("(4 * h)", "(2 * h)", says="the advection term at weight 2"),
     "adaptive-first-order-ends": ADAPTIVE.but('"reflect"', '"edge"', says="order 1 at the left and the right side"),
@@ -175,7 +185,11 @@ WRONG = {
         "return second_difference", "return 1.01 * second_difference", says="1.01"
     ),
     "overshoots-the-end": OWN_STEP.but(
-        "min(0.4 * h**2, case.t_end - t)", "0.4 * h**2", "t < case.t_end", "t < 1.05 * case.t_end"
+        "min(0.4 * h**2, case.t_end - t)",
+        "0.4 * h**2",
+        "t < case.t_end",
+        "t < 1.05 * case.t_end",
+        says="at t = 1.05 t_end",
     ),
 }
 
@@ -187,5 +201,5 @@ UNDECIDED = {
     "self-convergence": SOURCELESS_BURGERS.but(says="Self-convergence is weaker evidence"),
     "loose-tolerance": ADAPTIVE.but("rtol=1e-9, atol=1e-11", "rtol=1e-2, atol=1e-2", says="tolerance"),
     "time-order-of-its-own-step": OWN_STEP.but(order_time=1, says="sets its own step"),
-    "conservation": UPWIND.but(order=1, conservative=True, says="cannot be tested"),
+    "a-stability": UPWIND.but(order=1, a_stable=True, says="cannot be tested"),
 }

@@ -32,7 +32,13 @@ case("upwind", upwind, "advection", order=1)
 case("lax-wendroff", lax_wendroff, "advection", order=2)
 case("upwind-sold-as-second-order", upwind, "advection", "Order 0.9", order=2)
 case("stencil-on-the-wrong-side", periodic(lambda c, u: u(0) - c * (u(1) - u(0))), "advection", "leans", order=1)
-case("going-backwards", periodic(lambda c, u: u(0) - c * (u(0) - u(1))), "advection", "advection at weight -1", order=1)
+case(
+    "going-backwards",
+    periodic(lambda c, u: u(0) - c * (u(0) - u(1))),
+    "advection",
+    "the advection term at weight -1",
+    order=1,
+)
 case("central-with-euler", periodic(lambda c, u: u(0) - c / 2 * (u(1) - u(-1))), "advection", "unstable", order=1)
 case("wrong-periodic-wrap", wrapped_too_soon, "advection", "the periodic condition", order=2)
 case(
@@ -46,7 +52,7 @@ case(
     "advection-forgotten",
     lambda system, t, u, dt: system.solve_diffusion(u + dt * system.reaction(t, u), dt),
     "advection-diffusion",
-    "advection at weight 0",
+    "the advection term at weight 0",
     order_time=1,
 )
 
@@ -79,7 +85,7 @@ def channel(at_faces=True, robin_sign=1, data_lag=0):
 
 case("own-volumes", channel(), "channel", order_time=2, order_space=2)
 case("diffusivity-at-the-node", channel(at_faces=False), "channel", "constant diffusivity", order_space=2)
-case("wrong-robin-sign", channel(robin_sign=-1), "channel", "its sign is wrong", order_space=2)
+case("wrong-robin-sign", channel(robin_sign=-1), "channel", "the Robin coefficient has the wrong sign", order_space=2)
 case("boundary-data-at-the-old-time", channel(data_lag=1), "channel", "at the wrong time", order_time=2)
 
 

@@ -118,7 +118,7 @@ def test_a_wrong_rate_is_named(cli, write):
     text = (GATE / "hard_coded.py").read_text().replace("1.2, 0.3", "1.2, 0.3003")
     result = cli("check --order-time 1 --only order-time --problem", GATE / "sir_vital.toml", write("s.py", text))
     assert result.status == 1
-    assert "in the equation for R, I has the coefficient 0.3003 instead of 0.3" in result["order-time"]["summary"]
+    assert "for R at weight 1.001 (its coefficient is 0.3003 instead of 0.3)" in result["order-time"]["summary"]
 
 
 def test_a_pass_says_what_it_covers(cli, write):

@@ -9,6 +9,7 @@ from problems.errors import require_positive
 from problems.expressions import number
 from problems.files.reading import located
 from problems.model import Model
+from schemes.scheme import Claims
 from verification.analysis.equilibria import caveat
 from verification.checks.claims import Scope
 from verification.checks.trial import RanOutOfTime, Trial, sentences
@@ -51,10 +52,7 @@ def check_limit(
         effort: By default that of a survey.
         setting: The swept value, if there is one.
     """
-    claims, model = trial.claims, trial.runner.on_own_grid(trial.model)
-    positive = math.inf if claims.positive else claims.positive_up_to
-    by_criterion = {"stable": claims.stable_up_to, "tvd": claims.tvd_up_to}
-    claim = (by_criterion | {"positive": positive, "positive-rough": positive}).get(criterion)
+    model, claim = trial.runner.on_own_grid(trial.model), _claim_about(criterion, trial.claims)
     claimed = claimed_limit(claim, model) if claim else None
     effort = effort or trial.effort(claimed is not None)
     limit = largest_step(trial.runner, model, criterion, watch=watch, about=about, effort=effort, claimed=claimed)
@@ -89,6 +87,16 @@ def check_limit(
     if limit.counter_example and limit.counter_example.ran_out_of_time:
         check = check.adding(RanOutOfTime())
     return [check.adding(_scope(model, limit, claimed))]
+
+
+def _claim_about(criterion: str, claims: Claims) -> float | str | None:
+    by_criterion = {
+        "stable": claims.stable_up_to,
+        "tvd": claims.tvd_up_to,
+        "positive-rough": claims.positive_up_to,
+        "positive": math.inf if claims.positive else claims.positive_up_to,
+    }
+    return by_criterion.get(criterion)
 
 
 def describe_limit(limit: Limit, digits: int = 5) -> str:

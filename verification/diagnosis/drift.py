@@ -112,7 +112,8 @@ class InitialDrift:
         seen = np.concatenate([sample.drift for sample in self.samples], axis=-1)
         smoothing = self._smoothing()
         beside = [each @ smoothing for each in self._truncation_errors()]
-        return explain(seen @ smoothing, dict(zip(self._groups, effects @ smoothing)), BY_WEIGHTS, beside=beside)
+        by_group = dict(zip(self._groups, effects @ smoothing))
+        return explain(seen @ smoothing, by_group, BY_WEIGHTS, beside=beside, clash=Group.overlaps)
 
     def _smoothing(self) -> Array:
         """On an irregular grid, right code too has a large drift at single points. It cancels in local averages."""

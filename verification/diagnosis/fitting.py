@@ -1,6 +1,6 @@
 """The fewest of some candidate causes whose effects add up to what was seen."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Generic, TypeVar
@@ -32,7 +32,12 @@ class Explanation(Generic[Candidate]):
 
 
 def explain(
-    seen: Array, effects: Mapping[Candidate, Array], tolerance: float, most: int = 3, beside: Sequence[Array] = ()
+    seen: Array,
+    effects: Mapping[Candidate, Array],
+    tolerance: float,
+    most: int = 3,
+    beside: Sequence[Array] = (),
+    clash: Callable[[Candidate, Candidate], bool] = lambda first, second: False,
 ) -> Explanation[Candidate] | None:
     """Fit one candidate, then two, and so on. Among equals, the one that is listed first wins.
 
@@ -42,6 +47,7 @@ def explain(
         tolerance: The largest share that may be left over.
         most: The most candidates that are combined.
         beside: Effects that are beside the point, and are taken out beforehand.
+        clash: Whether two candidates may not be combined.
     """
     table = np.array([np.ravel(each) for each in (seen, *effects.values())]).T
     if not np.isfinite(table).all():
@@ -59,7 +65,8 @@ def explain(
 
     def fitted(columns: list[int]) -> Explanation[Candidate] | None:
         among = overlaps[np.ix_(columns, columns)]
-        if not np.linalg.det(among) > INDEPENDENT:
+        has_a_clash = any(clash(candidates[a], candidates[b]) for a, b in combinations(columns, 2))
+        if has_a_clash or not np.linalg.det(among) > INDEPENDENT:
             return None
         shares = np.linalg.solve(among, overlaps[columns, 0])
         amounts = {candidates[each]: float(share * sizes[0] / sizes[each]) for each, share in zip(columns, shares)}

@@ -31,6 +31,9 @@ class Group:
     axis: int | None = None
     is_whole: bool = False
 
+    def overlaps(self, other: "Group") -> bool:
+        return not self.members.isdisjoint(other.members)
+
     def words(self, species: Sequence[str]) -> str:
         return self.name if self.row is None else f"{self.name} for {species[self.row]}"
 

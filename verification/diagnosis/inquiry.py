@@ -114,7 +114,9 @@ class Inquiry:
         before, other = self.finest, self.study.of(self.problem.solving(model))
         after = other.error(before.cells)
         self.evidence[change] = f"the error goes from {before.size:.2g} to {after.size:.2g}"
-        return after.size < MENDED * before.size or (self.order.hidden and bool(estimate(other.space).converges))
+        if self.order.hidden:  # the size of the error is then the leading term's, which is not at fault
+            return bool(self.shortfall.order(other).converges)
+        return after.size < MENDED * before.size
 
     def posed_anew(self, model: Model, flat_along: tuple[int, ...] = ()) -> StudyProblem:
         """A problem like this one for another `model`, with a solution that does not vary in these directions."""

@@ -120,12 +120,14 @@ QUESTIONS = [
         variations.no_source_needed, [LIMIT, UNSTABLE, SPACE, TIME, JOINT], [OUR_SYSTEM, SOURCE], _has_more_transport
     ),
     # In space
+    Question(stencils.unstable_in_space, [LIMIT, UNSTABLE]),
     Question(stencils.low_order_stencil, [SPACE], [FINAL_TIME]),
     Question(equation.unknown_term, [LIMIT], [OUR_SYSTEM]),
     Question(stencils.the_only_stencil, [LIMIT, SPACE], [OUR_SYSTEM]),
     Question(places.one_place, [LIMIT, SPACE]),
     Question(variations.one_direction, [LIMIT, SPACE], [OWN_GRID, SOURCE]),
     Question(places.one_species, [LIMIT, SPACE], [FINAL_TIME]),
+    Question(stencils.short_in_the_interior, [SPACE], [OWN_GRID, FINAL_TIME]),
     # In time
     Question(timing.late_terms, [TIME]),
     Question(variations.steady_boundary_data, [TIME], [OWN_GRID, SOURCE]),

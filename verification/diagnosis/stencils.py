@@ -90,3 +90,21 @@ def the_only_stencil(inquiry: Inquiry) -> Finding | None:
         return None
     term = "advection" if model.velocity else "diffusion"
     return found(Cause.STENCIL, f"{shown(interior)} far from the sides: that is the order of the {term} stencil")
+
+
+def short_in_the_interior(inquiry: Inquiry) -> Finding | None:
+    """No term has been singled out, but the boundaries are not to blame."""
+    interior = inquiry.study.orders_by_region(inquiry.shortfall.power).get(INTERIOR)
+    if interior is None or not interior.converges or interior.meets(inquiry.target) is not False:
+        return None
+    return found(Cause.STENCIL, f"{shown(interior)} far from the sides too")
+
+
+def unstable_in_space(inquiry: Inquiry) -> Finding | None:
+    """The coarser grids have a limit as dt -> 0, and a finer one blows up however short its steps."""
+    levels = inquiry.study.space.levels
+    if len(levels) < 2 or not levels[-1].has_blown_up or not inquiry.study.traits.is_separable:
+        return None
+    inquiry.evidence[f"as dt -> 0 on {levels[-1].cells} cells"] = "the runs blow up"
+    clause = "on fine grids it blows up however short the steps. The stencil itself is unstable, as a downwind one is"
+    return found(Cause.STENCIL, clause)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from problems.terms import Mechanism
 from verification.diagnosis.findings import Cause, Finding, found
@@ -66,7 +67,7 @@ def wrong_weights(inquiry: Inquiry) -> Finding | None:
 
     slips = [_slip(inquiry, group, weight) for group, weight in weights.items()]
     clause = f"it solves the equation with {told}" + "".join(f", as when {s}" for s in dict.fromkeys(slips) if s)
-    rivals = [each for each in fit.rivals if not any(g.members & h.members for g in each for h in weights)]
+    rivals = [each for each in fit.rivals if not any(rival.overlaps(group) for rival in each for group in weights)]
     if rivals:
         clause += f"; or with {_in_words(inquiry, rounded(rivals[0]))}, which would look the same here"
     return found(_cause(inquiry, list(weights), slips), clause)
@@ -93,8 +94,8 @@ def _in_words(inquiry: Inquiry, weights: Mapping[Group, float]) -> str:
 def _slip(inquiry: Inquiry, group: Group, weight: float) -> Slip | None:
     model, terms = inquiry.model, [inquiry.drift.terms[member] for member in group.members]
 
-    def is_among(weights: object) -> bool:
-        return bool(np.isclose(weights, weight, LIKE).any())  # type: ignore[call-overload]
+    def is_among(weights: ArrayLike) -> bool:
+        return bool(np.isclose(weights, weight, LIKE).any())
 
     if group.axis is not None:
         spacings = model.lengths / inquiry.study.runner.cell_counts(model, inquiry.drift.samples[-1].cells)

@@ -75,7 +75,8 @@ def _faces(line: Array, model: Model, axis: int) -> tuple[Array, bool]:
     """The faces of the cells, and whether the points are their centres. If not, each face lies midway between two."""
     left, right = model.extents[axis]
     faces = faces_around(line, (left, right))
-    if faces is not None:
+    # Evenly spaced points are also the centres of cells that are wide and narrow by turns, which nobody uses.
+    if faces is not None and (is_even(faces) or not is_even(line)):
         return faces, True
     if is_periodic(model, axis):
         left = (line[0] + line[-1] - (right - left)) / 2

@@ -88,7 +88,8 @@ def _end_above(noise: float, sizes: Array, start: int, end: int) -> int:
 
 def _is_faint(sizes: Array, noise: float) -> bool:
     """Whether this power law, followed back over three more levels than there are, stays below the noise."""
-    followed_back = sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2)
+    with np.errstate(over="ignore"):
+        followed_back = sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2)
     return bool(followed_back < FAINT * noise)
 
 

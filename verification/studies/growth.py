@@ -11,7 +11,9 @@ from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.transport import BoundaryKind
+from schemes import CATALOGUE
 from schemes.faults import BreakdownCause
+from schemes.stepping import InProcess
 from verification.analysis.equilibria import is_at_rest, jacobian_at, uniform_state
 from verification.analysis.spectrum import growth_rates
 from verification.probes.factors import NEUTRAL
@@ -21,11 +23,13 @@ from verification.runners.runner import Capability, Showing
 from verification.runners.step import StepRunner
 from verification.studies.stress_data import OWN_VALUES, StressData
 from verification.studies.stress_runs import StressRuns
+from verification.worker.solution import Solution
 
 GROWTH = 30  # of the largest value, which no stable run comes near
 LONG_RUN = 2000  # steps, for a claimed step and for smooth data, in which an instability has only round-off to feed on
 SMALL = 1e-4  # of the species' sizes: a disturbance that a nonlinear reaction answers linearly
 MAGNIFYING_START = 2  # first steps that magnify the data by more than this may be a multistep method's starter
+REFERENCE_STEPS = 200  # of the implicit scheme that shows how far transport piles the data up
 SHORTER = 3  # the steps with which a run that grew is repeated are this many times shorter
 # The growth is the model's own if that run reaches these shares of the allowed size and of the first run's,
 SHARE_OF_ALLOWED, SHARE_OF_FIRST = 0.3, 0.01
@@ -107,10 +111,20 @@ class GrowthTest:
             return run.failure
         if run.size < run.allowed:
             return None
-        if self._grows_by_itself(run.size, dt / SHORTER, steps * SHORTER):
+        is_within_reach = run.size <= GROWTH * self._most_that_the_model_grows(dt * steps)
+        if is_within_reach and self._grows_by_itself(run.size, dt / SHORTER, steps * SHORTER):
             raise CannotJudge(dt)
         what = f"a disturbance on the model's own grid grows {GROWTH}-fold"
         return CounterExample(what, dt, run.steps * dt)
+
+    def _most_that_the_model_grows(self, duration: float) -> float:
+        """Transport alone can pile the data up, and a monotone scheme shows how far. Of a reaction we know no bound."""
+        model = self.runs.model
+        if any(model.reactions) or not model.is_discretisable:
+            return np.inf
+        monotone = StepRunner(InProcess(CATALOGUE["scharfetter-gummel"]))
+        final = monotone.run(replace(model, t_end=duration), None, REFERENCE_STEPS, self.data.values)
+        return max(1, self._size(final.values)) if isinstance(final, Solution) else np.inf
 
     def _grows_by_itself(self, size: float, dt: float, steps: int) -> bool:
         """An instability grows at a rate that depends on the step, and mostly swings from one step to the next."""

@@ -54,13 +54,18 @@ def alternating(variant):
 
 
 @pytest.mark.parametrize(
-    ("variant", "order", "holds"),
-    [("corrected", 2, True), ("midpoint", 1.8, None), ("locally one-dimensional", 0.95, False)],
+    ("variant", "order", "verdict"),
+    [
+        ("corrected", 2, "pass"),
+        # In a plain loop with dt = h, its slopes on 8 to 256 cells rise towards 2: 1.68, 1.79, 1.86, 1.91, 1.94.
+        ("midpoint", 2, "pass"),
+        ("locally one-dimensional", 1, "fail"),
+    ],
 )
-def test_the_intermediate_boundary_of_a_splitting(write, variant, order, holds):
+def test_the_intermediate_boundary_of_a_splitting(write, variant, order, verdict):
     found = check(alternating(variant), order=2, problem=write("m.toml", SQUARE), only="equilibria")["order"]
-    assert found.measured == pytest.approx(order, abs=0.2), found.summary
-    assert holds is None or found.verdict == ("pass" if holds else "fail")
+    assert found.measured == pytest.approx(order, abs=0.15), found.summary
+    assert found.verdict == verdict
 
 
 def test_strang_with_exact_flows_and_held_ends(write):

@@ -37,6 +37,7 @@ def test_right_solvers_pass(entry, tmp_path):
 
 @pytest.mark.parametrize("entry", entries(WRONG))
 def test_wrong_solvers_fail_and_are_told_why(entry, tmp_path):
+    assert entry.says
     assert judged(entry, tmp_path).exit_status == 1
 
 

@@ -6,7 +6,7 @@ import sys
 from importlib import metadata
 
 import pytest
-from helpers import EULER, SIR
+from helpers import EULER, ROOT, SIR
 
 import verification.subjects
 import verification.survey
@@ -150,3 +150,12 @@ def test_commas_separate_files_too_unless_they_are_in_the_name(cli, write):
 def test_a_missing_criterion_lists_the_choices(cli):
     result = cli("max-dt --problem heat --scheme rk4")
     assert result.status == 2 and "von-neumann" in result.err
+
+
+def test_a_log_shows_which_run_a_solver_is_on(cli, monkeypatch):
+    monkeypatch.setattr("verification.cli.solver.LOG_SECONDS", 0)
+    result = cli(
+        "solver --problem advection --order 1 --only conservation --json", f"{ROOT}/tests/solvers/others.py:upwind"
+    )
+    assert "Running the solver: run 1, with 8 cells" in result.err
+    assert json.loads(result.out)["checks"]
