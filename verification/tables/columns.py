@@ -27,13 +27,14 @@ _TRAILING = r"errors?|err|norm|size|of|in|\(.*\)|\[.*\]"
 
 
 def words_of(name: str) -> list[str]:
+    """The words of a column's `name`, in lower case. A norm such as "L 2" or "L_inf" is one word."""
     plain = re.sub(r"(?<=\b[lh])[\s_^{-]+(?=[12∞]|inf)", "", name.lower().replace("∆", "δ"))
     return re.findall(r"(?:[^\W_]|∞)+", plain)
 
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
-    """step, cells, unknowns, error, rate or value."""
+    """What a column of this `name` holds: step, cells, unknowns, error, rate or value; or None."""
     without_units = "".join(words_of(re.sub(r"[(\[].*?[)\]]", "", name)))
     for role, names in _WHOLE_NAMES.items():
         if without_units in names.split():
@@ -46,18 +47,15 @@ def role_of(name: str) -> str | None:
 
 def naturalness(words: list[str]) -> float:
     """How likely it is that these words of a header make one name."""
-    score = 0.0
-    for first, second in pairwise(words):
-        leans = re.fullmatch(_LEADING, first.lower().strip(".")) or re.fullmatch(_TRAILING, second.lower())
-        is_of_a_norm = role_of(first) == "error" and role_of(second) in ("rate", "error")
-        are_both_names = role_of(first) and role_of(second) and not is_of_a_norm
-        score += (
-            -3
-            if are_both_names and not re.fullmatch(_LEADING, first.lower())
-            else 1
-            if leans
-            else 0
-            if is_of_a_norm
-            else -1
-        )
-    return score
+    return float(sum(_bond(first, second) for first, second in pairwise(words)))
+
+
+def _bond(first: str, second: str) -> int:
+    """The score for two neighbouring words of one name."""
+    is_of_a_norm = role_of(first) == "error" and role_of(second) in ("rate", "error")
+    are_both_names = role_of(first) and role_of(second) and not is_of_a_norm
+    if are_both_names and not re.fullmatch(_LEADING, first.lower()):
+        return -3
+    if re.fullmatch(_LEADING, first.lower().strip(".")) or re.fullmatch(_TRAILING, second.lower()):
+        return 1
+    return 0 if is_of_a_norm else -1

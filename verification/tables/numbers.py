@@ -31,12 +31,13 @@ def _bare(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    """Whether `read_number` knows the form of this `cell`."""
     bare = _bare(cell)
     return bool(_PLAIN.fullmatch(bare) or _POWER.fullmatch(bare) or _GRID.fullmatch(bare))
 
 
 def is_blank(cell: str) -> bool:
-    """Or a mark that stands for no value."""
+    """Whether `cell` is empty, or a mark that stands for no value."""
     return bool(_NOTHING.fullmatch(cell.strip(" ()\"'")))
 
 
@@ -63,27 +64,43 @@ class Number:
 
 
 def read_number(cell: str, mark: str | None, is_count: bool = False) -> Number:
+    """The value of a cell, and how far it was rounded.
+
+    Args:
+        cell: Text for which `is_number` holds.
+        mark: The table's decimal mark, or None if no cell shows it.
+        is_count: Whether it is a whole number, so that 1.024 may be a thousand and twenty-four.
+    """
     bare = _bare(cell)
     if _GRID.fullmatch(bare):
         return Number(math.prod(map(float, bare.split("x"))), directions=bare.count("x") + 1)
     if power := _POWER.fullmatch(bare):
-        exponent = int(power[3]) * (-1 if power[1] else 1)
-        return Number(_finite(cell, power[2], "0", exponent), directions=exponent * (exponent in (2, 3)))
+        exponent = -int(power[3]) if power[1] else int(power[3])
+        directions = exponent if exponent in (2, 3) else 0
+        return Number(_finite(cell, power[2], "0", exponent), directions=directions)
     parts = _PLAIN.fullmatch(bare)
     assert parts
-    digits, tens = parts[1], parts[2] or parts[3] or parts[4] or "0"
-    if is_count and any(_is_grouped(digits, separator) for separator in ",.".replace(mark or "?", "")):
+    digits, *exponents, denominator, per_cent = parts.groups()
+    tens = next(filter(None, exponents), "0")
+    digits = _with_point(cell, digits, tens, mark, is_count)
+    divisor = float(denominator or 1) * (100 if per_cent else 1)
+    if not divisor:
+        raise InputError(f"{cell[:40]!r} is not a finite number")
+    decimals = len(digits.partition(".")[2])
+    rounding = 0.0 if denominator else _finite(cell, f"0.{'0' * decimals}5", tens)
+    return Number(_finite(cell, digits, tens) / divisor, rounding / divisor)
+
+
+def _with_point(cell: str, digits: str, tens: str, mark: str | None, is_count: bool) -> str:
+    """`digits` with a decimal point, and no separators between thousands."""
+    if is_count and any(_is_grouped(digits, separator) for separator in ",." if separator != mark):
         digits = re.sub("[.,]", "", digits)
     if mark is None and "," in digits:
         raise InputError(f"{cell!r} is ambiguous: its comma may mark decimals or thousands; write it with a point")
     thousands = "." if mark == "," else ","
     if _is_grouped(digits.split(mark or ".")[0], thousands) and tens == "0":
         digits = digits.replace(thousands, "")
-    digits, below = digits.replace(",", "."), float(parts[5] or 1) * (100 if parts[6] else 1)
-    if not below:
-        raise InputError(f"{cell[:40]!r} is not a finite number")
-    rounding = 0.0 if parts[5] else _finite(cell, f"0.{'0' * len(digits.partition('.')[2])}5", tens)
-    return Number(_finite(cell, digits, tens) / below, rounding / below)
+    return digits.replace(",", ".")
 
 
 def _finite(cell: str, digits: str, tens: str, power: int = 1) -> float:

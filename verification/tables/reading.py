@@ -17,6 +17,10 @@ from verification.tables.sheets import Row, Sheet
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|fit|slope|order|expected|theor\w+)s?\b.{0,20}", re.I)
 MAX_STUDIES = 200
+MAX_RATIO = 100  # a larger --ratio is surely a slip
+MOST_SUMMARY_NOTES = 3  # more would bury the verdict
+TYPICAL_ROWS = 200  # enough to tell what a column holds
+COUNTS = ("cells", "unknowns")  # the sizes that grow under refinement
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,10 @@ class Choices:
     def __post_init__(self) -> None:
         if self.dimensions is not None and self.dimensions not in (1, 2, 3, 4):
             raise InputError(f"--dim must be from 1 to 4, not {self.dimensions}")
-        if self.ratio is not None and not 1 < self.ratio <= 100:
-            raise InputError("--ratio is by how much each row is finer than the one above: over 1, and at most 100")
+        if self.ratio is not None and not 1 < self.ratio <= MAX_RATIO:
+            raise InputError(
+                f"--ratio is by how much each row is finer than the one above: over 1, and at most {MAX_RATIO}"
+            )
         for pair in (("step", "cells"), ("error", "value")):
             if all(map(self.columns.get, pair)):
                 raise InputError("give --{} or --{}, not both".format(*pair))
@@ -55,37 +61,39 @@ class Choices:
 
 
 def read_study(path: Path, columns: dict[str, str | None], dimensions: int | None = None) -> ConvergenceTable:
-    """The first one."""
+    """The first study in the file at `path`. `columns` and `dimensions` are as in `Choices`."""
     return read_studies(path, Choices(columns, dimensions))[0]
 
 
 def read_studies(path: Path, choices: Choices) -> list[ConvergenceTable]:
+    """Every study in the file at `path`, with the columns that the user's `choices` or else the header name."""
     with located(path):
         sheets = _joined(read_sheets(path))
         if not sheets:
             raise InputError("no rows with two numbers were found; a table needs a step column and a result column")
-        studies: list[ConvergenceTable] = []
-        unread: list[InputError] = []
-        for sheet in sheets:
-            reader = _Reader(sheet, choices)
-            if len(sheets) > 1 and not reader.has_results():
-                unread.append(
-                    InputError(f"the table at line {sheet.rows[0].line} has no column of errors, and is left out")
-                )
-                continue
-            title = (sheet.title or f"line {sheet.rows[0].line}") * (len(sheets) > 1)
-            studies += [
-                replace(each, result_name=f"{each.result_name} ({title})" if title else each.result_name)
-                for each in reader.studies()
-            ]
-        if not studies:
-            return list(_Reader(max(sheets, key=lambda sheet: len(sheet.rows)), choices).studies())
+        studies, notes = _studies_and_notes(sheets, choices)
+        if not studies:  # the longest table then says what it lacks
+            longest = max(sheets, key=lambda sheet: len(sheet.rows))
+            return list(_Reader(longest, choices).studies())
         if len(studies) > MAX_STUDIES:
             raise InputError(f"it has more than the limit of {MAX_STUDIES} columns of errors; choose one with --error")
-    return [
-        replace(studies[0], notes=(*studies[0].notes, *(str(each).capitalize() + "." for each in unread))),
-        *studies[1:],
-    ]
+    first, *others = studies
+    return [replace(first, notes=(*first.notes, *notes)), *others]
+
+
+def _studies_and_notes(sheets: Sequence[Sheet], choices: Choices) -> tuple[list[ConvergenceTable], list[str]]:
+    """Among several sheets, a study is named after its own, and a sheet without results gets a note."""
+    if len(sheets) == 1:
+        return list(_Reader(sheets[0], choices).studies()), []
+    studies, notes = [], []
+    for sheet in sheets:
+        reader, line = _Reader(sheet, choices), sheet.rows[0].line
+        if reader.has_results():
+            title = sheet.title or f"line {line}"
+            studies += [replace(each, result_name=f"{each.result_name} ({title})") for each in reader.studies()]
+        else:
+            notes.append(f"The table at line {line} has no column of errors, and is left out.")
+    return studies, notes
 
 
 def _joined(sheets: Sequence[Sheet]) -> list[Sheet]:
@@ -94,9 +102,7 @@ def _joined(sheets: Sequence[Sheet]) -> list[Sheet]:
     seen: set[tuple[str, ...]] = set()
     for sheet in sheets:
         sizes = [at for at, name in enumerate(sheet.header) if role_of(name) in SIZES]
-        own = {
-            tuple(row.cells[at : at + 1][0] for at in sizes if at < len(row.cells)) for row in sheet.rows if row.is_data
-        }
+        own = {tuple(row.cells[at] for at in sizes if at < len(row.cells)) for row in sheet.rows if row.is_data}
         begins_again = bool(own & seen) and (not sizes or sheet.title != joined[-1].title or len(own) > 1)
         if joined and sheet.header == joined[-1].header and not begins_again:
             joined[-1].rows.extend(sheet.rows)
@@ -111,9 +117,11 @@ class _Reader:
     def __init__(self, sheet: Sheet, choices: Choices) -> None:
         self.header, self.choices = sheet.header, choices
         totals = [row for row in sheet.rows if row.numbers and any(map(_SUMMARY.fullmatch, row.words))]
-        self.notes = [f"Line {row.line} is a summary ({row.words[0]}), and is left out." for row in totals[:3]]
+        self.notes = [
+            f"Line {row.line} is a summary ({row.words[0]}), and is left out." for row in totals[:MOST_SUMMARY_NOTES]
+        ]
         self.sheet = replace(sheet, rows=[row for row in sheet.rows if row not in totals])
-        self.data = replace(sheet, rows=[row for row in self.sheet.rows if row.is_data][:200])
+        self.data = replace(sheet, rows=[row for row in self.sheet.rows if row.is_data][:TYPICAL_ROWS])
 
     def has_results(self) -> bool:
         named = self.choices.columns.get("error") or self.choices.columns.get("value")
@@ -125,7 +133,7 @@ class _Reader:
             if found := [at for at, own in enumerate(self.header) if alike(own) == alike(name)]:
                 return found
         if name.isdecimal():
-            return [int(name) - 1] * (1 <= int(name) <= len(self.header))
+            return [int(name) - 1] if 1 <= int(name) <= len(self.header) else []
         wanted = set(words_of(name))
         return [
             at
@@ -141,23 +149,26 @@ class _Reader:
                 return role, found
         return None
 
+    def _named_as(self, role: str) -> list[int]:
+        return [at for at, name in enumerate(self.header) if role_of(name) == role]
+
     def _with_role(self, role: str) -> list[int]:
         """A column of text, or one that only numbers the rows, is none."""
         taken = {at for name in self.choices.columns.values() if name for at in self._matching(name)}
-        values = {at: roughly(self.data.column(at)) for at, name in enumerate(self.header) if role_of(name) == role}
-        numbers_rows = {
-            at
-            for at, own in values.items()
-            if role in SIZES[1:] and len(own) > 1 and own[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(own))
-        }
+        values = {at: roughly(self.data.column(at)) for at in self._named_as(role)}
+        numbers_rows = {at for at, own in values.items() if role in COUNTS and _are_row_numbers(own)}
         found = [at for at, own in values.items() if own and at not in taken | numbers_rows]
         varying = [at for at in found if len(set(values[at])) > 1]
         return varying if role in SIZES and len(self.data.rows) > 1 else varying or found
 
+    def _first_present(self, *roles: str) -> tuple[str, list[int]]:
+        for role in roles:
+            if found := self._with_role(role):
+                return role, found
+        return "", []
+
     def _size(self) -> tuple[str, int | None]:
-        role, found = self._chosen("step", "cells") or next(
-            ((r, own) for r in SIZES if (own := self._with_role(r))), ("", [])
-        )
+        role, found = self._chosen("step", "cells") or self._first_present(*SIZES)
         if self.choices.ratio:
             if role == "step":
                 raise InputError(f"--ratio is for a table without steps, and this one has '{self.header[found[0]]}'")
@@ -184,9 +195,7 @@ class _Reader:
         )
 
     def _results(self) -> tuple[str, list[int]]:
-        role, found = self._chosen("error", "value") or next(
-            ((r, own) for r in ("error", "value") if (own := self._with_role(r))), ("", [])
-        )
+        role, found = self._chosen("error", "value") or self._first_present("error", "value")
         if not found or (role == "value" and len(found) > 1):
             raise self._ambiguous(found, "error", "value")
         return role, found
@@ -199,10 +208,11 @@ class _Reader:
         )
 
     def studies(self) -> Iterator[ConvergenceTable]:
-        for row in (row for row in self.sheet.rows if row.is_data and any(row.cells[len(self.header) :])):
+        too_long = [row for row in self.sheet.rows if row.is_data and any(row.cells[len(self.header) :])]
+        if too_long:
             raise InputError(
-                f"line {row.line} has more cells than the header's {len(self.header)}; if its commas are decimal "
-                "marks, that is ambiguous, so save the file with semicolons or with decimal points"
+                f"line {too_long[0].line} has more cells than the header's {len(self.header)}; if its commas are "
+                "decimal marks, that is ambiguous, so save the file with semicolons or with decimal points"
             )
         size_role, size = self._size()
         role, results = self._results()
@@ -216,30 +226,29 @@ class _Reader:
 
     def _rows(self, size: int | None, result: int, may_be_blank: bool) -> list[Row]:
         """Notes, units and repeated headers are skipped. Anything that may be a damaged row of data is refused."""
-        last, rows = max((row.line for row in self.sheet.rows if row.is_data), default=0), []
+        last_line = max((row.line for row in self.sheet.rows if row.is_data), default=0)
+        needed = [result] if size is None else [size, result]
+        rows = []
         for row in self.sheet.rows:
-            cells = [*row.cells, *[""] * len(self.header)]
-            step, value = cells[result if size is None else size], cells[result]
-            is_label = row.line > last and re.fullmatch(r"(?!nan|inf|na$)[a-z :]+", step.lower())
-            is_prose = bool(row.spans) and not row.is_data and len(row.words) > 1
-            if is_prose or not (
-                is_number(step) or (is_number(value) and not is_label) or (size is None and row.is_data)
-            ):
+            cells = (row.cells + [""] * len(self.header))[: len(self.header)]
+            step = None if size is None else cells[size]
+            if not _may_be_data(row, step, cells[result], last_line):
                 continue
-            if may_be_blank and size is not None and not value.strip("- "):
+            if may_be_blank and size is not None and not cells[result].strip("- "):
                 continue  # that method was not run on this grid
-            for column, cell in ((size, step), (result, value)):
-                if not is_number(cell):
-                    name = self.header[result if column is None else column]
+            for column in needed:
+                if not is_number(cells[column]):
+                    name, cell = self.header[column], cells[column]
                     raise InputError(f"line {row.line}: {name} is {cell[:40]!r}, which is not a finite number")
-            rows.append(Row(row.line, cells[: len(self.header)]))
+            rows.append(Row(row.line, cells))
         return rows
 
     def _by_group(self, rows: list[Row], size: int | None, result: int) -> dict[str, list[Row]]:
         """Where the steps come again, a column such as the degree tells the studies apart. A blank repeats it."""
-        if size is None or len({row.cells[size] for row in rows}) == len(
-            {(row.cells[size], row.cells[result]) for row in rows}
-        ):
+        if size is None:
+            return {"": rows}
+        steps = {row.cells[size] for row in rows}
+        if len(steps) == len({(row.cells[size], row.cells[result]) for row in rows}):
             return {"": rows}
         for at in (at for at in range(len(self.header)) if at not in (size, result)):
             groups: dict[str, list[Row]] = {}
@@ -254,52 +263,67 @@ class _Reader:
     def _study(
         self, rows: list[Row], size_role: str, size: int | None, result: int, are_errors: bool
     ) -> ConvergenceTable:
-        mark = decimal_mark(row.cells[column] for row in rows for column in (size, result) if column is not None)
-        is_count, pairs = size_role in SIZES[1:], dict[float, tuple[Number, Number, Row]]()
-        for position, row in enumerate(rows):
-            with located(f"line {row.line}"):
-                step = (
-                    Number((self.choices.ratio or 1) ** -position)
-                    if size is None
-                    else _step(row.cells[size], mark, is_count)
-                )
-                value = read_number(row.cells[result], mark)
-                if pairs.setdefault(step.value, (step, value, row))[1].value != value.value:
-                    raise InputError(
-                        f"{self.header[size or 0]} = {row.cells[size or 0]} appears twice, with different results"
-                    )
-        if len(pairs) < (needed := 2 if are_errors else 3):
-            raise InputError(f"at least {needed} rows of numbers are needed, and there are {len(pairs)}")
-        sizes, values, ordered = zip(*(pairs[key] for key in sorted(pairs, reverse=not is_count)))
+        is_count = size_role in COUNTS
+        levels = self._levels(rows, size, result, is_count)
+        if len(levels) < (needed := 2 if are_errors else 3):
+            raise InputError(f"at least {needed} rows of numbers are needed, and there are {len(levels)}")
+        sizes, values, ordered = zip(*levels)
         dimensions = self._dimensions(sizes) if is_count else None
-        name = f"step (each row {self.choices.ratio:g} times finer)" if size is None else self.header[size]
+        name = self._step_name(size)
         notes, hinted = [*self.notes, *self._passed_over(ordered, size, result)], 1
-        if are_errors and (columns := self._rates_of(result)):
-            printed = [(self.header[at], [row.cells[at] for row in ordered]) for at in columns]
+        if are_errors and (printed := self._printed_rates(ordered, result)):
             try:
                 dimensions, hinted, note = confirmation(printed, sizes, values, is_count, dimensions)
             except InputError as error:
-                note = f"{error} of '{self.header[result]}' against '{name}'"
-                if sum(map(bool, self.choices.columns.values())) + bool(self.choices.ratio) < 2:
-                    raise InputError(
-                        f"{note}, so the reading is uncertain; to insist on it, name both columns"
-                    ) from None
-                note = f"{note[0].upper()}{note[1:]}."
-            notes += filter(None, [note])
-        steps = tuple(each.value ** (-1 / (dimensions or 1)) if is_count else each.value for each in sizes)
-        counted = (dimensions or 1) if is_count else None
-        results = tuple(each.value for each in values)
+                note = self._overruled(f"{error} of '{self.header[result]}' against '{name}'")
+            if note:
+                notes.append(note)
+        fill = dimensions or 1
         return ConvergenceTable(
-            name,
-            self.header[result],
-            steps,
-            results,
-            are_errors,
-            counted,
-            tuple(notes),
-            not is_count or bool(dimensions),
-            hinted,
+            step_name=name,
+            result_name=self.header[result],
+            steps=tuple(each.value ** (-1 / fill) if is_count else each.value for each in sizes),
+            results=tuple(each.value for each in values),
+            are_errors=are_errors,
+            dimensions=fill if is_count else None,
+            notes=tuple(notes),
+            dimensions_are_known=not is_count or bool(dimensions),
+            hinted_dimensions=hinted,
         )
+
+    def _step_name(self, size: int | None) -> str:
+        return f"step (each row {self.choices.ratio:g} times finer)" if size is None else self.header[size]
+
+    def _levels(
+        self, rows: list[Row], size: int | None, result: int, is_count: bool
+    ) -> list[tuple[Number, Number, Row]]:
+        """The size, the result and the row of each distinct step, coarsest first."""
+        mark = decimal_mark(row.cells[column] for row in rows for column in (size, result) if column is not None)
+        levels: dict[float, tuple[Number, Number, Row]] = {}
+        for position, row in enumerate(rows):
+            with located(f"line {row.line}"):
+                if size is None:
+                    step = Number((self.choices.ratio or 1) ** -position)
+                else:
+                    step = _step(row.cells[size], mark, is_count)
+                value = read_number(row.cells[result], mark)
+                _, first_value, _ = levels.setdefault(step.value, (step, value, row))
+                if first_value.value != value.value:
+                    at = size or 0
+                    raise InputError(f"{self.header[at]} = {row.cells[at]} appears twice, with different results")
+        return [levels[key] for key in sorted(levels, reverse=not is_count)]
+
+    def _printed_rates(self, rows: Sequence[Row], result: int) -> list[tuple[str, list[str]]]:
+        return [(self.header[at], [row.cells[at] for row in rows]) for at in self._rates_of(result)]
+
+    def _overruled(self, disagreement: str) -> str:
+        """Rates that disagree are only a note if the user named both columns, and otherwise an error."""
+        named = [choice for choice in (*self.choices.columns.values(), self.choices.ratio) if choice]
+        if len(named) < 2:
+            raise InputError(
+                f"{disagreement}, so the reading is uncertain; to insist on it, name both columns"
+            ) from None
+        return f"{disagreement[0].upper()}{disagreement[1:]}."
 
     def _passed_over(self, rows: Sequence[Row], size: int | None, result: int) -> list[str]:
         """Columns that may be errors under a name that we do not know."""
@@ -308,9 +332,9 @@ class _Reader:
         others = {at: name for at, name in enumerate(self.header) if role_of(name) is None and at not in (size, result)}
         values = {name: roughly([row.cells[at] for row in rows]) for at, name in others.items()}
         names = [repr(name) for name, own in values.items() if len(own) == len(rows) and 0 < own[-1] < own[0] / 2]
-        return [f"Not judged, though it shrinks too: {', '.join(names)}; if that is an error, give --error."] * bool(
-            names
-        )
+        if not names:
+            return []
+        return [f"Not judged, though it shrinks too: {', '.join(names)}; if that is an error, give --error."]
 
     def _dimensions(self, counts: Sequence[Number]) -> int | None:
         """16^2, 32^2, ... show them; 2^2, 2^3, ... do not."""
@@ -321,16 +345,35 @@ class _Reader:
 
     def _rates_of(self, result: int) -> list[int]:
         """Those that follow it directly; or, where all the rates come last, the one in the same place among them."""
-        errors, rates = (
-            [at for at, name in enumerate(self.header) if role_of(name) == role] for role in ("error", "rate")
-        )
-        rates = [at for at in rates if not all(map(str.isdecimal, own := self.data.column(at))) or len(set(own)) > 1]
-        errors = sorted({*(at for at in errors if roughly(self.data.column(at))), result})
+        rates = [at for at in self._named_as("rate") if not _is_one_whole_number(self.data.column(at))]
+        errors = sorted({result, *(at for at in self._named_as("error") if roughly(self.data.column(at)))})
         if len(errors) > 1 and rates and min(rates) > max(errors):
             return rates[errors.index(result) :][:1] if len(rates) == len(errors) else []
         following = [at for at in rates if at > result and not any(result < other < at for other in errors)]
         directly = [at for n, at in enumerate(following, 1) if at == result + n]
-        return directly or following or rates * (len(errors) == 1)
+        if following:
+            return directly or following
+        return rates if len(errors) == 1 else []
+
+
+def _is_one_whole_number(cells: Sequence[str]) -> bool:
+    """Such a column, though it is called "order", gives the method's order and no observed one."""
+    return all(map(str.isdecimal, cells)) and len(set(cells)) <= 1
+
+
+def _are_row_numbers(values: Sequence[float]) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
+
+
+def _may_be_data(row: Row, step: str | None, value: str, last_line: int) -> bool:
+    """`step` is None in a table without steps. Under the `last_line` of data, a word in its place is a label."""
+    is_prose = bool(row.spans) and not row.is_data and len(row.words) > 1
+    if is_prose:
+        return False
+    if step is None:
+        return is_number(value) or row.is_data
+    is_label = row.line > last_line and re.fullmatch(r"(?!nan|inf|na$)[a-z :]+", step.lower())
+    return is_number(step) or (is_number(value) and not is_label)
 
 
 def _step(cell: str, mark: str | None, is_count: bool) -> Number:

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
-SAFETY_FACTOR = 1.25
+SAFETY_FACTOR = 1.25  # Celik's, for a study of three grids
+LAST_BITS = 4e-16  # values that differ by this share are equal but for round-off
+LARGEST_EXPONENT = 600  # exp overflows a little beyond 700
+ZERO_ORDER = 1e-9  # a smaller order is zero but for round-off
 
 
 @dataclass(frozen=True)
 class Triple:
     """What three successive grids show: monotone, oscillatory, diverging or unchanged."""
 
-    behaviour: str
+    behaviour: Literal["monotone", "oscillatory", "diverging", "unchanged"]
     order: float | None = None
     extrapolated: float | None = None
     gci: float | None = None  # of the finest value, as a fraction
@@ -19,12 +23,12 @@ class Triple:
 
 
 def richardson(steps: Sequence[float], values: Sequence[float]) -> Triple:
-    """The three steps and values are listed coarsest first."""
+    """The order, the limit and the grid convergence index from three `values` at three `steps`, coarsest first."""
     from scipy.optimize import brentq
 
     (h3, h2, h1), (f3, f2, f1) = steps, values
     e32, e21 = f3 - f2, f2 - f1
-    round_off = 4e-16 * max(map(abs, values))
+    round_off = LAST_BITS * max(map(abs, values))
     if abs(e21) <= round_off:
         return Triple("unchanged")
     fine, coarse, sign = math.log(h2 / h1), math.log(h3 / h2), math.copysign(1, e32 * e21)
@@ -38,11 +42,11 @@ def richardson(steps: Sequence[float], values: Sequence[float]) -> Triple:
         above, below = (math.expm1(p * each) + (1 - sign) for each in (coarse, fine))
         return p * fine + math.log(above / below if below else coarse / fine) - math.log(abs(e32 / e21))
 
-    reach = 600 / max(fine, coarse)
+    reach = LARGEST_EXPONENT / max(fine, coarse)
     if misfit(-reach) * misfit(reach) > 0:
         return Triple("diverging" if misfit(0) > 0 else "unchanged")
     order = float(brentq(misfit, -reach, reach, xtol=1e-13))
-    if order < 1e-9:
+    if order < ZERO_ORDER:
         return Triple("diverging", order)
     correction = -e21 / math.expm1(order * fine)
     gci = SAFETY_FACTOR * abs(correction / f1) if f1 else None

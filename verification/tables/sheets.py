@@ -15,6 +15,9 @@ MAX_ROWS = 10_000
 SAMPLE = 60  # lines that are enough to tell the delimiter
 _COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]|#N/A)(?:[#%!]|//)")
 
+LONGEST_LINE = 100_000  # characters that are read; the csv module refuses much longer cells
+DELIMITERS = "\t;,|& "  # among equals, the first wins
+
 
 @dataclass(frozen=True)
 class Row:
@@ -32,6 +35,11 @@ class Row:
     @cached_property
     def words(self) -> list[str]:
         return [cell for cell in self.cells if not is_number(cell) and not is_blank(cell)]
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether several of its cells are names that a column may have."""
+        return sum(bool(role_of(cell)) for cell in self.cells) > 1
 
     @property
     def is_data(self) -> bool:
@@ -67,20 +75,20 @@ def rows_of(lines: Sequence[tuple[int, str]]) -> list[Row]:
         data = [row for row in split(lines[:SAMPLE], delimiter) if row.numbers >= 2 and not row.is_comment]
         return len(data), -sum(len(row.words) for row in data) - sum(row.cells.count("|") for row in data)
 
-    return split(lines, max("\t;,|& ", key=score) if any(score(each)[0] for each in "\t;,|& ") else " ")
+    delimiter = max(DELIMITERS, key=score)
+    rows_of_numbers, _ = score(delimiter)
+    return split(lines, delimiter if rows_of_numbers else " ")
 
 
 def _row(number: int, line: str, delimiter: str) -> Row:
-    line = re.sub(r"^\s*(?!#[A-Z/0]+[!?]|#N/A)([#%!]+|//)", lambda mark: " " * len(mark[0]), line[:100_000])
+    line = re.sub(r"^\s*(?!#[A-Z/0]+[!?]|#N/A)([#%!]+|//)", lambda mark: " " * len(mark[0]), line[:LONGEST_LINE])
     if delimiter == "|":
         line = re.sub(r"\|\|(?=[^|]+\|\|)([^|]+)\|\|", r"‖\1‖", line.replace("\\|", "‖").replace("‖‖", "‖"))
     if delimiter != " ":
-        return Row(
-            number, [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-        )
-    found = list(
-        re.finditer(r'"[^"]*"|\[[^\]]*\]|\S+', re.sub(r"(?<!\S)\|(?!\S)|(?<=\d)[,;](?= )", " ", line.expandtabs()))
-    )
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return Row(number, [cell.strip() for cell in cells])
+    without_marks = re.sub(r"(?<!\S)\|(?!\S)|(?<=\d)[,;](?= )", " ", line.expandtabs())
+    found = list(re.finditer(r'"[^"]*"|\[[^\]]*\]|\S+', without_marks))
     return Row(number, [each[0].strip('"') for each in found], [each.span() for each in found])
 
 
@@ -89,9 +97,12 @@ def blocks_of(rows: Sequence[Row]) -> Iterator[tuple[list[Row], list[Row]]]:
     runs = [(is_data, list(run)) for is_data, run in groupby(rows, lambda row: row.is_data)]
     for at, (is_data, run) in enumerate(runs):
         if is_data:
-            yield runs[at - 1][1] if at else [], run + (runs[at + 1][1] if at + 1 < len(runs) else [])
+            above = runs[at - 1][1] if at else []
+            below = runs[at + 1][1] if at + 1 < len(runs) else []
+            yield above, run + below
 
 
 def require_few_enough(count: int, slack: int = 0) -> None:
+    """Refuse a `count` of rows that is over the limit by more than `slack`."""
     if count > MAX_ROWS + slack:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows")

@@ -19,15 +19,30 @@ from verification.tables.richardson import SAFETY_FACTOR, Triple, richardson
 
 LEVEL = 0.5  # errors whose slope is under this have levelled off
 
+NEAR_WHOLE = 0.3  # counts of nodes, or of unstructured cells, do not grow by an exact power of two
+ONE_TRIPLE_MARGIN = 0.35  # how far the true order may lie above the only estimate
+
 
 def check_tables(
     name: str, studies: Sequence[ConvergenceTable], claimed: float | None, floor: float = 0.0
 ) -> list[Check]:
-    checks = [(study, check) for study in studies for check in check_table(name, study, claimed, floor)]
-    return [replace(check, variant=study.result_name * (len(studies) > 1)) for study, check in checks]
+    """`check_table` for each of the `studies`. Where there are several, a check's variant names its column."""
+    checks = []
+    for study in studies:
+        variant = study.result_name if len(studies) > 1 else ""
+        checks += [replace(check, variant=variant) for check in check_table(name, study, claimed, floor)]
+    return checks
 
 
 def check_table(name: str, study: ConvergenceTable, claimed: float | None, floor: float = 0.0) -> list[Check]:
+    """The verdict on the order and, for a computed quantity, its grid convergence index.
+
+    Args:
+        name: What the report calls the table.
+        study: The steps and results.
+        claimed: The claimed order, if there is one.
+        floor: Errors at or under this are left out.
+    """
     axis = f"{study.step_name}^(-1/{study.dimensions})" if study.dimensions else study.step_name
     if floor and not study.are_errors:
         raise InputError(f"--floor is for errors, and '{study.result_name}' is a computed quantity")
@@ -35,15 +50,13 @@ def check_table(name: str, study: ConvergenceTable, claimed: float | None, floor
     verdict, notes = verdict_of(claimed, order.meets(claimed or 0)), list(study.notes)
     if study.dimensions:
         notes.append(f"Cell counts are taken to be in {study.dimensions}-D (--dim).")
-    if (
-        verdict == "fail"
-        and not study.dimensions_are_known
-        and (fill := max(_likely_dimensions(study), study.hinted_dimensions)) * order.high >= (claimed or 0) - SLACK
-    ):
-        verdict = "inconclusive"
-        notes.append(
-            f"But their growth or the rates suggest {fill}-D, where the claim could hold; say which with --dim."
-        )
+    if verdict == "fail" and not study.dimensions_are_known:
+        fill = max(_likely_dimensions(study), study.hinted_dimensions)
+        if fill * order.high >= (claimed or 0) - SLACK:
+            verdict = "inconclusive"
+            notes.append(
+                f"But their growth or the rates suggest {fill}-D, where the claim could hold; say which with --dim."
+            )
     used = f"The columns used are '{study.step_name}' and '{study.result_name}'."
     summary = " ".join([describe_order(order, claimed, f"of {study.result_name}"), used, *notes])
     data |= {"steps": study.steps, "columns": [study.step_name, study.result_name]}
@@ -53,7 +66,8 @@ def check_table(name: str, study: ConvergenceTable, claimed: float | None, floor
 def _likely_dimensions(study: ConvergenceTable) -> int:
     """Where the spacing is halved, the counts grow fourfold in a plane and eightfold in a box."""
     doublings = float(np.log2(study.steps[-2] / study.steps[-1]))
-    return round(doublings) if round(doublings) in (2, 3) and abs(doublings - round(doublings)) < 0.3 else 1
+    whole = round(doublings)
+    return whole if whole in (2, 3) and abs(doublings - whole) < NEAR_WHOLE else 1
 
 
 def _order_of_errors(steps: Array, errors: Array, floor: float) -> OrderEstimate:
@@ -70,11 +84,9 @@ def _order_of_errors(steps: Array, errors: Array, floor: float) -> OrderEstimate
         f"that is until the error levels off, at about {errors[above][-1]:.2g}. "
         "If that is round-off or a tolerance, give a --floor above it"
     )
-    return (
-        OrderEstimate(trend.value, high=trend.high, note=note)
-        if trend
-        else OrderEstimate(float(rates.max()), note=note)
-    )
+    if trend:
+        return OrderEstimate(trend.value, high=trend.high, note=note)
+    return OrderEstimate(float(rates.max()), note=note)
 
 
 def _of_errors(study: ConvergenceTable, axis: str, floor: float) -> tuple[OrderEstimate, dict[str, Any], list[Check]]:
@@ -112,7 +124,9 @@ def _order_of(triples: list[Triple]) -> OrderEstimate:
         return OrderEstimate(None, note=f"the finest three values are {finest.behaviour}")
     if len(triples) == 1:
         # Three grids are the customary study. They can confirm an order, but a near miss may be pre-asymptotic.
-        return OrderEstimate(finest.order, finest.order, finest.order + 0.35, note="three grids give one estimate only")
+        return OrderEstimate(
+            finest.order, finest.order, finest.order + ONE_TRIPLE_MARGIN, note="three grids give one estimate only"
+        )
     if triples[-2].order is None or triples[-2].behaviour == "oscillatory":
         return OrderEstimate(finest.order, note=f"the three grids before the finest are {triples[-2].behaviour}")
     orders = [triple.order for triple in triples[-3:] if triple.order is not None and triple.behaviour != "oscillatory"]
