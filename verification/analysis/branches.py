@@ -17,6 +17,17 @@ PARAMETER_STEP, STATE_STEP = 0.03, 0.25  # the most that one step may change the
 MOST_STEPS = 3000
 FAINT = 1e-9  # a species that has fallen this far has left the branch
 
+NUDGE = 1e-7  # the step of the difference in the parameter, near the square root of round-off
+TOTALS_CHANGE = 1e-12  # totals that the nudge changes by less do not depend on the parameter
+NEWTON_STEPS = 12  # from a good guess it needs far fewer
+SETTLED = 1e-13  # a relative residual that is round-off
+RANK_CUTOFF = 1e-11  # smaller singular values belong to equations that repeat others
+LEAST_SHARE = 1e-7  # of a full step; a branch that needs shorter ones cannot be followed
+STRAIGHT = 0.995  # the cosine of the most that one step may turn (6 degrees), lest it change branch
+SHORTEST_LOOP = 20  # steps; before that, a point is near the first because it has only just left
+SAME_HEADING = 0.9  # the cosine between the tangents where a loop closes
+BISECTIONS = 36  # they shrink a step to about 1e-11 of its length
+
 
 class Family:
     """A model's reactions, Jacobian and diffusivities as functions of one parameter."""
@@ -77,13 +88,13 @@ class Branch:
         stretch = np.where(self._is_linear, np.hypot(state, self._sizes), state)
         (rates, _, jacobian), totals = self.family.at(value, state), self.family.totals(value)
         matrix = np.vstack([jacobian, totals]) * stretch
-        other = self._unpacked(place + 1e-7 * np.eye(len(place))[-1])[0]
-        residual, beside = (
-            np.r_[own, kept @ (state - self._mean)]
-            for own, kept in ((rates, totals), (self.family.at(other, state)[0], self.family.totals(other)))
-        )
-        by_parameter = (beside - residual) / 1e-7
-        by_parameter[len(state) :] *= np.abs(self.family.totals(other) - totals).max() > 1e-12
+        other = self._unpacked(place + NUDGE * np.eye(len(place))[-1])[0]
+        other_rates, other_totals = self.family.at(other, state)[0], self.family.totals(other)
+        residual = np.r_[rates, totals @ (state - self._mean)]
+        beside = np.r_[other_rates, other_totals @ (state - self._mean)]
+        by_parameter = (beside - residual) / NUDGE
+        if np.abs(other_totals - totals).max() <= TOTALS_CHANGE:
+            by_parameter[len(state) :] = 0
         turnover = np.abs(matrix).sum(axis=1) + np.abs(by_parameter)
         turnover[len(state) :] = np.abs(stretch).sum()
         turnover[turnover == 0] = 1
@@ -92,15 +103,25 @@ class Branch:
     def _settled(self, guess: Array, heading: Array) -> Point | None:
         """Newton's method across the `heading`. The tangent is the direction along the branch that is nearest to it."""
         place = guess
-        for _ in range(12):
+        for _ in range(NEWTON_STEPS):
             residual, matrix = self._linearised(place)
             if not (np.isfinite(matrix).all() and np.isfinite(residual).all()):
                 break
-            if np.abs(residual).max() < 1e-13:
-                tangent = heading - np.linalg.lstsq(matrix, matrix @ heading, 1e-11)[0]
+            if np.abs(residual).max() < SETTLED:
+                tangent = heading - np.linalg.lstsq(matrix, matrix @ heading, RANK_CUTOFF)[0]
                 return Point(*self._unpacked(place), place, tangent / np.linalg.norm(tangent))
-            place = place - np.linalg.lstsq(np.vstack([matrix, heading]), np.r_[residual, 0], 1e-11)[0]
+            place = place - np.linalg.lstsq(np.vstack([matrix, heading]), np.r_[residual, 0], RANK_CUTOFF)[0]
         return None
+
+    def _step(self, here: Point, length: float) -> Point | None:
+        """The point `length` further on, or None if it may lie on another branch."""
+        guess = here.place + length * here.tangent
+        there = self._settled(guess, here.tangent)
+        if there is None:
+            return None
+        turns_sharply = there.tangent @ here.tangent < STRAIGHT
+        strays = np.linalg.norm(there.place - guess) > length / 10
+        return None if turns_sharply or strays else there
 
     def steps(self, direction: int) -> Iterator[tuple[Point, Point]]:
         """Until the parameter's range ends, a species leaves, or the branch closes or cannot be followed."""
@@ -108,33 +129,30 @@ class Branch:
         first = here = self._settled(place, direction * np.eye(len(place))[-1])
         share, (low, high) = 0.5, sorted(self.family.range)
         for count in range(MOST_STEPS):
-            if first is None or here is None or share < 1e-7 or not np.isfinite(here.tangent).all():
+            if first is None or here is None or share < LEAST_SHARE or not np.isfinite(here.tangent).all():
                 return
             length = share / max(abs(here.tangent[-1]) / PARAMETER_STEP, np.abs(here.tangent).max() / STATE_STEP)
-            there = self._settled(guess := here.place + length * here.tangent, here.tangent)
-            if (
-                there is None
-                or there.tangent @ here.tangent < 0.995
-                or np.linalg.norm(there.place - guess) > length / 10
-            ):
+            there = self._step(here, length)
+            if there is None:
                 share /= 2
                 continue
             if ((there.state < -FAINT * self._sizes) & ~self._signed).any():
                 return
             yield here, there
             has_closed = (
-                count > 20
+                count > SHORTEST_LOOP
                 and np.linalg.norm(there.place - first.place) < length
-                and there.tangent @ first.tangent > 0.9
+                and there.tangent @ first.tangent > SAME_HEADING
             )
-            if has_closed or not low < there.value < high or np.abs(there.place[:-1]).max(initial=0) > -np.log(FAINT):
+            species_has_left = np.abs(there.place[:-1]).max(initial=0) > -np.log(FAINT)
+            if has_closed or species_has_left or not low < there.value < high:
                 return
             here, share = there, min(1.0, 1.5 * share)
 
     def where_it_changes(self, before: Point, after: Point, test: Callable[[Point], bool]) -> tuple[Point, Point]:
-        """By bisection along the branch."""
+        """The points on either side of where `test` changes between `before` and `after`, by bisection."""
         at_first = test(before)
-        for _ in range(36):
+        for _ in range(BISECTIONS):
             if (middle := self._settled((before.place + after.place) / 2, before.tangent)) is None:
                 break
             before, after = (middle, after) if test(middle) == at_first else (before, middle)

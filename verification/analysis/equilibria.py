@@ -13,8 +13,35 @@ from problems.compiled import Array
 from problems.errors import NotApplicable, unknown
 from problems.model import Model
 from verification.analysis.totals import mean_initial_state, signed_species, totals_of
+from verification.rules.tolerances import TINY
 
 STARTS = 16  # for each choice of which species are present
+
+MOST_FOR_ALL_CHOICES = 6  # species; with more, there are too many choices to try each
+MOST_ISOLATED = 5  # more equilibria with the same species present are taken for a continuous family
+
+# When two things are equal
+DERIVATIVE_JUMP = 1e-3  # of the Jacobian; a smooth one changes far less just beside a state
+AT_REST = 1e-8  # of a species' turnover, which is found by differences
+BALANCED = 1e-11  # of its gains and losses, which are exact
+NO_DRIFT = 1e-10  # of the conserved totals
+NEUTRAL_RATE = 1e-12  # of the largest eigenvalue; a smaller real part is round-off
+ABSENT = 1e-12  # of a species' scale; a smaller value is round-off
+SAME_STATE = 1e-6  # relative; Newton's method gets this close even to a double root
+SAME_ZERO = 1e-9  # of the largest species
+PLAUSIBLE_DECADES = 11  # from its scale; a species further off is on its way to zero or infinity
+
+# Newton's method
+LOG_ITERATIONS, SIGNED_ITERATIONS = 60, 80  # generous, since starts may be decades away
+LOG_NUDGE = 1e-7  # the step of its differences, and so also their accuracy
+LAST_CHANGE = 1e-14  # round-off; it is allowed once more for each iteration
+HOPELESS_IMBALANCE = 300  # a logarithm this large means that gains or losses are absent
+HOPELESS_LOG = 80  # and a species with this one has run off
+
+# A run from beside a state that has no derivative
+DISPLACED, ESCAPED = 1e-9, 1e-4  # of a species' scale: where it starts, and where it has left
+LONG_RUN = 1e5  # final times
+MOST_RUN_STEPS = 5000  # they bound the cost of a run that crawls
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,39 +72,46 @@ def _has_derivative(model: Model, state: Array) -> bool:
     )
     sizes = np.where(state == 0, model.scales, np.abs(state))
     here, *near = _jacobians(model, np.column_stack([state, beside])) * sizes / sizes[:, None]
-    return bool(np.abs(near - here).max() <= 1e-3 * (np.abs(here).max() + 1 / model.t_end))
+    return bool(np.abs(near - here).max() <= DERIVATIVE_JUMP * (np.abs(here).max() + 1 / model.t_end))
 
 
 def jacobian_at(model: Model, state: Array) -> Array:
+    """The Jacobian of the reactions of `model` at a uniform `state`. It is an error if they have none."""
     if not _has_derivative(model, state):
         raise NotApplicable(f"the reactions of {model.name} have no derivative at {in_words(model, state)}")
     return _jacobians(model, state[:, None])[0]
 
 
 def in_words(model: Model, state: Array) -> str:
+    """A uniform `state` of `model`, as in "S = 0.5, I = 0.1"."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.species, state))
 
 
 def by_differences(model: Model, state: Array) -> Array:
-    """The Jacobian, from nothing but the reactions as they are written."""
+    """The Jacobian of `model` at a uniform `state`, from nothing but the reactions as they are written."""
     steps = np.where(state == 0, 1e-9 * model.scales, 1e-5 * np.abs(state))
     places = np.zeros(len(state))
-    above, below = (
-        evaluate(model.reactions, places, 0.0, state[:, None] + np.diag(each))
-        for each in (steps, -steps * (state != 0))
-    )
-    return (above - below) / (steps * (1 + (state != 0)))
+    steps_back = np.where(state == 0, 0.0, steps)  # an absent species must not go negative
+    above = evaluate(model.reactions, places, 0.0, state[:, None] + np.diag(steps))
+    below = evaluate(model.reactions, places, 0.0, state[:, None] + np.diag(-steps_back))
+    return (above - below) / (steps + steps_back)
 
 
 def is_at_rest(model: Model, state: Array, slack: Array | float = 0.0) -> bool:
-    """Whether each rate is nothing beside what a change of the species by their own size would make it."""
+    """Whether each rate is nothing beside what a change of the species by their own size would make it.
+
+    Args:
+        model: The model.
+        state: A value for each species.
+        slack: A further rate that is allowed, for all species or for each.
+    """
     rates = evaluate(model.reactions, np.zeros(1), 0.0, state[:, None])[:, 0]
     turnover = np.nan_to_num(np.abs(by_differences(model, state))) @ np.abs(state)
-    return bool((np.abs(rates) <= 1e-8 * turnover + slack).all())
+    return bool((np.abs(rates) <= AT_REST * turnover + slack).all())
 
 
 def caveat(model: Model, name: str) -> str:
-    """For a linear analysis about the state of this name."""
+    """A sentence for a linear analysis about the state of this `name`, if that is no equilibrium of `model`."""
     is_real = name != "initial" or is_at_rest(model, mean_initial_state(model))
     return "" if is_real else " That state is the mean of the initial values, and is not an equilibrium."
 
@@ -85,7 +119,7 @@ def caveat(model: Model, name: str) -> str:
 def grows(matrix: Array) -> bool:
     """Whether an eigenvalue lies to the right of the axis, by more than round-off."""
     rates = np.linalg.eigvals(matrix)
-    return bool(rates.real.max() > 1e-12 * np.abs(rates).max())
+    return bool(rates.real.max() > NEUTRAL_RATE * np.abs(rates).max())
 
 
 def uniform_state(model: Model, about: str | None) -> tuple[str, Array]:
@@ -114,23 +148,31 @@ def equilibria(model: Model) -> tuple[Equilibrium, ...]:
         key=lambda equilibrium: (not equilibrium.state.any(), not equilibrium.is_stable, -equilibrium.state.sum())
     )
     infected = [model.index(name) for name in model.infected]
-    free = [e for e in found if infected and not e.state[infected].any()]
-    free = sorted(free, key=lambda e: (e.name != "initial", e.state.min() < 0, -e.state.sum()))[:1]
-    # An unstable state beside a stable disease-free one is a threshold, not where the disease settles.
-    endemic = [
-        e
-        for e in found
-        if e.state[infected].any() and e.state.min() >= 0 and (e.is_stable or not any(f.is_stable for f in free))
-    ][:1]
+    free = _disease_free(found, infected)
+    endemic = _endemic(found, infected, free)
     others = [e for e in found if e not in endemic + free]
     names = ["endemic"] * len(endemic) + ["disease-free"] * len(free) + [f"uniform-{n + 1}" for n in range(len(others))]
     return tuple(replace(equilibrium, name=name) for equilibrium, name in zip(endemic + free + others, names))
 
 
+def _disease_free(found: list[Equilibrium], infected: list[int]) -> list[Equilibrium]:
+    """At most one: the initial population if that is at rest, or else the largest."""
+    free = [e for e in found if infected and not e.state[infected].any()]
+    return sorted(free, key=lambda e: (e.name != "initial", e.state.min() < 0, -e.state.sum()))[:1]
+
+
+def _endemic(found: list[Equilibrium], infected: list[int], free: list[Equilibrium]) -> list[Equilibrium]:
+    """At most one. An unstable state beside a stable disease-free one is a threshold, not where the disease settles."""
+    endemic = [e for e in found if e.state[infected].any() and e.state.min() >= 0]
+    if any(e.is_stable for e in free):
+        endemic = [e for e in endemic if e.is_stable]
+    return endemic[:1]
+
+
 def _distinct(states: Iterable[Array]) -> list[Array]:
     distinct: list[Array] = []
     for state in states:
-        if not any(np.allclose(state, other, rtol=1e-6, atol=0) for other in distinct):
+        if not any(np.allclose(state, other, rtol=SAME_STATE, atol=0) for other in distinct):
             distinct.append(state)
     return distinct
 
@@ -156,18 +198,19 @@ class _Search:
         candidates.append(("", _distinct(self._negative())))
         found: list[Equilibrium] = []
         for name, distinct in candidates:
-            isolated = len(distinct) <= 5
+            isolated = len(distinct) <= MOST_ISOLATED
             for state in distinct if isolated else distinct[:1]:
-                is_new = not any(np.allclose(state, e.state, rtol=1e-6, atol=1e-9 * np.abs(state).max()) for e in found)
+                zero = SAME_ZERO * np.abs(state).max()
+                is_new = not any(np.allclose(state, e.state, rtol=SAME_STATE, atol=zero) for e in found)
                 if is_new and is_at_rest(self.model, state):
                     found.append(self._classified(Equilibrium(name, state, False, isolated)))
         return found
 
     def _with_those_between(self, states: list[Array]) -> list[Array]:
         """Between two stable states lies an unstable one, which few starts lead to."""
-        if not 1 < len(states) <= 5:
+        if not 1 < len(states) <= MOST_ISOLATED:
             return states
-        logs, shares = np.log(np.array(states) + 1e-300), np.linspace(0.1, 0.9, 9)
+        logs, shares = np.log(np.array(states) + TINY), np.linspace(0.1, 0.9, 9)
         starts = np.array([a + share * (b - a) for a, b in combinations(logs, 2) for share in shares]).T
         present = np.broadcast_to(states[0][:, None] > 0, starts.shape)
         found = self._newton(starts * present, present)
@@ -178,7 +221,7 @@ class _Search:
             return replace(found, is_stable=not self._runs_away(found.state), has_derivative=False)
         jacobian = jacobian_at(self.model, found.state)
         rates = np.linalg.eigvals(jacobian)
-        neutral = (np.abs(rates.real) <= 1e-12 * np.abs(rates).max()).sum() - round(np.trace(self.invariants))
+        neutral = (np.abs(rates.real) <= NEUTRAL_RATE * np.abs(rates).max()).sum() - round(np.trace(self.invariants))
         return replace(found, is_stable=not grows(jacobian), is_marginal=not grows(jacobian) and neutral > 0)
 
     def _runs_away(self, state: Array) -> bool:
@@ -191,11 +234,11 @@ class _Search:
         def rates(_: float, u: Array) -> Array:
             return reaction(0.0, np.maximum(u, least)[:, None])[:, 0].copy()
 
-        run = LSODA(rates, 0, state + 1e-9 * scales, 1e5 * self.model.t_end, rtol=1e-6, atol=1e-16 * scales)
+        run = LSODA(rates, 0, state + DISPLACED * scales, LONG_RUN * self.model.t_end, rtol=1e-6, atol=1e-16 * scales)
         with warnings.catch_warnings(action="ignore"):
-            for _ in range(5000):
+            for _ in range(MOST_RUN_STEPS):
                 run.step()
-                if (np.abs(run.y - state) > 1e-4 * np.maximum(scales, np.abs(state))).any():
+                if (np.abs(run.y - state) > ESCAPED * np.maximum(scales, np.abs(state))).any():
                     return True
                 if run.status != "running":
                     break
@@ -204,31 +247,30 @@ class _Search:
     def _negative(self) -> Array:
         """Newton's method on the species themselves, from starts of either sign. A row an equilibrium."""
         model, signed, random = self.model, signed_species(self.model)[:, None], np.random.default_rng(9)
-        shape = (self.count, 12 * STARTS * bool(signed.any()))
+        if not signed.any():
+            return np.empty((0, self.count))
+        shape = (self.count, 12 * STARTS)
         signs = np.where(signed, random.choice([-1, 1], shape), random.choice([0, 1, 1], shape))
-        states = (
-            signs
-            * np.maximum(model.scales, model.scales.max() * signed[:, 0])[:, None]
-            * 10 ** random.uniform(-2, 2, shape)
-        )
-        for _ in range(80 * bool(signed.any())):
+        sizes = np.where(signed, model.scales.max(), model.scales[:, None])
+        states = signs * sizes * 10 ** random.uniform(-2, 2, shape)
+        for _ in range(SIGNED_ITERATIONS):
             rates = evaluate(model.reactions, np.zeros(shape[1]), 0.0, states)
             residual = np.concatenate([rates, self.invariants @ (states - self.mean[:, None])])
             totals = np.broadcast_to(self.invariants, (shape[1], self.count, self.count))
             matrices = np.nan_to_num(np.concatenate([_jacobians(model, states), totals], axis=1), posinf=0, neginf=0)
             states = states - np.einsum("nij,jn->in", np.linalg.pinv(matrices), residual) * (signs != 0)
-        states[np.abs(states) < 1e-12 * model.scales[:, None]] = 0
-        keeps_totals = (np.abs(self._drift(states)) < 1e-10).all(axis=0)
+        states[np.abs(states) < ABSENT * model.scales[:, None]] = 0
+        keeps_totals = (np.abs(self._drift(states)) < NO_DRIFT).all(axis=0)
         wanted = keeps_totals & (states < 0).any(axis=0) & ((states >= 0) | signed).all(axis=0)
         return np.array([state for state in states.T[wanted] if is_at_rest(model, state)])
 
     def _supports(self) -> Array:
-        if self.count <= 6:
+        """The choices of which species are present, a row each."""
+        if self.count <= MOST_FOR_ALL_CHOICES:
             return np.array(list(product([True, False], repeat=self.count)))
         healthy = ~np.isin(self.model.species, self.model.infected)
-        return np.array(
-            [healthy | True, healthy, healthy & (self.mean > 0), *np.eye(self.count, dtype=bool), healthy & False]
-        )
+        everyone, each_alone = np.ones(self.count, dtype=bool), np.eye(self.count, dtype=bool)
+        return np.array([everyone, healthy, healthy & (self.mean > 0), *each_alone, ~everyone])
 
     def _before_infection(self) -> list[Array]:
         """In a closed population any healthy state is at rest. The one meant is the initial one, all healthy.
@@ -253,28 +295,31 @@ class _Search:
     def _is_equilibrium(self, states: Array) -> Array:
         gains, losses = self._gains_and_losses(states)
         rates = self.model.kinetics.at(np.zeros(states.shape[1])).reaction(0.0, states)
-        balanced = (np.abs(rates) <= 1e-11 * (gains + losses)).all(axis=0)
+        balanced = (np.abs(rates) <= BALANCED * (gains + losses)).all(axis=0)
         # A species that Newton is driving to zero belongs to a smaller support.
-        plausible = ((states == 0) | (np.abs(np.log10(states / self.model.scales[:, None])) < 11)).all(axis=0)
-        return balanced & plausible & (np.abs(self._drift(states)) < 1e-10).all(axis=0)
+        decades = np.abs(np.log10(states / self.model.scales[:, None]))
+        plausible = ((states == 0) | (decades < PLAUSIBLE_DECADES)).all(axis=0)
+        return balanced & plausible & (np.abs(self._drift(states)) < NO_DRIFT).all(axis=0)
 
     def _newton(self, logs: Array, present: Array) -> Array:
         def imbalance(logs: Array, present: Array) -> Array:
             states = np.exp(logs) * present
             gains, losses = self._gains_and_losses(states)
-            ratio = np.log((gains + 1e-300) / (losses + 1e-300)) * present
+            ratio = np.log((gains + TINY) / (losses + TINY)) * present
             return np.nan_to_num(np.concatenate([ratio, self._drift(states)]), posinf=0, neginf=0)
 
         active = np.arange(logs.shape[1])
-        for iteration in range(60):
+        for iteration in range(LOG_ITERATIONS):
             here, mask = logs[:, active], present[:, active]
             residual = imbalance(here, mask)
-            columns = [imbalance(here + 1e-7 * unit[:, None], mask) - residual for unit in np.eye(self.count)]
-            inverse = np.linalg.pinv(np.array(columns).T / 1e-7, rcond=1e-7)
+            columns = [imbalance(here + LOG_NUDGE * unit[:, None], mask) - residual for unit in np.eye(self.count)]
+            inverse = np.linalg.pinv(np.array(columns).T / LOG_NUDGE, rcond=LOG_NUDGE)
             change = np.einsum("nij,jn->in", inverse, residual)
             logs[:, active] -= change / np.maximum(1, np.abs(change).max(axis=0) / 2)
-            hopeless = (np.abs(residual).max(axis=0) > 300) | (np.abs(logs[:, active]).max(axis=0) > 80)
-            active = active[(np.abs(change).max(axis=0) > 1e-14 * (1 + iteration)) & ~hopeless]
+            cannot_balance = np.abs(residual).max(axis=0) > HOPELESS_IMBALANCE
+            has_run_off = np.abs(logs[:, active]).max(axis=0) > HOPELESS_LOG
+            is_moving = np.abs(change).max(axis=0) > LAST_CHANGE * (1 + iteration)
+            active = active[is_moving & ~cannot_balance & ~has_run_off]
             if not len(active):
                 break
         return np.exp(logs) * present

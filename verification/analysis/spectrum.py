@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from problems.compiled import Array
+from verification.rules.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,10 @@ class Hurwitz:
 
 
 def routh_hurwitz(matrix: Array) -> Hurwitz:
-    """In exact arithmetic, since the minors of an epidemic model cancel through a dozen digits."""
+    """The Routh-Hurwitz conditions of `matrix`.
+
+    They are found in exact arithmetic, since the minors of an epidemic model cancel through a dozen digits.
+    """
     exact = sp.Matrix([[sp.Rational(entry) for entry in row] for row in matrix.tolist()])
     coefficients: list[Any] = [Fraction(int(c.p), int(c.q)) for c in exact.charpoly().all_coeffs()]
     upper: list[Any]
@@ -30,13 +34,22 @@ def routh_hurwitz(matrix: Array) -> Hurwitz:
     while len(minors) < len(coefficients) and minors[-1]:
         minors.append(minors[-1] * lower[0])  # Routh's first column holds the ratios of successive minors
         if lower[0]:
-            upper, lower = (lower, [a - upper[0] / lower[0] * b for a, b in zip([*upper[1:], 0], [*lower[1:], 0, 0])])
+            ratio = upper[0] / lower[0]
+            next_row = [a - ratio * b for a, b in zip([*upper[1:], 0], [*lower[1:], 0, 0])]
+            upper, lower = lower, next_row
     as_floats = [tuple(float(sp.Rational(value)) for value in values) for values in (coefficients, minors[1:])]
     return Hurwitz(as_floats[0], as_floats[1], all(minor > 0 for minor in minors))
 
 
 def mode_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array, drifts: Array | None = None) -> Array:
-    """The eigenvalues of J - k^2 D - i k a, a row a wavenumber. `drifts` is k a, shape (wavenumbers, species)."""
+    """The eigenvalues of J - k^2 D - i k a, a row a wavenumber.
+
+    Args:
+        jacobian: J, of the reactions at a uniform state.
+        diffusivity: The diagonal of D.
+        wavenumbers: The values of k.
+        drifts: k a, shape (wavenumbers, species), if there is a velocity.
+    """
     matrices = jacobian - wavenumbers[:, None, None] ** 2 * np.diag(diffusivity)
     if drifts is not None and drifts.any():
         matrices = matrices - 1j * drifts[:, None] * np.eye(len(jacobian))
@@ -44,7 +57,7 @@ def mode_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array, drifts: 
 
 
 def growth_rates(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> Array:
-    """The largest real part among the eigenvalues of J - k^2 D."""
+    """The largest real part among the eigenvalues of J - k^2 D. The arguments are as in `mode_rates`."""
     return mode_rates(jacobian, diffusivity, wavenumbers).real.max(axis=1)
 
 
@@ -55,7 +68,7 @@ def hurwitz_margins(jacobian: Array, diffusivity: Array, wavenumbers: Array) -> 
     """
     rates = mode_rates(jacobian, diffusivity, wavenumbers)
     first, second = np.triu_indices(len(jacobian))
-    return np.log(np.abs(rates[:, first] + rates[:, second]) + 1e-300).sum(axis=1)
+    return np.log(np.abs(rates[:, first] + rates[:, second]) + TINY).sum(axis=1)
 
 
 def fastest_wave(jacobian: Array, diffusivity: Array) -> tuple[float, float]:

@@ -33,12 +33,10 @@ def _contacts(model: Model, infected: list[int]) -> Expressions:
 
     def infectors(term: sp.Expr, row: int) -> set[sp.Symbol]:
         factors = sp.Mul.make_args(term)
-        left = [
-            f
-            for f in factors
-            if f.is_Add and f.diff(symbols[row]).is_negative and f.xreplace(dict.fromkeys(ill, 0)) != 0
-        ]
-        return ill & sp.Mul(*(f for f in factors if f not in left)).free_symbols if left and row in infected else set()
+        remainders = [factor for factor in factors if _is_remainder(factor, symbols[row], ill)]
+        if not remainders or row not in infected:
+            return set()
+        return ill & sp.Mul(*(factor for factor in factors if factor not in remainders)).free_symbols
 
     found = [
         {term: by for term in sp.Add.make_args(f) if (by := infectors(term, row))}
@@ -46,6 +44,11 @@ def _contacts(model: Model, infected: list[int]) -> Expressions:
     ]
     is_mutual = any(by != {symbols[row]} for row, own in enumerate(found) for by in own.values())
     return tuple(sp.Add(*own) if is_mutual else sp.S.Zero for own in found)
+
+
+def _is_remainder(factor: sp.Expr, species: sp.Symbol, ill: set[sp.Symbol]) -> bool:
+    """Whether `factor` is a total less `species`, such as 1 - X."""
+    return bool(factor.is_Add and factor.diff(species).is_negative and factor.xreplace(dict.fromkeys(ill, 0)) != 0)
 
 
 def reproduction_number(model: Model) -> float:
@@ -86,10 +89,8 @@ def spreading(model: Model) -> Spreading:
         if not empty:
             raise NotApplicable("no unstable state lacks a species, so there is nothing to invade")
         state, invaders = empty[0], np.flatnonzero(empty[0] == 0).tolist()
-    jacobian, diffusivity = (
-        jacobian_at(model, state)[np.ix_(invaders, invaders)],
-        np.array(model.diffusivity)[invaders],
-    )
+    jacobian = jacobian_at(model, state)[np.ix_(invaders, invaders)]
+    diffusivity = np.array(model.diffusivity)[invaders]
     if not grows(jacobian):
         raise NotApplicable("a small invasion dies out, so nothing spreads")
     if not diffusivity.any():
