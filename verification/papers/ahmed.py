@@ -14,6 +14,7 @@ from verification.analysis.equilibria import uniform_state
 from verification.analysis.threshold import reproduction_number
 from verification.papers.outcome import AS_STATED, ASSUMED, Outcome, built_in, runner_of, statement, states_at, study_of
 from verification.probes.amplification import Probe
+from verification.rules.consistency import PathOutcome
 from verification.rules.estimate import estimate
 from verification.studies.along_paths import refine_for_consistency
 from verification.studies.convergence import Study
@@ -21,6 +22,10 @@ from verification.studies.positivity import positivity_at, stress_test
 from verification.studies.step_limits import largest_step
 
 STEP = 0.1  # the experiments give no step, grid or diffusivity
+
+SAME_FORMULA = 1e-9  # relative; a right formula differs from the computed value by round-off only
+LIMIT_SLACK = 1e-5  # relative; the search stops a little short of the true limit
+ARRIVED = 0.01  # a run this near an equilibrium, in relative terms, has converged to it
 
 
 def _model(case: str = "endemic", initial: str = "1", diffusion: bool = True) -> Model:
@@ -33,26 +38,30 @@ def _printed_r0(model: Model) -> float:
 
 
 def r0_formula() -> Outcome:
+    """Claim: the formula for R0, which is above 1 in the endemic case and below it in the other."""
     models = [_model(case) for case in ("endemic", "disease-free")]
     found = [reproduction_number(model) for model in models]
-    holds = np.allclose(found, [_printed_r0(model) for model in models], rtol=1e-9) and found[0] > 1 > found[1]
+    holds = np.allclose(found, [_printed_r0(model) for model in models], rtol=SAME_FORMULA) and found[0] > 1 > found[1]
     return statement(holds, f"The next-generation matrix gives {found[0]:.5g} and {found[1]:.4g}.")
 
 
 def equilibrium_formulas() -> Outcome:
+    """Claim: the formulas for both equilibria."""
     model = _model()
     p, r0 = model.parameters, _printed_r0(model)
     endemic = [p["N"] / r0, p["mu"] * p["N"] / (p["mu"] + p["sigma"]) * (1 - 1 / r0), p["mu"] / p["beta"] * (r0 - 1)]
     found = [uniform_state(model, name)[1] for name in ("endemic", "disease-free")]
     gap = np.abs((np.array(found) - [endemic, [p["N"], 0, 0]]) / endemic).max()
-    return statement(gap < 1e-9, f"They are {gap:.1g} from the roots found numerically, in relative terms.")
+    return statement(gap < SAME_FORMULA, f"They are {gap:.1g} from the roots found numerically, in relative terms.")
 
 
 def endemic_state() -> Outcome:
+    """Claim: the printed endemic equilibrium."""
     return Outcome({AS_STATED: [uniform_state(_model(), "endemic")[1]]})
 
 
 def positivity(scheme: str, always: bool) -> Outcome:
+    """Claim: `scheme` is `always` positive, or else that it can go negative."""
     result = stress_test(runner_of(scheme), _model())
     evidence = (
         f"From {result.data}, {result.counter_example}."
@@ -68,6 +77,7 @@ def _euler_bound(model: Model, decay: float, row: int) -> float:
 
 
 def euler_bound(coupled: bool) -> Outcome:
+    """Claim: forward Euler is stable for R <= (2 - dt k)/4, on one species or on the `coupled` system."""
     model = _model()
     decay = model.parameters["mu"] + model.parameters["gamma"]  # the strictest of the three
     bound = _euler_bound(model, decay, 2)
@@ -81,10 +91,11 @@ def euler_bound(coupled: bool) -> Outcome:
     if coupled:
         still = largest_step(runner_of("forward-euler"), _model(diffusion=False), "von-neumann").good
         evidence += f", and {still:.5g} without diffusion"
-    return statement(limit > bound * (1 - 1e-5), evidence + ".")
+    return statement(limit > bound * (1 - LIMIT_SLACK), evidence + ".")
 
 
 def unconditionally_stable(scheme: str) -> Outcome:
+    """Claim: `scheme` is unconditionally stable."""
     models = {"assumed diffusivities": _model(), "no diffusion": _model(diffusion=False)}
     limits = {name: largest_step(runner_of(scheme), model, "von-neumann") for name, model in models.items()}
     dts, curves = np.geomspace(limits["no diffusion"].good / 10, limits["no diffusion"].good * 5, 30), []
@@ -112,11 +123,13 @@ def _study(scheme: str) -> Study:
 
 
 def consistent(scheme: str, powers: list[int]) -> Outcome:
+    """Claim: `scheme` is consistent along dt ~ h^p, for each p of `powers`."""
     study = _study(scheme)
     outcomes = {power: study.outcome(refine_for_consistency(study.runs, power)) for power in powers}
     told = ", ".join(f"{outcome} along dt ~ h^{power}" for power, outcome in outcomes.items())
     return statement(
-        set(outcomes.values()) == {"convergent"}, f"It is {told}; order {estimate(study.time).value:.2f} in time."
+        set(outcomes.values()) == {PathOutcome.CONVERGENT},
+        f"It is {told}; order {estimate(study.time).value:.2f} in time.",
     )
 
 
@@ -127,14 +140,16 @@ def _distance(scheme: str, model: Model, case: str, dt: float, steps: int) -> fl
 
 
 def always_converges() -> Outcome:
+    """Claim: the proposed scheme converges to the true steady state at every step."""
     gaps = {dt: _distance("nsfd-explicit", _model(initial="2", diffusion=False), "endemic", dt, 5000) for dt in (1, 10)}
     told = " and ".join(f"{gap:.2g} at dt = {dt}" for dt, gap in gaps.items())
     return statement(
-        max(gaps.values()) < 0.01, f"In experiment 2, the relative distance from it after 5000 steps is {told}."
+        max(gaps.values()) < ARRIVED, f"In experiment 2, the relative distance from it after 5000 steps is {told}."
     )
 
 
 def experiment(initial: str, case: str) -> Outcome:
+    """Claim: in experiment `initial`, only the proposed scheme stays positive, and it reaches the state `case`."""
     model = _model(case, initial)
     witnesses = [
         positivity_at(runner_of(name), model, STEP).counter_example
@@ -152,7 +167,7 @@ def experiment(initial: str, case: str) -> Outcome:
         f"The last ends {gap:.1g} from the equilibrium, in relative terms."
     )
     return statement(
-        [witness is None for witness in witnesses] == [False, False, True] and gap < 0.01,
+        [witness is None for witness in witnesses] == [False, False, True] and gap < ARRIVED,
         evidence,
         ASSUMED,
         plots=plots,

@@ -31,10 +31,12 @@ Entry = dict[str, Any]
 
 
 def read_paper(author: str) -> Entry:
+    """The data file of the paper by this first `author`."""
     return tomllib.loads((Path(__file__).parent / "data" / f"{author}.toml").read_text("utf-8"))
 
 
 def audit(pool: Pool, only: Sequence[str] = ()) -> list[Check]:
+    """Check every claim of the papers by the authors in `only`, or of all papers, in this `pool`."""
     for name in only:
         if name.lower() not in PAPERS:
             raise unknown("paper", name, PAPERS)
@@ -43,7 +45,10 @@ def audit(pool: Pool, only: Sequence[str] = ()) -> list[Check]:
 
 
 def paper_tasks(authors: Sequence[str] = PAPERS, quick: bool = False) -> list[Callable[[], list[Check]]]:
-    """Claims of one `group` share their runs, and so a task."""
+    """The tasks that check the claims of these `authors`, or only those marked `quick`.
+
+    Claims of one `group` share their runs, and so a task.
+    """
     groups: dict[tuple[str, str], list[Entry]] = {}
     for author in authors:
         for claim in read_paper(author)["claim"]:
@@ -59,9 +64,14 @@ def _check_claims(author: str, claims: list[Entry]) -> list[Check]:
 
 
 def check_claim(author: str, claim: Entry, seen: Seen | None = None) -> Check:
-    outcome, control = Outcome({}), ""
-    if "compute" in claim:
-        outcome = getattr(import_module(f"verification.papers.{author}"), claim["compute"])(**claim.get("with", {}))
+    """Recompute one claim. The check passes if its status is the one on record.
+
+    Args:
+        author: The paper's first author, which names its module and its data file.
+        claim: The claim's entry in that file.
+        seen: The numbers of earlier tables, so that a repeat is not counted again.
+    """
+    outcome = _recomputed(author, claim)
     data: Entry = {
         "where": claim["where"],
         "claim": claim["says"],
@@ -69,54 +79,68 @@ def check_claim(author: str, claim: Entry, seen: Seen | None = None) -> Check:
         "tables": list(outcome.tables),
     }
     if "printed" in claim:
-        printed = [row.split() for row in claim["printed"]]
-        initial_rows = claim.get("initial_rows", ())
-        fit = best_fit(printed, outcome.readings, initial_rows)
-        found = statuses(printed, outcome.readings, initial_rows, seen)
-        table = _side_by_side(claim, printed, outcome, fit.reading, found)
-        data["tables"].insert(0, table | {"open": claim.get("open", False)})
-        data |= {key: claim[key] for key in ("label", "heading") if key in claim}
-        data |= {"printed": printed, "readings": outcome.readings, "fit": vars(fit)}
-        control = (
-            f"With repeats, {fit.agreeing} of {fit.entries} entries agree; "
-            f"{fit.by_chance:.1f} do if the computed values are perturbed."
-        )
+        found, control, table_data = _of_table(claim, outcome, seen)
+        data |= table_data
     else:
-        found = [[_of_statement(claim, outcome)]]
+        found, control = [[_of_statement(claim, outcome)]], ""
     flat = [status for row in found for status in row]
-    codes = " ".join("".join(status.code for status in row) for row in found)
-    counted = [status for status in flat if status.code not in UNCOUNTED]
+    counts = Counter(status.word for status in flat if status.code not in UNCOUNTED)
     uncounted = Counter(status.word for status in flat if status.code in UNCOUNTED)
-    named = Counter(f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in counted)
-    told = ", ".join(
-        f"{count} {word}" if len(flat) > 1 else word.capitalize()[0] + word[1:] for word, count in named.most_common()
-    )
-    summary = " ".join(
-        filter(None, [told and f"{told}.", _left_out(uncounted), control, claim.get("unchecked"), outcome.evidence])
-    )
+    sentences = [_tally(flat), _left_out(uncounted), control, claim.get("unchecked"), outcome.evidence]
+    summary = " ".join(filter(None, sentences))
+
+    codes = _codes(found)
     unchanged = codes.split() == claim["status"].split()
     if not unchanged:
         summary = f"The status changed from {' '.join(claim['status'].split())} to {codes}. {summary}"
-    data |= {
-        "author": author,
-        "status": codes,
-        "counts": Counter(status.word for status in counted),
-        "uncounted": uncounted,
-    }
-    return Check(
-        "paper-claim",
-        None,
-        read_paper(author)["problem"],
-        "pass" if unchanged else "fail",
-        summary,
-        data=data,
-        variant=claim["id"],
+    data |= {"author": author, "status": codes, "counts": counts, "uncounted": uncounted}
+    problem = read_paper(author)["problem"]
+    return Check("paper-claim", None, problem, "pass" if unchanged else "fail", summary, data=data, variant=claim["id"])
+
+
+def _recomputed(author: str, claim: Entry) -> Outcome:
+    if "compute" not in claim:
+        return Outcome({})
+    compute = getattr(import_module(f"verification.papers.{author}"), claim["compute"])
+    return compute(**claim.get("with", {}))
+
+
+def _of_table(claim: Entry, outcome: Outcome, seen: Seen | None) -> tuple[list[list[Status]], str, Entry]:
+    """The status of each printed number, a sentence on the control, and the data for the report."""
+    printed = [row.split() for row in claim["printed"]]
+    initial_rows = claim.get("initial_rows", ())
+    fit = best_fit(printed, outcome.readings, initial_rows)
+    found = statuses(printed, outcome.readings, initial_rows, seen)
+    table = _side_by_side(claim, printed, outcome, fit.reading, found)
+    data: Entry = {"tables": [table | {"open": claim.get("open", False)}, *outcome.tables]}
+    data |= {key: claim[key] for key in ("label", "heading") if key in claim}
+    data |= {"printed": printed, "readings": outcome.readings, "fit": vars(fit)}
+    control = (
+        f"With repeats, {fit.agreeing} of {fit.entries} entries agree; "
+        f"{fit.by_chance:.1f} do if the computed values are perturbed."
     )
+    return found, control, data
+
+
+def _codes(found: list[list[Status]]) -> str:
+    """As the data files record them: a character an entry, and a word a row."""
+    return " ".join("".join(status.code for status in row) for row in found)
+
+
+def _tally(found: list[Status]) -> str:
+    """How many have each status that counts; or, of a single one, its status."""
+    counted = [status for status in found if status.code not in UNCOUNTED]
+    words = [f"reproduced ({status.reason})" if status.code.isdigit() else status.word for status in counted]
+    if not words:
+        return ""
+    if len(found) == 1:
+        return f"{words[0][0].upper()}{words[0][1:]}."
+    return ", ".join(f"{count} {word}" for word, count in Counter(words).most_common()) + "."
 
 
 def _left_out(uncounted: Counter[str]) -> str:
     listed = ", ".join(f"{word} ({count})" for word, count in uncounted.most_common())
-    return f"Not counted: {listed}." * bool(listed)
+    return f"Not counted: {listed}." if listed else ""
 
 
 def _of_statement(claim: Entry, outcome: Outcome) -> Status:
@@ -143,7 +167,9 @@ def _side_by_side(
             else ": ".join(filter(None, [status.word, status.reason]))
         )
         if status.code == "N" and np.isfinite(gap):
-            told += f"; {float(f'{100 * gap / float(printed[i][j]):.2g}'):g} % away ({reading})"
+            per_cent = 100 * gap / float(printed[i][j])
+            rounded = float(f"{per_cent:.2g}")  # so that 120 is not printed as 1.2e+02
+            told += f"; {rounded:g} % away ({reading})"
         entry = ", ".join(filter(None, [claim["rows"][i], claim["columns"][j]]))
         rows.append([entry, printed[i][j], tolerance(printed[i][j]), *values, told])
     return exhibits.table(
@@ -168,7 +194,8 @@ def with_overviews(claims: Sequence[Check]) -> list[Check]:
         summary = f"{summary} {_left_out(uncounted)}".strip()
         complete = len(own) == len(order)
         is_as_recorded = complete and all(check.verdict == "pass" for check in own)  # else the findings may be untrue
-        summary += "" if complete else " This is a selection; `papers` checks them all."
-        data = {"title": paper["title"], "findings": paper["findings"] * is_as_recorded, "counts": counts}
+        if not complete:
+            summary += " This is a selection; `papers` checks them all."
+        data = {"title": paper["title"], "findings": paper["findings"] if is_as_recorded else [], "counts": counts}
         checks += [Check("paper", None, paper["problem"], "info", summary, data=data), *own]
     return checks

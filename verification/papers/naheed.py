@@ -25,6 +25,10 @@ STEP, DAYS = 0.03, np.array([0, 5, 10, 15, 20])
 RATES = {AS_STATED: 0.33, "kappa = alpha = 0.333": 0.333}
 CLOCK = "l is the elapsed time; 200 steps a row"
 
+DIFFUSION_BOUND = 0.5  # the paper's condition on d dt/h^2
+LIMIT_SLACK = 1e-6  # relative; the search stops a little short of the true limit
+CRUCIAL = 1.5  # "crucial" is read as changing the highest peak by half
+
 
 @cache
 def _model(case: str, rate: float = 0.33, initial: str = "i") -> Model:
@@ -43,6 +47,7 @@ def _conditions(model: Model, wavenumber: float, state: Array) -> list[float]:
 
 
 def hurwitz(mode: int) -> Outcome:
+    """Claim: the printed Routh-Hurwitz quantities of this `mode`, where 0 means no diffusion."""
     models = {reading: [_model(case, rate) for case in CASES] for reading, rate in RATES.items()}
     return Outcome(
         {name: [_conditions(m, mode * math.pi / 2, _endemic(m)) for m in own] for name, own in models.items()}
@@ -50,15 +55,18 @@ def hurwitz(mode: int) -> Outcome:
 
 
 def all_stable() -> Outcome:
+    """Claim: the endemic equilibrium is stable in every case."""
     least = min(min(_conditions(_model(case), k, _endemic(_model(case)))) for case in CASES for k in (0, math.pi / 2))
     return statement(least > 0, f"The smallest of the forty quantities is {least:.2g}.")
 
 
 def equilibria() -> Outcome:
+    """Claim: the endemic equilibria P1 to P4."""
     return Outcome({reading: [_endemic(_model(case, rate)) for case in CASES] for reading, rate in RATES.items()})
 
 
 def r0() -> Outcome:
+    """Claim: the reproduction number of each case."""
     return Outcome(
         {name: [[reproduction_number(_model(case, rate))] for case in CASES] for name, rate in RATES.items()}
     )
@@ -72,6 +80,8 @@ def _bifurcations(case: str, rate: float, parameter: str) -> list[float]:
 
 
 def bifurcations(parameters: list[str]) -> Outcome:
+    """Claim: the bifurcation values of these `parameters`."""
+
     def table(rate: float) -> list[list[float]]:
         return [[value for name in parameters for value in _bifurcations(case, rate, name)] for case in CASES]
 
@@ -79,6 +89,7 @@ def bifurcations(parameters: list[str]) -> Outcome:
 
 
 def diffusion_widens() -> Outcome:
+    """Claim: diffusion raises the bifurcation value of beta, and lowers those of the recovery rates."""
     signs = {"beta": 1, "gamma1": -1, "gamma2": -1}
     shifts = [sign * np.diff(_bifurcations(case, 0.33, name))[0] for case in CASES for name, sign in signs.items()]
     evidence = f"{sum(shift > 0 for shift in shifts)} of {len(shifts)} values move that way."
@@ -86,6 +97,7 @@ def diffusion_widens() -> Outcome:
 
 
 def first_mode() -> Outcome:
+    """Claim: n = 1 is the first excited mode."""
     modes = (1, 2, 3)
     minors = [[_conditions(_model(c), n * math.pi / 2, _endemic(_model(c)))[4] for n in modes] for c in CASES]
     betas, model = np.linspace(0.6, 1, 8), _model("1")
@@ -102,11 +114,12 @@ def first_mode() -> Outcome:
 
 
 def step_condition() -> Outcome:
+    """Claim: the scheme is stable for d dt/h^2 <= 0.5."""
     model = _model("1")
     ratio = max(model.diffusivity) * largest_step(runner_of("split-euler"), model, "von-neumann").good / model.h**2
     used = max(model.diffusivity) * STEP / model.h**2
     return statement(
-        used <= 0.5 <= ratio * (1 + 1e-6),
+        used <= DIFFUSION_BOUND <= ratio * (1 + LIMIT_SLACK),
         f"The measured limit is d dt/h^2 = {ratio:.5g}; the paper runs at {used:.3g}.",
     )
 
@@ -131,6 +144,7 @@ def _profiles(reading: str, diffusion: bool) -> Array:
 
 
 def peaks(species: str, diffusion: bool) -> Outcome:
+    """Claim: the printed peaks of two `species`, with or without `diffusion`."""
     rows = [SPECIES.index(name) for name in species]
     heights = {reading: _profiles(reading, diffusion).max(axis=-1)[..., rows] for reading in (AS_STATED, CLOCK)}
     plots = []
@@ -143,11 +157,12 @@ def peaks(species: str, diffusion: bool) -> Outcome:
 
 
 def last_peaks() -> Outcome:
+    """Claim: the printed peaks of I at t = 20."""
     return Outcome({reading: _profiles(reading, False)[:, :, 4, 2].max(axis=-1) for reading in (AS_STATED, CLOCK)})
 
 
 def quoted_peaks(entries: list[list[int]]) -> Outcome:
-    """`entries` lists a row of the table and a species for case 1, condition (i), with diffusion."""
+    """Claim: the peaks quoted for case 1 (i), with diffusion. Each of `entries` is a row and a species."""
     return Outcome(
         {r: [[_profiles(r, True)[0, 0, row, s].max() / 100] for row, s in entries] for r in (AS_STATED, CLOCK)}
     )
@@ -161,7 +176,7 @@ def conclusion(number: int) -> Outcome:
         infected, recovered = both[..., 2], both[..., 4]  # (diffusion, cases, starts, days 5 to 20)
         highest = infected.max(axis=-1)
         comparisons = {
-            1: highest.max(axis=-1) > 1.5 * highest.min(axis=-1),
+            1: highest.max(axis=-1) > CRUCIAL * highest.min(axis=-1),
             2: highest[1] < highest[0],
             3: infected[:, 2, :, 0] < infected[:, 0, :, 0],
             4: recovered[:, 1, :, -1] > recovered[:, 2, :, -1],

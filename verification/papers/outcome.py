@@ -29,6 +29,14 @@ class Outcome:
 
 
 def statement(holds: object, evidence: str, reading: str = AS_STATED, **exhibits: Sequence[Exhibit]) -> Outcome:
+    """The outcome of a claim that is true or false.
+
+    Args:
+        holds: Whether it is true.
+        evidence: What was measured, as a sentence.
+        reading: The reading of the paper under which it was tested.
+        exhibits: Any `plots` and `tables`.
+    """
     return Outcome({reading: bool(holds)}, evidence, **exhibits)
 
 
@@ -44,10 +52,18 @@ def study_of(name: str, model: Model) -> Study:
 
 
 def built_in(name: str) -> InProcess:
+    """The catalogue scheme of this `name`, run in this process."""
     return InProcess(CATALOGUE[name])
 
 
 def states_at(scheme: str, model: Model, dt: float, times: Sequence[float] | Array) -> Array:
-    """The states, shape (times, species, nodes), at the steps nearest to `times`."""
+    """The states, shape (times, species, nodes), at the steps nearest to `times`.
+
+    Args:
+        scheme: A catalogue name.
+        model: The model, which is run from its initial values.
+        dt: The step.
+        times: When the states are wanted.
+    """
     system = System.of(model)
     return run(built_in(scheme), system, model.initial_state(system.x), dt, [round(t / dt) for t in times]).states

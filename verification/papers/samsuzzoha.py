@@ -14,18 +14,23 @@ from verification.papers.outcome import ASSUMED, Outcome, statement, states_at
 
 DAYS = np.arange(121)
 
+MOVED, LOWERED = 1.2, 0.8  # the paper gives no figures, so a peak must change by a fifth
+
 
 def r0() -> Outcome:
+    """Claim: the reproduction number, which can only be shown on assumed values."""
     return Outcome({}, f"On the assumed values, R0 = {reproduction_number(load_problem('influenza-seir')):.5g}.")
 
 
 def states() -> Outcome:
+    """Claim: the equilibria, which can only be shown on assumed values."""
     found = equilibria(load_problem("influenza-seir"))[:2]
     told = "; ".join(f"{e.name} ({', '.join(f'{value:.4g}' for value in e.state)})" for e in found)
     return Outcome({}, f"On the assumed values: {told}.")
 
 
 def stability() -> Outcome:
+    """Claim: the endemic state is stable, and the disease-free one is not."""
     model = load_problem("influenza-seir")
     wavenumbers = np.arange(41) * np.pi / model.length
     rates = {
@@ -56,22 +61,23 @@ def _compared(title: str, runs: dict[str, Array]) -> tuple[Array, Array, str, li
 
 
 def matters(what: str) -> Outcome:
-    """An important role is taken to mean that the peak moves by a fifth, in height or in time."""
+    """Claim: `what` plays an important role, read as moving the peak by a fifth, in height or in time."""
     runs = {
         "Diffusion": {"with": _infected("apart"), "without": _infected("apart", diffusion=False)},
         "Initial data": {"together": _infected(), "apart": _infected("apart")},
     }[what]
     heights, days, evidence, plots = _compared(what, runs)
     return statement(
-        heights.max() > 1.2 * heights.min() or days.max() > 1.2 * days.min(), evidence, ASSUMED, plots=plots
+        heights.max() > MOVED * heights.min() or days.max() > MOVED * days.min(), evidence, ASSUMED, plots=plots
     )
 
 
 def interventions() -> Outcome:
+    """Claim: interventions slow the spread."""
     runs = {
         "none": _infected(),
         "fewer contacts": _infected(case="fewer-contacts"),
         "treatment": _infected(case="treatment"),
     }
     heights, _, evidence, plots = _compared("Interventions", runs)
-    return statement((heights[1:] < 0.8 * heights[0]).all(), evidence, ASSUMED, plots=plots)
+    return statement((heights[1:] < LOWERED * heights[0]).all(), evidence, ASSUMED, plots=plots)

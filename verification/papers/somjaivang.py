@@ -25,6 +25,10 @@ READINGS = {
     "no diffusion, E and I watched": (False, ("E", "I")),
 }
 
+SAME_FACTOR = 1e-6  # the probed factors come from differences, and are about this good
+FAINTEST_PULSE = 1e-4  # a lower maximum would not show in the figures
+CONVERGED, DIVERGED = 1e-3, 1e3  # distances from the endemic state, whose species are proportions
+
 
 def _model(phi: float, diffusion: bool = True, beta_v: float = 0.1, initial: str = "i") -> Model:
     parameters = {"phi": phi, "beta_v": beta_v}
@@ -43,6 +47,7 @@ def _limits(scheme: str) -> dict[str, list[Limit]]:
 
 
 def intervals(scheme: str) -> Outcome:
+    """Claim: the largest steps of `scheme` in Table 4.1."""
     limits = _limits(scheme)
     rows = [
         [reading, phi, limit.good, limit.counter_example.species, limit.counter_example.x, limit.counter_example.t]
@@ -57,11 +62,13 @@ def intervals(scheme: str) -> Outcome:
 
 
 def longer_interval() -> Outcome:
+    """Claim: the non-standard scheme has the longer interval of good steps."""
     ratios = [b.good / a.good for name in READINGS for a, b in zip(_limits("imex-euler")[name], _limits("kahan")[name])]
     return statement(min(ratios) > 1, f"It is {min(ratios):.2f} to {max(ratios):.2f} times as long, over all readings.")
 
 
 def orders(scheme: str, in_time: int) -> Outcome:
+    """Claim: `scheme` has the order `in_time`, and is of second order in space."""
     study = study_of(scheme, _model(0.05))
     time, space = estimate(study.time), estimate(study.space)
     return statement(
@@ -84,6 +91,7 @@ def _printed_factors(model: Model, state: Array, dt: float, mend_signs: bool) ->
 
 
 def diagonal_factors(rows: list[int]) -> Outcome:
+    """Claim: the factors by which the species in `rows` are amplified at the shortest wave."""
     model, dt = _model(0.001), 1.0
     state = uniform_state(model, "endemic")[1]
     probed = np.diag(Probe(built_in("imex-euler"), model, state).at(dt).matrices[-1])
@@ -92,10 +100,11 @@ def diagonal_factors(rows: list[int]) -> Outcome:
         for reading, mended in ((AS_STATED, False), ("with the signs of eq. 3.3", True))
     }
     evidence = f"At the endemic state and dt = 1 the printed form is {gaps[AS_STATED]:.1g} from the probed diagonal."
-    return Outcome({reading: gap < 1e-6 for reading, gap in gaps.items()}, evidence)
+    return Outcome({reading: gap < SAME_FACTOR for reading, gap in gaps.items()}, evidence)
 
 
 def factors_decide_stability() -> Outcome:
+    """Claim: the five factors of eqs. 3.33-3.37 give the scheme's stability interval."""
     model = _model(0.001)
     state = uniform_state(model, "endemic")[1]
     limit = largest_step(runner_of("imex-euler"), model, "von-neumann").good
@@ -129,11 +138,11 @@ def _at_x_1(phi: float, diffusion: bool) -> Array:
 def _pulses(series: Array) -> list[tuple[float, float]]:
     """The height and day of each local maximum after the first ten days."""
     days = [day for day in range(10, len(series) - 1) if series[day - 1] < series[day] >= series[day + 1]]
-    return [(series[day], day) for day in days if series[day] > 1e-4]
+    return [(series[day], day) for day in days if series[day] > FAINTEST_PULSE]
 
 
 def pulses(species: str, wanted: list[list[float]]) -> Outcome:
-    """`wanted` lists a vaccination rate and the number of a pulse for each printed row."""
+    """Claim: the pulses of `species` at x = 1. Each of `wanted` is a vaccination rate and a pulse's number."""
     row = "SI".index(species)
     padding = [(np.nan, np.nan)] * 2
     readings = {AS_STATED: [(_pulses(_at_x_1(phi, True)[row]) + padding)[int(n) - 1] for phi, n in wanted]}
@@ -148,6 +157,7 @@ def pulses(species: str, wanted: list[list[float]]) -> Outcome:
 
 
 def no_later_pulses() -> Outcome:
+    """Claim: at phi = 0.003, S does not oscillate and I has one pulse."""
     counts = [len(_pulses(series)) for series in _at_x_1(0.003, True)]
     return statement(counts == [0, 1], f"To day 1700, S has {counts[0]} pulses and I has {counts[1]}.")
 
@@ -160,6 +170,7 @@ def _day_20(initial: str, diffusion: bool) -> Array:
 
 
 def peaks(initial: str) -> Outcome:
+    """Claim: the peaks on day 20 from this `initial` condition."""
     x = System.of(_model(0.001, initial=initial)).x
     curves = [exhibits.series(name, x, _day_20(initial, on)[3, 0]) for name, on in DIFFUSION.items()]
     plot = exhibits.lines(
@@ -169,6 +180,7 @@ def peaks(initial: str) -> Outcome:
 
 
 def vaccination_helps() -> Outcome:
+    """Claim: faster vaccination and a better vaccine both lower E and I."""
     infected = np.array([_day_20(initial, True)[2:4].max(axis=2) for initial in ("i", "ii")]).reshape(-1, 2, 3)
     agree = np.r_[np.diff(infected, axis=2).ravel() < 0, np.diff(infected, axis=1).ravel() > 0]
     return statement(agree.all(), f"{agree.sum()} of {agree.size} comparisons of the peaks of E and I on day 20 agree.")
@@ -183,10 +195,11 @@ def _long_run(scheme: str, dt: float, diffusion: bool) -> float:
 
 
 def large_step(scheme: str, dt: float, converges: bool) -> Outcome:
+    """Claim: at the step `dt`, `scheme` `converges`, or else that it diverges."""
     gaps = {reading: _long_run(scheme, dt, on) for reading, on in DIFFUSION.items()}
     told = (
         f"{name}, " + (f"{gap:.2g} from the endemic state" if gap < np.inf else "blown up")
         for name, gap in gaps.items()
     )
-    holds = {reading: gap < 1e-3 if converges else not gap < 1e3 for reading, gap in gaps.items()}
+    holds = {reading: gap < CONVERGED if converges else not gap < DIVERGED for reading, gap in gaps.items()}
     return Outcome(holds, f"After 2000 steps: {'; '.join(told)}.")

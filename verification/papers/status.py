@@ -23,6 +23,12 @@ UNCOUNTED = {"i": "initial value", "r": "repeat", "d": "one digit only"}  # thes
 TRIALS, SPREAD = 400, 0.5  # of the control, which scales each computed value by up to exp(SPREAD), either way
 Seen = dict[float, list[tuple[float, float]]]  # for each printed number, what was computed for it, with its tolerance
 
+EDGE = 1 + 1e-9  # round-off must not put a value that is just one unit away outside the tolerance
+BEYOND_CHANCE = 0.99  # the share of the control's trials that another reading must beat
+TELLING_DIGITS = 3  # so many digits seldom match another entry by chance
+NEAR_MISS = 0.01  # relative; so small a gap suggests another computation, and no slip of the pen
+FAR_OFF = 0.5  # of the smaller of the printed and the computed value
+
 
 @dataclass(frozen=True)
 class Status:
@@ -32,10 +38,12 @@ class Status:
 
 
 def plain_status(code: str, reason: str = "") -> Status:
+    """The status with this letter as its `code`, and the `reason` for it."""
     return Status(code, (WORDS | UNCOUNTED)[code], reason)
 
 
 def under_reading(reading: str, readings: Sequence[str]) -> Status:
+    """The status of a claim that holds under `reading`, which is one of its `readings`."""
     if reading in (AS_STATED, ASSUMED):
         return plain_status("R" if reading == AS_STATED else "A")
     number = [name for name in readings if name != AS_STATED].index(reading) + 1
@@ -48,7 +56,8 @@ def tolerance(printed: str) -> float:
 
 
 def agrees(printed: str, value: float) -> bool:
-    return bool(abs(value - float(printed)) <= tolerance(printed) * (1 + 1e-9))
+    """Whether `value` is the `printed` number, to one unit of its last digit."""
+    return bool(abs(value - float(printed)) <= tolerance(printed) * EDGE)
 
 
 def _digits(printed: str) -> int:
@@ -66,7 +75,13 @@ class Fit:
 
 
 def best_fit(printed: Sequence[Sequence[str]], readings: Mapping[str, Any], initial_rows: Collection[int] = ()) -> Fit:
-    """Among equals the plainest wins. Another reading must also do better than 99 in 100 of the control's trials."""
+    """Among equals the plainest wins. Another reading must also do better than 99 in 100 of the control's trials.
+
+    Args:
+        printed: The table's entries, as text.
+        readings: The computed table under each reading, the plainest first.
+        initial_rows: The rows that only repeat the initial values.
+    """
     cells = [
         (i, j)
         for i, j in np.ndindex(len(printed), len(printed[0]))
@@ -76,9 +91,9 @@ def best_fit(printed: Sequence[Sequence[str]], readings: Mapping[str, Any], init
     values = np.array([[reading[i][j] for i, j in cells] for reading in readings.values()])
     factors = np.exp(np.random.default_rng(0).uniform(-SPREAD, SPREAD, (TRIALS, *values.shape)))
     counts, control = (
-        (np.abs(each - numbers) <= tolerances * (1 + 1e-9)).sum(axis=-1) for each in (values, values * factors)
+        (np.abs(each - numbers) <= tolerances * EDGE).sum(axis=-1) for each in (values, values * factors)
     )
-    best = int(counts.argmax()) if counts.max() > np.quantile(control.max(axis=1), 0.99) else 0
+    best = int(counts.argmax()) if counts.max() > np.quantile(control.max(axis=1), BEYOND_CHANCE) else 0
     return Fit(list(readings)[best], int(counts[best]), len(cells), float(control.max(axis=1).mean()))
 
 
@@ -88,7 +103,14 @@ def statuses(
     initial_rows: Collection[int] = (),
     seen: Seen | None = None,
 ) -> list[list[Status]]:
-    """All under one reading. `seen` has the entries of earlier tables, and gets those of this one."""
+    """The status of each entry, all under the table's best reading.
+
+    Args:
+        printed: The table's entries, as text.
+        readings: The computed table under each reading, the plainest first.
+        initial_rows: The rows that only repeat the initial values.
+        seen: The entries of earlier tables. It gets those of this one.
+    """
     fit, seen = best_fit(printed, readings, initial_rows), {} if seen is None else seen
     values = np.asarray(readings[fit.reading])
     matched = {(i, j) for i, j in np.ndindex(len(printed), len(printed[0])) if agrees(printed[i][j], values[i][j])}
@@ -111,18 +133,27 @@ def statuses(
 
 
 def _slip(printed: Sequence[Sequence[str]], values: Array, matched: set[tuple[int, int]], i: int, j: int) -> str:
-    text, digits = printed[i][j], _digits(printed[i][j])
-    if digits >= 2 and any(agrees(text, values[i, j] * 10.0**power) for power in range(-6, 7)):
+    """The slip of the pen that would explain the entry (i, j), if there is one."""
+    text, value = printed[i][j], values[i, j]
+    if _digits(text) < 2:
+        return ""
+    if any(agrees(text, value * 10.0**power) for power in range(-6, 7)):
         return "the right digits, with the wrong power of ten"
-    far_off = abs(float(text) - values[i, j]) > 0.5 * min(abs(float(text)), abs(values[i, j]))
-    if abs(float(text) / values[i, j] - 1) > 0.01 and (digits >= 3 or (digits == 2 and far_off)):
-        if any(printed[m][n] == text for m, n in matched if m == i or n == j) and (
-            far_off or _run_of_copies(printed, i, j)
-        ):
-            return "it repeats another entry"
-        if far_off and digits >= 3 and any(agrees(text, value) for value in values[i, max(j - 1, 0) : j + 2]):
-            return "it belongs to the neighbouring entry"
+    if not abs(float(text) / value - 1) > NEAR_MISS:
+        return ""
+    is_telling = _digits(text) >= TELLING_DIGITS
+    is_far_off = abs(float(text) - value) > FAR_OFF * min(abs(float(text)), abs(value))
+    if _repeats_a_match(printed, matched, i, j) and (is_far_off or (is_telling and _run_of_copies(printed, i, j))):
+        return "it repeats another entry"
+    neighbours = values[i, max(j - 1, 0) : j + 2]
+    if is_far_off and is_telling and any(agrees(text, other) for other in neighbours):
+        return "it belongs to the neighbouring entry"
     return ""
+
+
+def _repeats_a_match(printed: Sequence[Sequence[str]], matched: set[tuple[int, int]], i: int, j: int) -> bool:
+    """Whether a reproduced entry of the same row or column has the same text."""
+    return any(printed[m][n] == printed[i][j] for m, n in matched if m == i or n == j)
 
 
 def _run_of_copies(printed: Sequence[Sequence[str]], i: int, j: int) -> bool:
