@@ -14,6 +14,9 @@ from verification.cli.options import app
 
 __all__ = ["course", "measure", "run", "solver", "study"]
 
+BAD_INPUT = 2  # the exit status of a usage error
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
 
 def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
@@ -26,26 +29,34 @@ def _in_ascii(error: Any) -> tuple[str, int]:
     return {"✓": "+", "✗": "x", "→": "->", "…": "."}.get(character, greek or "_"), error.start + 1
 
 
-def run(arguments: list[str]) -> int:
-    """Run one command and return its exit status."""
+def _prepare_process() -> None:
     signal.signal(signal.SIGTERM, _interrupt)  # so that worker processes are cleaned up
     codecs.register_error("schemecheck", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="schemecheck")
+
+
+def run(arguments: list[str]) -> int:
+    """Run the command that `arguments` give, without the program's name, and return its exit status."""
+    _prepare_process()
     try:
         if not arguments:
-            return run(["--help"]) or 2
+            return run(["--help"]) or BAD_INPUT
         return int(app(arguments, prog_name="schemecheck", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
-        message, status = "interrupted", 130
+        message, status = "interrupted", INTERRUPTED
     except InputError as error:
-        message, status = str(error), 2
+        message, status = str(error), BAD_INPUT
     except OSError as error:
-        message, status = f"{error.filename or 'output'}: {error.strerror or error}", 2
+        message, status = f"{error.filename or 'output'}: {error.strerror or error}", BAD_INPUT
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's usage errors have no public base class
             raise
-        message, status = error.format_message(), 2
-    print("error:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+        message, status = error.format_message(), BAD_INPUT
+    print("error:", _printable(message), file=sys.stderr)
     return status
+
+
+def _printable(message: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in message)

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 FIGURES_WORTH_A_POOL = 20
 
+TASKS_WORTH_LOGGING = 20  # fewer end too soon for a log to need their progress
+PROGRESS_LINES = 5  # in a log, where no bar can be drawn
+LOG_WIDTH = 140  # columns, where there is no terminal to ask
+
 
 def command(name: str | None = None) -> Callable[[Callable[..., int]], Callable[..., int]]:
     """`app.command`, with each dataclass parameter spread into its fields for Typer and gathered again."""
@@ -49,14 +53,16 @@ def command(name: str | None = None) -> Callable[[Callable[..., int]], Callable[
 
 
 def terminal_console(stderr: bool = False) -> "Console":
+    """A console that prints text as it is, to standard output or else to `stderr`."""
     from rich.console import Console
 
     console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
-    console.width = console.width if console.is_terminal else 140
+    console.width = console.width if console.is_terminal else LOG_WIDTH
     return console
 
 
 def assignment_of(text: str, flag: str) -> tuple[str, str]:
+    """The name and the value in `text`, which is NAME=VALUE. An error names the `flag` that gave it."""
     name, equals, value = text.partition("=")
     if not (equals and name.strip() and value.strip()):
         raise InputError(f"{flag} takes NAME=VALUE, not {text[:60]!r}")
@@ -73,6 +79,7 @@ class ModelChoice:
     no_diffusion: options.NoDiffusion = False
 
     def spacing(self) -> float | None:
+        """The value of --h, which may be an expression such as 1/64."""
         from problems.expressions import number
         from problems.files.reading import located
 
@@ -86,6 +93,13 @@ class ModelChoice:
         return require_positive("the spacing h", value)
 
     def load(self, problem: str, swept: Mapping[str, str] = {}, for_solver: bool = False) -> "Model":
+        """The model, with these options applied.
+
+        Args:
+            problem: A built-in model's name, or a file.
+            swept: Parameter values that take precedence over --set.
+            for_solver: Whether it may have terms that only a whole solver can be given.
+        """
         from problems.files.model_file import load_problem
         from schemes.discretisation.mesh import Mesh
 
@@ -122,10 +136,12 @@ class Stated:
     )
 
     def claims(self) -> dict[str, Any]:
+        """The claims that were made, by name."""
         stated = vars(self) | {"norm": self.norm and self.norm.lower(), "only": None}
         return {name: value for name, value in stated.items() if value is not None and value is not False}
 
     def kinds(self) -> list[str]:
+        """The checks that --only names."""
         return [kind.strip() for text in self.only or [] for kind in text.split(",")]
 
 
@@ -136,6 +152,7 @@ class Containment:
     memory: options.Memory = 2048
 
     def subjects(self, schemes: Sequence[str]) -> list["Subject"]:
+        """The `schemes` that the user named, each once, under these limits."""
         from verification.subjects import find_subject
         from verification.worker.client import Limits
 
@@ -167,7 +184,7 @@ class Work:
 
             def show(done: int, total: int, label: str) -> None:
                 bar.update(task, completed=done, total=total, description=label)
-                if not console.is_terminal and total > 20 and done % (total // 5) == 0:  # a few lines for a CI log
+                if not console.is_terminal and total > TASKS_WORTH_LOGGING and done % (total // PROGRESS_LINES) == 0:
                     print(f"{label}: {done} of {total}", file=sys.stderr)
 
             yield Pool(self.jobs, self.scheduler, show)
@@ -194,7 +211,14 @@ class Output:
         extra: Mapping[str, str] = {},
         is_gate: bool = False,
     ) -> int:
-        """Write the report, show the gist of it, and return the exit status. A gate's gist is its verdicts."""
+        """Write the report, show the gist of it, and return the exit status.
+
+        Args:
+            results: The results, or the document made of them.
+            work: The processes that may draw the figures.
+            extra: The names and contents of further files to write.
+            is_gate: Whether the gist is the verdicts, and not what was measured.
+        """
         from reports.layout import lay_out
         from reports.machine import strict_json
         from reports.output import job_summary, write_report
@@ -204,7 +228,8 @@ class Output:
         document = results if isinstance(results, dict) else results.to_dict()
 
         def draw(drawings: Sequence[Callable[[], Any]]) -> list[Any]:
-            with Work(work.jobs if work and len(drawings) > FIGURES_WORTH_A_POOL else 1).pool() as pool:
+            jobs = work.jobs if work and len(drawings) > FIGURES_WORTH_A_POOL else 1
+            with Work(jobs).pool() as pool:
                 return pool.run(drawings, "Drawing")
 
         path = write_report(document, self.out, draw, extra)

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from verification.results import Results
 
 MAX_SWEEP = 200
+USUAL_CELLS = 16  # of the time study, without --h
+FEWEST_CELLS, MOST_CELLS = 4, 256  # fewer hold no stencil; more make an explicit scheme's steps too many
+SPARE_WORKERS = 3  # for a scheme in a file: one for the first steps, and two to measure
 
 CRITERIA_IN_WORDS = "positive, positive-rough, bounded, monotone, von-neumann, stable or tvd"
 
@@ -36,7 +39,7 @@ def check(
 
     if problem is None and choice != ModelChoice():
         raise InputError("options that change a model need --problem")
-    with work.pool() as pool, spares(3 if Path(scheme).suffix else 0):  # one for the first steps, and two to measure
+    with work.pool() as pool, spares(SPARE_WORKERS if Path(scheme).suffix else 0):
         from verification.gate import examine
 
         model = None if problem is None else choice.load(problem)
@@ -74,9 +77,11 @@ def order(
     from verification.gate import study_orders
 
     model = choice.load(problem or "manufactured")
-    cells = 16 if choice.h is None else round(model.length / model.h)
-    if not 4 <= cells <= 256:
-        raise InputError(f"--h sets the grid of the time study, which takes 4 to 256 cells, not {cells}")
+    cells = USUAL_CELLS if choice.h is None else round(model.length / model.h)
+    if not FEWEST_CELLS <= cells <= MOST_CELLS:
+        raise InputError(
+            f"--h sets the grid of the time study, which takes {FEWEST_CELLS} to {MOST_CELLS} cells, not {cells}"
+        )
     with work.pool() as pool:
         results = study_orders(limits.subjects(scheme), model, problem is None, cells, pool)
     return output.deliver(results, work)
