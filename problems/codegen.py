@@ -28,6 +28,7 @@ def substituted(expression: sp.Expr, values: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def holds_species(expression: sp.Expr) -> bool:
+    """Whether `expression` depends on any species."""
     return bool(expression.free_symbols - PLACE - {t})
 
 
@@ -48,6 +49,7 @@ def summands(expression: sp.Expr) -> tuple[sp.Expr, ...]:
 
 @lru_cache(maxsize=512)
 def compile_expressions(expressions: tuple[sp.Expr, ...]) -> CompiledExpressions:
+    """A NumPy program that gives a row for each of the `expressions`."""
     # The species come first among the terms, so that one copy brings them all in.
     held = [int(symbol.name[1:]) for each in expressions for symbol in each.free_symbols - PLACE - {t}]
     species = unknowns(max(held, default=-1) + 1)
@@ -62,7 +64,14 @@ def compile_expressions(expressions: tuple[sp.Expr, ...]) -> CompiledExpressions
 
 
 def evaluate(expressions: Sequence[sp.Expr], places: Array, time: Time = 0.0, u: Array | None = None) -> Array:
-    """The values of `expressions`, shape (expressions, places). A place is x, or a row of coordinates."""
+    """The values of `expressions`, shape (expressions, places).
+
+    Args:
+        expressions: Functions of the place, the time and the species.
+        places: Each is x, or a row of coordinates.
+        time: One value, or one for each place.
+        u: The species, shape (species, places), if the expressions hold any.
+    """
     with np.errstate(all="ignore"):
         return compile_expressions(tuple(expressions)).on(places)(time, np.empty(0) if u is None else u)
 
@@ -82,7 +91,8 @@ class _Writer:
     def module(self, terms: list[sp.Expr], species: int) -> str:
         rows, unchanging = [f"r{row}" for row in range(len(terms))], []
         self.names |= zip(terms[:species], rows)
-        self.each_call += [f"state[...] = u[:{species}, :]"] * bool(species)
+        if species:
+            self.each_call.append(f"state[...] = u[:{species}, :]")
         for row, term in zip(rows[species:], terms[species:]):
             if term.free_symbols <= PLACE:
                 unchanging.append(f"{row}[...] = {self.name(term)}")
@@ -113,14 +123,7 @@ class _Writer:
             parts = sorted(node.args, key=lambda part: bool(part.free_symbols - {t}))
             return (" + " if node.is_Add else " * ").join(map(self.name, parts))
         if node.is_Pow:
-            if node.exp.is_negative and holds_species(node.base):
-                inverse = sp.Pow(node.base, -1, evaluate=False)
-                if node.exp == -1:
-                    return f"reciprocal({self.name(node.base)})"
-                return f"{self.name(inverse)} ** {self.name(-node.exp)}"
-            if node.exp == 2:
-                return f"{self.name(node.base)} * {self.name(node.base)}"
-            return f"np.power({self.name(node.base)}, {self.name(node.exp)})"
+            return self.power(node)
         if node.is_Relational:
             return f"{self.name(node.lhs)} {node.rel_op} {self.name(node.rhs)}"
         if isinstance(node, sp.ITE):
@@ -132,6 +135,19 @@ class _Writer:
             for value, condition in reversed(node.args):
                 code = f"np.where({self.name(condition)}, {self.name(value)}, {code})"
             return code
+        return self.call(node)
+
+    def power(self, node: sp.Pow) -> str:
+        if node.exp.is_negative and holds_species(node.base):
+            if node.exp == -1:
+                return f"reciprocal({self.name(node.base)})"
+            inverse = sp.Pow(node.base, -1, evaluate=False)
+            return f"{self.name(inverse)} ** {self.name(-node.exp)}"
+        if node.exp == 2:
+            return f"{self.name(node.base)} * {self.name(node.base)}"
+        return f"np.power({self.name(node.base)}, {self.name(node.exp)})"
+
+    def call(self, node: sp.Basic) -> str:
         function = _NUMPY_NAMES.get(type(node).__name__)
         if function is None:
             raise InputError("an expression is not smooth enough to be differentiated")

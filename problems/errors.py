@@ -14,7 +14,13 @@ class NotApplicable(InputError):
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """The error for a name that is not among `known`, with the nearest one suggested.
+
+    Args:
+        what: The kind of thing that was named, such as "species".
+        name: What the user typed.
+        known: The names that would have been right.
+    """
     by_lowercase = {choice.lower(): choice for choice in known}
     nearest = difflib.get_close_matches(name.lower(), by_lowercase, n=1, cutoff=0.5)
     nearest = [choice for choice in by_lowercase if name and choice.startswith(name.lower())][:1] or nearest
@@ -26,6 +32,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def require_positive(what: str, value: float) -> float:
+    """`value`, if it is positive and finite. Otherwise the error calls it `what`."""
     if not (math.isfinite(value) and value > 0):
         raise InputError(f"{what} must be a positive, finite number, not {value:g}")
     return value

@@ -16,6 +16,7 @@ MAX_LENGTH = 5000
 MAX_NESTING = 40
 MAX_EXPONENT = 100
 MAX_OPERATIONS = 5000
+LARGEST_EXACT = 1e6  # larger whole numbers become floats, or SymPy's exact arithmetic could grow without end
 
 x, y, z, t = sp.symbols("x y z t", real=True)
 PLACE = frozenset({x, y, z})
@@ -46,6 +47,7 @@ def parse(value: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
 
 
 def number(value: object, names: Mapping[str, sp.Expr] | None = None) -> float:
+    """The value of a constant expression. The arguments are as in `parse`."""
     return float(parse(value, names or {}))
 
 
@@ -70,7 +72,7 @@ def _checked(expression: sp.Expr) -> sp.Expr:
 def _constant(value: float) -> sp.Expr:
     if not math.isfinite(value):
         raise InputError("a number in the expression is too large")
-    return sp.Integer(int(value)) if value == int(value) and abs(value) < 1e6 else sp.Float(value)
+    return sp.Integer(int(value)) if value == int(value) and abs(value) < LARGEST_EXACT else sp.Float(value)
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -8,6 +8,8 @@ import numpy as np
 
 from problems.compiled import Array, CompiledExpressions, Field, Time, reciprocal
 
+REMEMBERED_NODES = 300  # on larger grids, a source for every time would take too much memory
+
 
 class Flows(NamedTuple):
     """f as non-negative transfers: `between[i, j]` flows from species j into species i."""
@@ -95,13 +97,14 @@ class _Forced(_Plain):
         self._latest: tuple[Time | None, Any] = (None, None)
 
     def source(self, t: Time) -> Array:
-        if isinstance(t, float) and len(self._x) < 300:
+        if isinstance(t, float) and len(self._x) < REMEMBERED_NODES:
             return _remembered_forcing(self, t)
         return self._evaluate("forcing", t, self._x)
 
     def _parts(self, t: Time) -> tuple[Array, Array]:
         """The source as a gain and a loss, as in `smooth_part`. A scheme asks for both at one time."""
-        if (latest := self._latest)[0] is not t or not isinstance(t, float):
+        latest = self._latest
+        if latest[0] is not t or not isinstance(t, float):
             half = self.source(t) / 2
             mean = np.sqrt(half * half + self._size_squared / 4)
             self._latest = latest = (t, (mean + half, mean - half))

@@ -22,6 +22,11 @@ Expressions = tuple[sp.Expr, ...]
 CURVATURE = {"cartesian": 0, "cylindrical": 1, "spherical": 2}  # the m in div q = q_x + m q/x
 KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
+STILL = 1e-12  # of the largest speed; a smaller one is round-off
+ON_BOUNDARY = 1e-10  # of the domain's length; a place this near a boundary lies on it
+CLOSED = 1e-11  # of the reactions' sizes; a smaller sum of them is round-off
+OFF_AXIS = 1e-9  # of the radius; near enough to the axis to give the limit there
+
 
 @dataclass(frozen=True)
 class Model:
@@ -113,6 +118,7 @@ class Model:
         return bool(self.curvature) and self.domain[0] == 0
 
     def on(self, extents: Sequence[tuple[float, float]]) -> Self:
+        """The model on another domain, given by its `extents` in each direction."""
         first, *others = ((float(left), float(right)) for left, right in extents)
         second, third, *_ = (*others, None, None)
         return replace(self, domain=first, domain_y=second, domain_z=third)
@@ -125,22 +131,27 @@ class Model:
         return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, self.dimensions)
 
     def moved_to(self, places: Array, axis: int, coordinate: float) -> Array:
+        """A copy of `places` with this `coordinate` along `axis`."""
         moved = places.copy()
         moved.reshape(len(places), -1)[:, axis] = coordinate
         return moved
 
     def on_side(self, side: int, count: int = 21) -> Array:
+        """`count` sample places on the boundary number `side`."""
         return self.moved_to(self.samples(count)[0], side // 2, self.extents[side // 2][side % 2])
 
     # Transport
 
     @cached_property
     def side_table(self) -> tuple[tuple[BoundaryCondition, ...], ...]:
-        return self.sides or ((BoundaryCondition(BoundaryKind(self.boundary)),) * 2 * self.dimensions,) * len(
-            self.species
-        )
+        """The boundary conditions, by [species][side]."""
+        if self.sides:
+            return self.sides
+        of_one_species = (BoundaryCondition(BoundaryKind(self.boundary)),) * 2 * self.dimensions
+        return (of_one_species,) * len(self.species)
 
     def with_sides(self, sides: Sequence[Sequence[BoundaryCondition]]) -> Self:
+        """The model with these boundary conditions, listed by [species][side]."""
         kinds = {side.kind for own in sides for side in own}
         word = next(iter(kinds)) if len(kinds) == 1 else None
         table = None if word and not word.has_data else tuple(map(tuple, sides))
@@ -179,7 +190,7 @@ class Model:
         if not self.velocity:
             return np.zeros(1)
         speeds = (2 * (side % 2) - 1) * evaluate([self.velocity[side // 2][row]], self.on_side(side))[0]
-        return speeds * (np.abs(speeds) > 1e-12 * self.speeds.max())
+        return speeds * (np.abs(speeds) > STILL * self.speeds.max())
 
     def flows_in(self, row: int, side: int) -> bool:
         """The direction of a nonlinear flow depends on the solution, so it is not known to enter."""
@@ -218,7 +229,7 @@ class Model:
             compile_expressions(self.diffusivities),
             compile_expressions(sum(self.velocity, ())),
             compile_expressions(data),
-            compile_expressions(tuple(g.diff(t) * int(side.kind.holds) for g, side in zip(data, by_side))),
+            compile_expressions(tuple(g.diff(t) if side.kind.holds else sp.S.Zero for g, side in zip(data, by_side))),
             self.varying,
             self.t_end,
         )
@@ -258,10 +269,15 @@ class Model:
     @property
     def degree(self) -> float:
         """0 if the reactions are free of the species, 1 if they are linear with steady coefficients, else infinite."""
-        slopes = jacobian_of(self.reactions) if self.is_smooth else (t,)
-        return math.inf if any(slope.free_symbols - PLACE for slope in slopes) else float(any(slopes))
+        if not self.is_smooth:
+            return math.inf
+        slopes = jacobian_of(self.reactions)
+        if any(slope.free_symbols - PLACE for slope in slopes):
+            return math.inf
+        return 1.0 if any(slopes) else 0.0
 
     def index(self, species: str) -> int:
+        """The row of the `species` of this name."""
         return self.species.index(resolve("species", species, self.species))
 
     def without_diffusion(self) -> Self:
@@ -273,21 +289,16 @@ class Model:
 
     def without_transport(self) -> "Model":
         """The reactions alone, at every place for itself."""
-        closed = [
-            [
-                side
-                if side.kind in (BoundaryKind.PERIODIC, BoundaryKind.FIXED)
-                else BoundaryCondition(BoundaryKind.ZERO_FLUX)
-                for side in own
-            ]
-            for own in self.side_table
-        ]
+        kept, wall = (BoundaryKind.PERIODIC, BoundaryKind.FIXED), BoundaryCondition(BoundaryKind.ZERO_FLUX)
+        closed = [[side if side.kind in kept else wall for side in own] for own in self.side_table]
         return replace(self.without_diffusion(), velocity=(), fluxes=()).with_sides(closed)
 
     def refined(self, factor: float) -> Self:
+        """The model with its spacings divided by `factor`."""
         return replace(self, h=self.h / factor, hy=self.hy and self.hy / factor)
 
     def unforced(self) -> Self:
+        """The model without its manufactured solution and source."""
         return replace(self, forced=False, exact=None, other_forcing=None) if self.forced else self
 
     # Its solutions
@@ -301,7 +312,7 @@ class Model:
         for row, own in enumerate(self.sides or ()):
             for side in (side for side in reversed(range(len(own))) if own[side].kind == BoundaryKind.VALUE):
                 gap = np.abs(coordinates[:, side // 2] - self.extents[side // 2][side % 2])
-                here = gap <= 1e-10 * self.lengths[side // 2]
+                here = gap <= ON_BOUNDARY * self.lengths[side // 2]
                 state[row, here] = evaluate([own[side].data], places[here])[0]
         if not np.isfinite(state).all():
             place = ", ".join(f"{s} = {v:g}" for s, v in zip("xyz", coordinates[~np.isfinite(state).all(axis=0)][0]))
@@ -309,6 +320,7 @@ class Model:
         return state
 
     def exact_state(self, time: Time, places: Array) -> Array:
+        """The exact solution at this `time`, shape (species, `places`)."""
         if self.exact is None:
             raise InputError(f"{self.name} has no exact solution")
         return evaluate(self.exact, places, time)
@@ -352,7 +364,7 @@ class Model:
 
     def curvature_term(self, flux: sp.Expr) -> sp.Expr:
         """The part m q/x of a radial divergence. On the axis that is 0/0, so it is taken a hair's breadth away."""
-        radius = sp.Max(sp.Abs(x), 1e-9 * self.length) if self.has_axis else x
+        radius = sp.Max(sp.Abs(x), OFF_AXIS * self.length) if self.has_axis else x
         return (self.curvature * flux / x).xreplace({x: radius})
 
     @cached_property
@@ -387,7 +399,7 @@ class Model:
         """Whether the total of all species is conserved."""
         places, times, states = self.samples()
         rates = np.nan_to_num(evaluate(self.reactions, places, times, states))
-        balanced = np.abs(rates.sum(axis=0)) <= 1e-11 * np.abs(rates).sum(axis=0)
+        balanced = np.abs(rates.sum(axis=0)) <= CLOSED * np.abs(rates).sum(axis=0)
         sealed = all(
             side.kind in (BoundaryKind.ZERO_FLUX, BoundaryKind.PERIODIC) for own in self.side_table for side in own
         )
@@ -395,6 +407,7 @@ class Model:
 
 
 def jacobian_of(reactions: Expressions) -> Expressions:
+    """The derivative of each of the `reactions` by each species, row after row."""
     return tuple(reaction.diff(species) for reaction in reactions for species in unknowns(len(reactions)))
 
 

@@ -23,7 +23,13 @@ def _letter_name(letter: str) -> str:
 
 
 def resolve(what: str, name: str, known: Iterable[str]) -> str:
-    """The known name that `name` stands for; a Greek letter and its English name are interchangeable."""
+    """The known name that `name` stands for; a Greek letter and its English name are interchangeable.
+
+    Args:
+        what: The kind of thing that is named, for the error.
+        name: What the user typed.
+        known: The names that exist.
+    """
     choices = list(known)
     if canonical(name) in choices:
         return canonical(name)

@@ -9,6 +9,8 @@ import sympy as sp
 from problems.codegen import MAX_TERMS, evaluate, summands, unknowns
 from problems.compiled import Array
 
+HIGHEST_EXPANDED = 4  # a higher power of a sum gives large terms that cancel
+
 
 @dataclass(frozen=True)
 class Process:
@@ -119,7 +121,7 @@ def _without_powers_of_sums(expression: sp.Expr) -> sp.Expr:
     """Multiply out small powers like (1 - u)^3, whose terms then each have one sign."""
 
     def is_small_power(node: sp.Expr) -> bool:
-        small = node.is_Pow and node.base.is_Add and node.exp.is_Integer and 1 < node.exp <= 4
+        small = node.is_Pow and node.base.is_Add and node.exp.is_Integer and 1 < node.exp <= HIGHEST_EXPANDED
         return bool(small and len(node.base.args) ** node.exp <= MAX_TERMS and node.is_polynomial())
 
     terms = []

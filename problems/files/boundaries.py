@@ -25,7 +25,13 @@ _SYNONYMS = {
 def read_sides(
     entry: Any, otherwise: tuple[BoundaryCondition, ...], names: Mapping[str, sp.Expr]
 ) -> tuple[BoundaryCondition, ...]:
-    """One condition for every side, or a table of them by side. Those left out stay as they are `otherwise`."""
+    """One condition for every side, or a table of them by side.
+
+    Args:
+        entry: The value of a `boundary` key.
+        otherwise: The conditions of the sides that it leaves out.
+        names: What its expressions may use.
+    """
     known = SIDES[: len(otherwise)]
     if not isinstance(entry, Mapping) or {"value", "gradient", "robin"} & set(entry):
         return (_side(entry, names),) * len(known)
@@ -64,6 +70,7 @@ def _side(entry: Any, names: Mapping[str, sp.Expr]) -> BoundaryCondition:
 
 
 def check_periods(sides: tuple[tuple[BoundaryCondition, ...], ...]) -> None:
+    """Refuse `sides`, listed by [species][side], in which a direction is only partly periodic."""
     for first in range(0, len(sides[0]), 2):
         periodic = {own[side].kind == BoundaryKind.PERIODIC for own in sides for side in (first, first + 1)}
         if len(periodic) > 1:

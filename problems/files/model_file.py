@@ -27,6 +27,7 @@ _TABLES = ("parameters", "helpers", "species", "initial", "cases")
 
 
 def problem_names() -> list[str]:
+    """The names of the built-in models."""
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
@@ -43,7 +44,15 @@ def load_problem(
 ) -> Model:
     """A built-in model by name, or the model in a TOML file, with any of its values replaced.
 
-    A model `for_solver` may have the terms that only a whole solver can be given.
+    Args:
+        problem: The name or the file.
+        parameters: Values, or expressions, in place of the file's.
+        initial: The name of one of the file's initial conditions.
+        case: The name of one of its sets of parameter values.
+        h: The spacing in x. That in y keeps its ratio to it.
+        t_end: The final time.
+        diffusion: False sets every diffusivity to zero.
+        for_solver: Whether the model may have the terms that only a whole solver can be given.
     """
     path = Path(problem)
     if str(problem) in problem_names():
@@ -81,6 +90,7 @@ class ModelFile:
     for_solver: bool = False
 
     def model(self) -> Model:
+        """The model that the file and the choices describe, validated."""
         content = table(self.content, _KEYS + _TABLES, required=("species", "t_end"))
         species = self._species()
         if not self.for_solver:
@@ -137,9 +147,8 @@ class ModelFile:
     def in_terms_of(self, parameter: str, symbol: sp.Symbol) -> tuple[Expressions, Expressions]:
         """The reactions and diffusivities with one parameter left as `symbol`."""
         constants = self._parameters({parameter: symbol})
-        return self._rates("reaction", constants), self._column(
-            "diffusivity", self._helpers(constants, lenient=True), 0
-        )
+        reactions = self._rates("reaction", constants)
+        return reactions, self._column("diffusivity", self._helpers(constants, lenient=True), 0)
 
     def _section(self, key: str) -> dict[str, Any]:
         with located(key):

@@ -24,6 +24,7 @@ _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "\u
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The content of the file at `path`, which may have at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
@@ -35,7 +36,12 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(raw: bytes, name: object = None) -> str:
-    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
+
+    Args:
+        raw: The file's content.
+        name: If given, a warning names it when the text is read as Windows-1252.
+    """
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without its mark
         encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
@@ -50,6 +56,7 @@ def decode(raw: bytes, name: object = None) -> str:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    """The text of the file at `path`, in any usual encoding. It may have at most `limit` bytes."""
     text = decode(read_bytes(path, limit), path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
@@ -57,6 +64,7 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The TOML file at `path`. Greek keys without quotes, and typographic quotes, are forgiven."""
     text = read_text(path)
     for attempt in (text, _quote_greek_keys(text), _quote_greek_keys(text.translate(_TYPOGRAPHY))):
         try:

@@ -22,24 +22,37 @@ USUAL_CELLS = 20  # where a solver's model gives no spacing
 TYPICAL = (0.3, 0.65, 1.0)  # shares of the species' sizes, at which nonlinear terms are frozen
 _FOR_SOLVERS = "not supported for a step function; `schemecheck solver` takes it"
 
+MOST_DIMENSIONS = 3  # of space; those that a radius stands for count too
+NEGATIVE_ROUND_OFF = 1e-12  # what initial values that should be zero may leave in a nonlinear diffusivity
+
 
 def positive(key: str, value: Any, constants: Names) -> float:
+    """The positive number that the `value` of this `key` gives. It may use the `constants`."""
     with located(key):
         result = number(value, constants)
     return require_positive(key, result)
 
 
 def refuse_extra_terms(content: Entries, species: Mapping[str, Entries]) -> None:
+    """Refuse a radial geometry in the file's `content`, or a flux among its `species`."""
     if str(content.get("geometry", "cartesian")).strip().lower() != "cartesian":
         raise InputError(f"geometry: a radial geometry is {_FOR_SOLVERS}")
-    for name in (name for name, entry in species.items() if "flux" in entry):
-        raise InputError(f"species.{name}: flux: a nonlinear flux is {_FOR_SOLVERS}")
+    for name, entry in species.items():
+        if "flux" in entry:
+            raise InputError(f"species.{name}: flux: a nonlinear flux is {_FOR_SOLVERS}")
 
 
 def read_extents(value: Any, constants: Names, for_solver: bool) -> list[tuple[float, float]]:
+    """The two ends of the domain in each direction.
+
+    Args:
+        value: The value of the `domain` key.
+        constants: What its expressions may use.
+        for_solver: Whether a third direction is allowed.
+    """
     nested = isinstance(value, list) and any(isinstance(part, list) for part in value)
     with located("domain"):
-        if nested and len(value) > 3:
+        if nested and len(value) > MOST_DIMENSIONS:
             raise InputError("more than three dimensions are not supported")
         if nested and len(value) > 2 and not for_solver:
             raise InputError(f"more than two dimensions are {_FOR_SOLVERS}")
@@ -56,6 +69,14 @@ def _extent(value: Any, constants: Names) -> tuple[float, float]:
 
 
 def read_spacings(grid: Entries, extents: list[tuple[float, float]], constants: Names, for_solver: bool) -> list[float]:
+    """The spacing in each direction.
+
+    Args:
+        grid: The table that holds the key `h`.
+        extents: The two ends of the domain in each direction.
+        constants: What its expressions may use.
+        for_solver: Whether `h` may be left out.
+    """
     if for_solver and "h" not in grid:
         return [(right - left) / USUAL_CELLS for left, right in extents]
     value, dimensions = table(grid, required=["h"])["h"], len(extents)
@@ -67,7 +88,16 @@ def read_spacings(grid: Entries, extents: list[tuple[float, float]], constants: 
 def with_transport(
     model: Model, content: Entries, species: Mapping[str, Entries], names: Names, fields: Names, for_solver: bool
 ) -> Model:
-    """`names` are all that the file defines, and `fields` those among them that are free of the species."""
+    """`model` with the file's diffusion, advection, boundary conditions and geometry.
+
+    Args:
+        model: The model so far, on its domain.
+        content: The file's top-level table.
+        species: Each species' table.
+        names: All that the file defines.
+        fields: Those of the `names` that are free of the species.
+        for_solver: Whether nonlinear diffusion is allowed.
+    """
     with located("boundary"):
         closed = (BoundaryCondition(BoundaryKind.ZERO_FLUX),) * 2 * model.dimensions
         usual = read_sides(content.get("boundary", "zero-flux"), closed, fields)
@@ -107,6 +137,18 @@ def _with_terms(
 
     speeds = [tuple(a + speed(row, flux) for a, flux in zip(velocities[row], fluxes[row])) for row in model.rows]
     model = model.with_coefficients([frozen(each) for each in diffusivities], speeds)
+    return _with_nonlinear_terms(model, diffusivities, velocities, fluxes, speeds)
+
+
+def _with_nonlinear_terms(
+    model: Model,
+    diffusivities: Sequence[sp.Expr],
+    velocities: Sequence[Expressions],
+    fluxes: Sequence[Expressions],
+    speeds: Sequence[Expressions],
+) -> Model:
+    """`speeds` are the typical velocities, with the fluxes' share included."""
+    species = unknowns(len(model.species))
     if any(map(holds_species, diffusivities)):
         shapes = tuple(d / (largest or 1) for d, largest in zip(diffusivities, model.diffusivity))
         model = replace(model, nonlinear_profile=shapes)
@@ -120,16 +162,21 @@ def _diffusivity(text: Any, names: Names, model: Model) -> sp.Expr:
     if isinstance(text, list):
         raise InputError("a diffusivity for each direction is not supported; give one expression")
     diffusivity = _coefficient(text, "diffusivity", names, model)
-    if (least := _at_the_start(diffusivity, model).min()) < -1e-12 * holds_species(diffusivity):
+    least = _at_the_start(diffusivity, model).min()
+    allowed = -NEGATIVE_ROUND_OFF if holds_species(diffusivity) else 0.0
+    if least < allowed:
         raise InputError(f"must not be negative, but is {least:g}")
     return diffusivity
 
 
 def _by_direction(entry: Entries, key: str, names: Names, model: Model) -> Expressions:
     parts = entry.get(key, [0] * model.dimensions)
-    if len(parts := parts if isinstance(parts, list) else [parts]) != model.dimensions:
+    if not isinstance(parts, list):
+        parts = [parts]
+    if len(parts) != model.dimensions:
         example = ", ".join(f"{'a' if key == 'velocity' else 'F'}_{symbol}" for symbol in model.coordinates)
-        raise InputError("give one expression for each direction" + f", as [{example}]" * (model.dimensions > 1))
+        hint = f", as [{example}]" if model.dimensions > 1 else ""
+        raise InputError(f"give one expression for each direction{hint}")
     return tuple(_coefficient(part, key, names, model) for part in parts)
 
 
@@ -155,7 +202,7 @@ def _with_geometry(model: Model, word: object) -> Model:
     model = replace(model, geometry=resolve("geometry", str(word).strip().lower(), CURVATURE))
     if not model.curvature:
         return model
-    if model.dimensions + model.curvature > 3:
+    if model.dimensions + model.curvature > MOST_DIMENSIONS:
         raise InputError("a spherical domain has the radius x alone, and a cylindrical one may add the axis y")
     if model.domain[0] < 0:
         raise InputError("x is the radius, so the domain cannot begin below 0")

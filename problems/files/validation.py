@@ -7,22 +7,18 @@ import numpy as np
 import sympy as sp
 
 from problems.codegen import evaluate
+from problems.compiled import Array
 from problems.errors import InputError
-from problems.mms.exact import broken_side, solved_by
+from problems.mms.exact import MISFIT, broken_side, solved_by
 from problems.model import Model
 from problems.transport import SIDES, BoundaryKind
 
 
 def validated(model: Model) -> Model:
-    model.initial_state(places := model.lattice(21))  # everything else is sampled around these values
-    for name, (row, own) in zip(model.species, enumerate(model.side_table)):
-        for side, condition in enumerate(own):
-            if condition.kind == BoundaryKind.OUTFLOW and model.flows_in(row, side):
-                raise InputError(
-                    f"{name} flows in at the {SIDES[side]} side, which is an outflow; give it a value there"
-                )
-            if not np.isfinite(evaluate([sp.S.Zero + condition.data], model.on_side(side))).all():
-                raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
+    """`model`, with its source if it is forced. It is an error if its parts do not go together."""
+    places = model.lattice(21)
+    model.initial_state(places)  # checked first, since everything else is sampled around these values
+    _check_boundaries(model)
     if model.forced and model.exact is not None:
         model = replace(solved_by(model, model.exact), initial=model.initial)
     start = model.initial_state(places)
@@ -33,17 +29,37 @@ def validated(model: Model) -> Model:
             raise InputError("forced = true needs an `exact` solution for every species")
         return model
     # A wrong exact solution would be blamed on the scheme. It is dropped when a changed value unsettles it.
+    requirement = _unmet_requirement(model, places, start)
+    if requirement is None:
+        return model
+    if not model.forced and (model.origin.overrides or model.origin.initial or model.origin.case):
+        return replace(model, exact=None)
+    raise InputError(f"the exact solution does not {requirement}")
+
+
+def _check_boundaries(model: Model) -> None:
+    for row, name in enumerate(model.species):
+        for side, condition in enumerate(model.side_table[row]):
+            if condition.kind == BoundaryKind.OUTFLOW and model.flows_in(row, side):
+                raise InputError(
+                    f"{name} flows in at the {SIDES[side]} side, which is an outflow; give it a value there"
+                )
+            if not np.isfinite(evaluate([sp.S.Zero + condition.data], model.on_side(side))).all():
+                raise InputError(f"the data for {name} on the {SIDES[side]} side are not finite at t = 0")
+
+
+def _unmet_requirement(model: Model, places: Array, start: Array) -> str | None:
+    """The first thing that the exact solution fails to do. `start` holds the initial values at `places`."""
     times = np.linspace(0, model.t_end, len(places))
-    sizes = np.abs(model.exact_state(times, places)).max() + model.scales.max()
+    size = np.abs(model.exact_state(times, places)).max() + model.scales.max()
     broken = broken_side(model) if model.has_space else None
+    obey_boundary = f"obey the {broken} side" if model.extras else f"have {model.boundary} ends"
     misfits: dict[str, Any] = {
         "start from the initial values": start - model.exact_state(0.0, places),
-        f"obey the {broken} side" if model.extras else f"have {model.boundary} ends": np.inf if broken else 0.0,
+        obey_boundary: np.inf if broken else 0.0,
         "solve the equations": 0.0 if model.forced else evaluate(model.residual, places, times) * model.t_end,
     }
     for requirement, misfit in misfits.items():
-        if not np.abs(misfit).max() <= 1e-6 * sizes:
-            if not model.forced and (model.origin.overrides or model.origin.initial or model.origin.case):
-                return replace(model, exact=None)
-            raise InputError(f"the exact solution does not {requirement}")
-    return model
+        if not np.abs(misfit).max() <= MISFIT * size:
+            return requirement
+    return None

@@ -10,6 +10,8 @@ from problems.expressions import t
 from problems.model import Expressions, Model
 from problems.transport import SIDES, BoundaryKind
 
+MISFIT = 1e-6  # of the solution's size; it allows for constants that were typed with seven digits
+
 
 def solved_by(model: Model, exact: Expressions) -> Model:
     """With the source, the initial values and the data on the sides that make `exact` its solution."""
@@ -37,13 +39,19 @@ def broken_side(model: Model) -> str | None:
         for side, each in enumerate(own):
             misfit = evaluate([condition(model, row, side) - each.data], model.on_side(side), times)
             length = model.lengths[side // 2] if each.kind == BoundaryKind.GRADIENT else 1
-            if not np.abs(misfit).max() * length <= 1e-6 * size:
+            if not np.abs(misfit).max() * length <= MISFIT * size:
                 return SIDES[side]
     return None
 
 
 def condition(model: Model, row: int, side: int) -> sp.Expr:
-    """The left-hand side of a side's condition. The right is its data, or else zero in the units of u."""
+    """The left-hand side of a side's condition. The right is its data, or else zero in the units of u.
+
+    Args:
+        model: A model with an exact solution, along which the condition is taken.
+        row: The number of the species.
+        side: The number of the boundary, as in `SIDES`.
+    """
     assert model.exact is not None
     u, each, axis, outward = model.exact[row], model.side_table[row][side], side // 2, 2 * (side % 2) - 1
     symbol, length = model.coordinates[axis], float(model.lengths[axis])
@@ -54,7 +62,7 @@ def condition(model: Model, row: int, side: int) -> sp.Expr:
     return {
         BoundaryKind.FIXED: u.diff(t) * model.t_end,
         BoundaryKind.ZERO_FLUX: model.flux(row, axis) / carries if carries else slope * length,
-        BoundaryKind.OUTFLOW: slope * length * int(model.diffusivity[row] > 0),
+        BoundaryKind.OUTFLOW: slope * length if model.diffusivity[row] > 0 else sp.S.Zero,
         BoundaryKind.VALUE: u,
         BoundaryKind.GRADIENT: slope + each.robin * u,
     }[each.kind]

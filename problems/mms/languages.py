@@ -37,8 +37,11 @@ class _Doubles:
 
     def _print_Float(self, number: sp.Number) -> str:
         mantissa, _, exponent = repr(float(number)).partition("e")
-        text = mantissa + ".0" * ("." not in mantissa)
-        return text + f"{self.exponent_mark}{int(exponent or 0)}" * bool(exponent or self.exponent_mark != "e")
+        if "." not in mantissa:
+            mantissa += ".0"
+        if not exponent and self.exponent_mark == "e":  # Fortran's doubles need their d0
+            return mantissa
+        return f"{mantissa}{self.exponent_mark}{int(exponent or 0)}"
 
     _print_Integer = _print_Rational = _print_Half = _print_Zero = _print_One = _print_NumberSymbol = _print_Float
     _print_Exp1 = _print_Pi = _print_Float
@@ -59,7 +62,8 @@ class _Doubles:
         )
 
     def _print_Max(self, extreme: sp.Max | sp.Min) -> str:
-        name = self.extremes[isinstance(extreme, sp.Min)]
+        largest, smallest = self.extremes
+        name = smallest if isinstance(extreme, sp.Min) else largest
         return reduce(lambda left, right: f"{name}({left}, {right})", map(self._print, extreme.args))
 
     _print_Min = _print_Max
@@ -131,6 +135,7 @@ _ALSO = {"c++": "c", "cpp": "c", "cxx": "c", "matlab": "octave", "f90": "fortran
 
 
 def find_language(name: str) -> Language:
+    """The language of this `name`, or of a usual alias such as c++ or matlab."""
     word = name.strip().lower()
     if (word := _ALSO.get(word, word)) not in LANGUAGES:
         raise unknown("language", name, [*LANGUAGES, "c++", "matlab"])
@@ -164,7 +169,7 @@ class _Function:
 
 
 def generate(given: ProblemData, language: Language) -> dict[str, str]:
-    """The files' names and contents."""
+    """The names and contents of the files that define the `given` functions in this `language`."""
     printer = language.printer({"source_format": "free", "standard": 2008} if language.name == "fortran" else {})
 
     def branch(expression: sp.Expr, row: int, side: int | None = None) -> _Branch:

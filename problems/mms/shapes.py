@@ -13,9 +13,18 @@ from problems.mms.waves import Direction, End, wave
 from problems.model import Expressions, Model
 from problems.transport import SIDES, BoundaryKind
 
+SYMMETRIC = 1e-9  # of the reaction's size; a smaller difference from its mirror image is round-off
+
 
 def waves(model: Model, sizes: Array, axes: Sequence[int], skews: Sequence[int | None]) -> Expressions:
-    """A function for each species, which varies along `axes` and makes about half a swing within the horizon."""
+    """A function for each species, which varies along `axes` and makes about half a swing within the horizon.
+
+    Args:
+        model: The model, whose boundary conditions they obey.
+        sizes: The size of each species.
+        axes: The directions in which they vary.
+        skews: The `lowest_skew` of each boundary.
+    """
     return tuple(
         float(size)
         * wave(row, [direction(model, row, axis, skews) for axis in axes], t / model.t_end)
@@ -25,7 +34,16 @@ def waves(model: Model, sizes: Array, axes: Sequence[int], skews: Sequence[int |
 
 
 def direction(model: Model, row: int, axis: int, skews: Sequence[int | None]) -> Direction:
-    """Where the ends allow it, the solution travels with the flow. Extrema that stood still would flatter a limiter."""
+    """How one species varies along one direction.
+
+    Where the boundaries allow it, the solution travels with the flow. Extrema that stood still would flatter a limiter.
+
+    Args:
+        model: The model.
+        row: The number of the species.
+        axis: The number of the direction.
+        skews: The `lowest_skew` of each boundary.
+    """
     first, last = (_end(model, row, side) for side in (2 * axis, 2 * axis + 1))
     travels = model.velocity and {first, last} <= {End.PERIODIC, End.FREE}
     speed = float(evaluate([model.velocity[axis][row]], model.lattice(21)).mean()) if travels else 0
@@ -54,7 +72,7 @@ def _skew_at(end: End, skew: int | None) -> int | None:
     """An odd derivative spoils an even function, and an even one an odd function."""
     if skew is None or end not in (End.FLAT, End.STILL):
         return None
-    return skew + 2 + (end == End.FLAT)
+    return skew + (3 if end == End.FLAT else 2)
 
 
 def _against_walls(model: Model, row: int) -> sp.Expr:
@@ -82,7 +100,12 @@ def lowest_skew(model: Model, side: int) -> int | None:
     is_nonlinear_at_a_fixed_end = bool(model.nonlinear_profile) and BoundaryKind.FIXED in kinds
     if model.varying or model.velocity or len(kinds) > 1 or is_radial or is_nonlinear_at_a_fixed_end:
         return 0
-    fixed, (places, times, states) = kinds == {BoundaryKind.FIXED}, model.samples(20)
+    return _skew_of_reactions(model, side, diffuses, fixed=kinds == {BoundaryKind.FIXED})
+
+
+def _skew_of_reactions(model: Model, side: int, diffuses: Array, fixed: bool) -> int | None:
+    """Found by comparing the reactions just inside the boundary with their mirror image outside it."""
+    places, times, states = model.samples(20)
     axis = side // 2
     end, length = model.extents[axis][side % 2], model.lengths[axis]
 
@@ -96,8 +119,9 @@ def lowest_skew(model: Model, side: int) -> int | None:
     far, near = (np.abs(reaction(s) - mirror * reaction(-s)) for s in (offset, offset / 2))
     if not np.isfinite(far + near).all():
         return 0
-    skewed = near > 1e-9 * (np.abs(reaction(offset)) + model.scales[diffuses, None] / model.t_end)
+    skewed = near > SYMMETRIC * (np.abs(reaction(offset)) + model.scales[diffuses, None] / model.t_end)
     if not skewed.any():
         return None
     power = np.log2(far[skewed].sum() / near[skewed].sum())  # of the offset, in the part that breaks the symmetry
-    return 2 * min(max(round((power - (not fixed)) / 2), 0), 3)
+    first_possible = 0 if fixed else 1  # even powers spoil an odd function, and odd powers an even one
+    return 2 * min(max(round((power - first_possible) / 2), 0), 3)

@@ -31,7 +31,11 @@ class Direction:
         left, right = self.ends
         if left == End.PERIODIC:
             return sp.sin(2 * math.pi * number * self.place + 0.5 * number + self.twist) / number**0.5
-        last = right.value + math.pi * (number - (right.value > left.value + 1)) + 0.4 * (right == End.FREE)
+        has_head_start = right.value > left.value + 1  # the ends' phases alone make the longest wave
+        half_turns = number - 1 if has_head_start else number
+        last = right.value + math.pi * half_turns
+        if right == End.FREE:
+            last += 0.4  # so that two free ends differ
         return sp.cos((last - left.value) * self.place + left.value) * (-1 if left == End.STILL else 1)
 
     @property
@@ -53,7 +57,13 @@ class Direction:
 
 
 def wave(index: int, directions: Sequence[Direction], time: sp.Expr) -> sp.Expr:
-    """A function between about 0.15 and 1, different for every species, with no symmetry that the ends do not force."""
+    """A function between about 0.15 and 1, different for every species, with no symmetry that the ends do not force.
+
+    Args:
+        index: The number of the species.
+        directions: Those along which it varies.
+        time: The time, as a share of the final time.
+    """
     sign = (-1) ** index
     level = 0.11 * sp.sin(3.1 * time + 0.6 + 2.1 * index) * sp.Mul(*(each.level for each in directions))
     swell = 0.18 + 0.1 * sp.cos(2.3 * time + 0.9 + 1.7 * index)
