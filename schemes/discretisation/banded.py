@@ -50,7 +50,13 @@ def solve_block_tridiagonal(band: Array, coupling: Array, b: Array) -> Array:
 
 
 def solve_apart(solve: Callable[..., Array], runs: int, *arrays: Array) -> Array:
-    """Solve a whole batch at once, unless a run has blown up: LAPACK would spread its NaN to the rest."""
+    """Solve a whole batch at once, unless a run has blown up: LAPACK would spread its NaN to the rest.
+
+    Args:
+        solve: One of the solves above.
+        runs: How many runs lie end to end along the last axis.
+        arrays: The arguments of `solve`.
+    """
     v = solve(*arrays)
     if runs == 1 or np.isfinite(v.sum()):
         return v

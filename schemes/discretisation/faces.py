@@ -26,11 +26,9 @@ class Faces:
         self._has_sides = bool(mesh.on_side.any())
 
     def _spread(self, table: Array) -> Array:
-        return (
-            table[: self._count].reshape(self._count, 1, *self._shape[2:])
-            if self._count
-            else np.zeros(self._shape, table.dtype)
-        )
+        if not self._count:
+            return np.zeros(self._shape, table.dtype)
+        return table[: self._count].reshape(self._count, 1, *self._shape[2:])
 
     @cached_property
     def on_side(self) -> Array:
@@ -70,11 +68,9 @@ class Faces:
 
     def arriving(self, flux: Array) -> Array:
         """What they bring to it."""
-        return (
-            self.leaving(np.where(self.on_side, 0, flux.take(self._facing)))
-            if self._count
-            else np.zeros(self._moves.shape)
-        )
+        if not self._count:
+            return np.zeros(self._moves.shape)
+        return self.leaving(np.where(self.on_side, 0, flux.take(self._facing)))
 
     def entering(self, u: Array) -> Array:
         """What the flow brings in across a side that has a gradient given."""

@@ -9,6 +9,7 @@ from problems.compiled import Array
 from problems.errors import InputError, require_positive
 
 MAX_NODES = 1_000_001
+WHOLE = 1e-7  # a count of cells this near a whole number is one, so that h may be typed with eight digits
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,13 @@ class Grid:
 
     @classmethod
     def with_spacing(cls, domain: tuple[float, float], h: float, boundary: str = "zero-flux") -> "Grid":
+        """The grid on `domain` with the spacing `h`, which must divide it into equal cells."""
         length = domain[1] - domain[0]
         cells = length / require_positive("the spacing h", h)
         if cells + 0.5 > MAX_NODES:
             raise InputError(f"h = {h:g} gives {cells:.3g} nodes; the limit is {MAX_NODES:,}")
         whole = max(round(cells), 2)
-        if abs(cells - whole) > 1e-7 * whole:
+        if abs(cells - whole) > WHOLE * whole:
             raise InputError(
                 f"h = {h:g} does not divide the domain [{domain[0]:g}, {domain[1]:g}] into two or more "
                 f"equal cells; the nearest spacing that does is {length / whole:.10g}"
@@ -33,7 +35,7 @@ class Grid:
 
     @property
     def nodes(self) -> int:
-        return self.cells + (not self.periodic)
+        return self.cells if self.periodic else self.cells + 1
 
     @property
     def h(self) -> float:
@@ -58,7 +60,7 @@ class Grid:
     def moves(self) -> Array:
         """1 at every node but a fixed end."""
         moves = np.ones(self.nodes)
-        moves[[0, -1]] = not self.fixed
+        moves[[0, -1]] = 0 if self.fixed else 1
         return moves
 
     @cached_property

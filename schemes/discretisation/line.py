@@ -14,6 +14,7 @@ from schemes.discretisation.mesh import Mesh
 from schemes.discretisation.space import Space
 
 KEPT_VALUES = 300_000  # unknowns, over all the matrices that are kept
+KEPT_MATRICES = 32  # however small they are; a step that always changes would fill the store
 
 
 class Line(Space):
@@ -138,7 +139,7 @@ class Line(Space):
         """What depends on the step alone is worked out once a run."""
         key = (make.__name__, (a.shape, a.tobytes()) if isinstance(a, np.ndarray) else a, others)
         if (made := self._made.get(key)) is None:
-            if len(self._made) * self.moves.size > KEPT_VALUES or len(self._made) > 32:
+            if len(self._made) * self.moves.size > KEPT_VALUES or len(self._made) > KEPT_MATRICES:
                 self._made.clear()
             made = self._made[key] = make(a, *others)
         return made

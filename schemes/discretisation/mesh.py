@@ -15,6 +15,14 @@ from schemes.discretisation.grid import MAX_NODES, Grid
 if TYPE_CHECKING:
     from problems.model import Model
 
+# The cells in y for each one in x. The spacings must differ, or a scheme that confuses them would pass.
+USUAL_SHARE, OTHER_SHARE = 0.75, 1.25
+NEARLY_SQUARE_CELLS = (0.68, 0.83)  # the aspect ratios at which the usual share would make them nearly equal
+
+# Regions, in eighths of the domain
+MIDDLE_FROM, MIDDLE_TO = 3, 5
+FIRST_EIGHTH, LAST_EIGHTH = 1, 7
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -33,7 +41,8 @@ class Mesh:
         words = ["periodic" if wraps else model.boundary for wraps in periodic]
         if cells is None:
             return cls(tuple(map(Grid.with_spacing, model.extents, model.spacings, words)))
-        share = 1.25 if 0.68 < model.lengths[-1] / model.lengths[0] < 0.83 else 0.75
+        low, high = NEARLY_SQUARE_CELLS
+        share = OTHER_SHARE if low < model.lengths[-1] / model.lengths[0] < high else USUAL_SHARE
         return cls(tuple(map(Grid, model.extents, (cells, max(round(share * cells), 2)), words)))
 
     @property
@@ -104,16 +113,20 @@ class Mesh:
     def shared_and_beside_sides(self, coarser: "Mesh") -> Array:
         """With the two nodes beside each side as well, where a layer a few cells thick lies on every mesh."""
         ratio = self.axes[0].cells // coarser.axes[0].cells
-        lines = [[*range(0, axis.nodes, ratio), *[1, 2, -3, -2] * (not axis.periodic)] for axis in self.axes]
+        lines = []
+        for axis in self.axes:
+            beside_ends = [] if axis.periodic else [1, 2, -3, -2]
+            lines.append([*range(0, axis.nodes, ratio), *beside_ends])
         return np.arange(self.size).reshape(self.shape)[np.ix_(*lines)].ravel()
 
     def regions(self) -> dict[str, Array]:
         """The nodes in the middle, and those in the eighth of the domain beside the middle of each side."""
         eighths = 8 * self.indices / [[axis.cells] for axis in self.axes]
-        middle = (eighths >= 3) & (eighths <= 5)
+        middle = (eighths >= MIDDLE_FROM) & (eighths <= MIDDLE_TO)
         found = {"interior": middle.all(axis=0)}
         for side, name in enumerate(SIDES[: 2 * len(self.axes)]):
-            near = eighths[side // 2] >= 7 if side % 2 else eighths[side // 2] <= 1
-            beside = np.delete(middle, side // 2, axis=0).all(axis=0)
+            axis, is_upper = divmod(side, 2)
+            near = eighths[axis] >= LAST_EIGHTH if is_upper else eighths[axis] <= FIRST_EIGHTH
+            beside = np.delete(middle, axis, axis=0).all(axis=0)
             found[f"{name} {'end' if len(self.axes) == 1 else 'side'}"] = near & beside
         return found

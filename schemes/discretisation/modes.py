@@ -11,6 +11,8 @@ from schemes.discretisation.mesh import Mesh
 
 MOST_NODES = 2049  # along one direction, since the modes are a dense matrix
 
+KEPT_FACTORS = 16  # enough for the functions that the stages of one step use
+
 
 class Modes:
     def __init__(self, mesh: Mesh, moves: Array, directions: Sequence[Any]) -> None:
@@ -22,6 +24,7 @@ class Modes:
         ]
 
     def apply(self, function: Callable[[Array], Array], a: float, u: Array) -> Array:
+        """function(`a` times the diffusion operator) applied to the state `u`."""
         return np.array([own.apply(function, a, row) for own, row in zip(self._species, u)])
 
 
@@ -48,7 +51,7 @@ class _Own:
 
     def apply(self, function: Callable[[Array], Array], a: float, u: Array) -> Array:
         if (function, a) not in self._factors:
-            self._factors = dict(list(self._factors.items())[-16:])
+            self._factors = dict(list(self._factors.items())[-KEPT_FACTORS:])
             self._factors[function, a] = function(np.append(a * self._rates, 0.0))
         *_, at_rest = factors = self._factors[function, a]
         steady = u.copy()  # the part that the held nodes keep up, which diffusion leaves alone

@@ -13,6 +13,10 @@ MOST_REFINEMENTS = 12
 PIECE = 10_000  # values in one sum; on more, BLAS starts threads that cost more than they save
 WORTH_SHIFTING = 2500  # nodes
 
+REFINED = 1e-15  # a relative residual as small as a direct solve leaves
+LEAST_GAIN = 8  # a refinement that cuts the residual by less is slower than factoring anew
+MOST_ODD_ROWS = 1 / 8  # with a larger share of rows off the stencil, shifting saves nothing
+
 
 class Pattern:
     """The places of a matrix's entries. A place may be listed several times, and then its values add up."""
@@ -46,7 +50,7 @@ class Product:
         stencils = [{0: 0.0} | dict(zip((row.indices % nodes - typical).tolist(), row.data.tolist())) for row in rows]
         blocks = [sparse.diags(list(own.values()), list(own), (nodes, nodes)) for own in stencils]
         self._odd = np.unique((matrix - sparse.block_diag(blocks)).nonzero()[0])
-        if len(self._odd) < matrix.shape[0] / 8:
+        if len(self._odd) < MOST_ODD_ROWS * matrix.shape[0]:
             self._stencils, self._odd_rows = stencils, matrix[self._odd]
 
     def __call__(self, u: Array) -> Array:
@@ -84,9 +88,9 @@ class Solver:
                 residual = b - matrix @ v
                 # Entry by entry, so that small values keep their sign as they would in a direct solve.
                 error = np.max(np.abs(residual) / (sizes @ np.abs(v) + np.abs(b) + 1e-300))
-                if error < 1e-15:
+                if error < REFINED:
                     return v
-                if not error < before / 8:
+                if not error < before / LEAST_GAIN:
                     break
                 v, before = v + self._solve(key, residual), error
         self._keep(key, matrix)

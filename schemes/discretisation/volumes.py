@@ -68,16 +68,14 @@ class Volumes(Space):
 
     @cached_property
     def faces(self) -> Faces:
-        count, shape = len(self._velocity) * self.flows, (self.species, *self.mesh.shape)
+        count = len(self._velocity) if self.flows else 0
+        shape = (self.species, *self.mesh.shape)
         return Faces(self.mesh, self.moves, self._velocity[:count], self._diffusivity[:count], shape)
 
     @property
     def fastest_rate(self) -> float:
-        return float(
-            ((2 * self._diffusive + np.abs(self._central)) / self.mesh.widths[:, None])
-            .sum(axis=0)[:, self.mesh.is_inner]
-            .max()
-        )
+        by_face = (2 * self._diffusive + np.abs(self._central)) / self.mesh.widths[:, None]
+        return float(by_face.sum(axis=0)[:, self.mesh.is_inner].max())
 
     # Matrices
 
@@ -110,17 +108,16 @@ class Volumes(Space):
         return np.concatenate([-leaving[None], speeds * self._receiving])
 
     def _operator(self, speeds: Array, axis: int | None = None) -> Any:
-        along = np.arange(len(speeds)) // 2 == axis
-        matrix = self._pattern.matrix(
-            self._entries(speeds if axis is None else speeds * along[:, None, None]).ravel()
-        ).tocsr()
+        if axis is not None:
+            is_along = np.arange(len(speeds)) // 2 == axis
+            speeds = speeds * is_along[:, None, None]
+        matrix = self._pattern.matrix(self._entries(speeds).ravel()).tocsr()
         matrix.eliminate_zeros()
         return matrix
 
     def _product(self, matrix: Any) -> Product:
-        return Product(
-            matrix, self.species, int(np.ravel_multi_index([n // 2 for n in self.mesh.shape], self.mesh.shape))
-        )
+        middle_node = int(np.ravel_multi_index([n // 2 for n in self.mesh.shape], self.mesh.shape))
+        return Product(matrix, self.species, middle_node)
 
     @cached_property
     def _diffusion(self) -> Product:
@@ -193,9 +190,8 @@ class Volumes(Space):
         return (sparse.identity(self.moves.size) - a * operator.matrix).tocsc()
 
     def solve_along(self, axis: int, b: Array, a: Time) -> Array:
-        return self._solver.repeated((axis, a), lambda: self._one_less(a, self._directions[axis]), b.ravel()).reshape(
-            b.shape
-        )
+        v = self._solver.repeated((axis, a), lambda: self._one_less(a, self._directions[axis]), b.ravel())
+        return v.reshape(b.shape)
 
     def solve_diffusion(self, b: Array, a: Time, loss_rate: Array | float, speeds: Array | None) -> Array:
         carried = 0 if speeds is None or not self.flows else speeds
@@ -207,11 +203,10 @@ class Volumes(Space):
 
     def solve_coupled(self, b: Array, a: Time, matrix: Array, weights: Array | None, speeds: Array | None) -> Array:
         scale = 1 if weights is None else weights
-        moving = (
-            (self._diffusive + self._central) * scale
-            if speeds is None or not self.flows
-            else self._diffusive * scale + speeds
-        )
+        if speeds is None or not self.flows:
+            moving = (self._diffusive + self._central) * scale
+        else:
+            moving = self._diffusive * scale + speeds
         entries = -a * self._entries(moving)
         entries[0] += 1
         whole = self._coupled_pattern.matrix(np.append(entries, -a * matrix))
