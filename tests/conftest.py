@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 
 
 @dataclass
-class Outcome:
+class CommandResult:
     status: int
     out: str
     err: str
@@ -40,7 +40,7 @@ def cli(tmp_path, capsys, monkeypatch):
 
     def call(command, *more):
         status = run([*command.split(), *map(str, more)])
-        return Outcome(status, *capsys.readouterr(), tmp_path / "verification-report")
+        return CommandResult(status, *capsys.readouterr(), tmp_path / "verification-report")
 
     return call
 
