@@ -1,18 +1,35 @@
 """What a page is made of, whatever its format. All text in these blocks is plain text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 Record = Mapping[str, Any]
 MARKS = {"pass": "✓", "fail": "✗", "error": "✗", "inconclusive": "?", "info": ""}
 TROUBLE = ("error", "fail", "inconclusive")
+MOST_OPEN_ROWS = 40  # a table of more than a screenful starts folded
 
 
 def clean(text: object) -> str:
     """Without the control characters that XML forbids and terminals obey."""
     return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(text))
+
+
+def counted(count: float, noun: str) -> str:
+    """Such as "1 point" and "2.5 points"."""
+    return f"{count:g} {noun}" if count == 1 else f"{count:g} {noun}s"
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """The first `most` of the `names`, and how many more there are."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
+def if_trouble(verdict: str) -> str:
+    """The verdict for a cell that is marked only when something is wrong."""
+    return verdict if verdict in TROUBLE else ""
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,7 @@ class Cell:
 
 
 def cell(value: object) -> Cell:
+    """Any value as a cell. A number sorts as a number, and None is a dash."""
     if isinstance(value, Cell):
         return value
     if isinstance(value, bool):
@@ -47,13 +65,14 @@ class Table:
     note: str = ""
     folded: bool = False  # detail that most readers skip
     sorts: bool = True
+    lists_findings: bool = False  # its rows are checks' summaries, which the terminal prints as lines
 
     @classmethod
     def of(cls, record: Record, folded: bool = False) -> "Table":
+        """From a check's `record` of a table. It is folded if that is asked or it is long, unless it says "open"."""
         rows = [[cell(value) for value in row] for row in record["rows"]]
-        return cls(
-            record["title"], record["columns"], rows, folded=(folded or len(rows) > 40) and not record.get("open")
-        )
+        is_folded = (folded or len(rows) > MOST_OPEN_ROWS) and not record.get("open")
+        return cls(record["title"], record["columns"], rows, folded=is_folded)
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,7 @@ class Section:
     folded: bool = False
 
     def walk(self) -> Iterator["Table | Text | Figures | Section"]:
+        """Every block in it, at any depth, in the order of the page."""
         for block in self.blocks:
             yield block
             if isinstance(block, Section):
@@ -84,3 +104,13 @@ class Section:
 
 
 Block = Table | Text | Figures | Section
+
+
+def figures_if_any(plots: list[Record]) -> list[Block]:
+    """One block with the `plots`, or no block if there are none."""
+    return [Figures(plots)] if plots else []
+
+
+def without_repeats(items: Sequence[Any]) -> list[Any]:
+    """The first of each set of equal `items`, which need not be hashable."""
+    return [item for n, item in enumerate(items) if item not in items[:n]]

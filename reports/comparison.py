@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from reports.blocks import Block, Cell, Figures, Record, Table
+from reports.blocks import Block, Cell, Record, Table, figures_if_any
 from reports.scorecard import limit_cell
 
 FEW = 8  # so many curves can each have a colour and a name in the legend
+FEWEST_SCHEMES, FEWEST_PROBLEMS = 3, 2  # a smaller table of steps says no more than the models' own sections
+OPEN_TABLES = 2  # those of the first criteria, which most readers want; the others start folded
 CRITERIA = {
     "positive": "Largest step that stays positive",
     "von-neumann": "Largest step that is stable by von Neumann's analysis",
@@ -18,14 +20,17 @@ CRITERIA = {
 
 @dataclass(frozen=True)
 class Comparison:
+    """The `checks` of several schemes. `anchors` and `families` are by scheme, and `problems` by name."""
+
     checks: Sequence[Record]
     anchors: Mapping[str, str]
     families: Mapping[str, str]
     problems: Mapping[str, Record]
 
     def blocks(self) -> list[Block]:
+        """The plots that have more than one curve, and then the tables of steps."""
         plots = [plot for plot in (self._orders(), self._regions(), *self._waves()) if len(plot["series"]) > 1]
-        return [*[Figures(plots)] * bool(plots), *self._step_tables()]
+        return [*figures_if_any(plots), *self._step_tables()]
 
     def _of(self, kind: str, having: str) -> list[Record]:
         return [c for c in self.checks if c["kind"] == kind and c["scheme"] in self.anchors and c["data"].get(having)]
@@ -44,7 +49,8 @@ class Comparison:
 
     def _orders(self) -> Record:
         checks = [check for check in self._of("order-time", "errors") if check["data"].get("steps")]
-        problem = max((c["problem"] for c in checks), key=[c["problem"] for c in checks].count, default="")
+        problems = [check["problem"] for check in checks]
+        problem = max(problems, key=problems.count, default="")
         curves = {
             c["scheme"]: {"x": c["data"]["steps"], "y": [max(e or 0 for e in row) for row in c["data"]["errors"]]}
             for c in checks
@@ -87,8 +93,8 @@ class Comparison:
             for check in checks:
                 columns.setdefault(check["problem"], {})[check["scheme"]] = limit_cell(check)
             fullest = sorted(columns.items(), key=lambda column: -len(column[1]))
-            columns = {name: _shaded(cells) for name, cells in fullest if len(cells) > 2}
-            if len(columns) < 2:
+            columns = {name: _shaded(cells) for name, cells in fullest if len(cells) >= FEWEST_SCHEMES}
+            if len(columns) < FEWEST_PROBLEMS:
                 continue
             rows = [
                 [Cell(name, link=f"#{anchor}"), *(cells.get(name, Cell("–")) for cells in columns.values())]
@@ -97,7 +103,7 @@ class Comparison:
             ]
             heads = [f"{name} ({self.problems.get(name, {}).get('time_unit', 'time units')})" for name in columns]
             note = "In each column, darker is longer. “> X”: nothing failed up to X. * A shorter horizon, or a step "
-            yield Table(title, ["Scheme", *heads], rows, f"{note}that is not linear.", folded=rank > 1)
+            yield Table(title, ["Scheme", *heads], rows, f"{note}that is not linear.", folded=rank >= OPEN_TABLES)
 
 
 def _shaded(cells: Mapping[str, Cell]) -> dict[str, Cell]:

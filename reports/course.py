@@ -7,32 +7,39 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from reports.blocks import Block, Cell, Figures, Record, Section, Table, Text, cell
+from reports.blocks import Block, Cell, Record, Section, Table, Text, cell, figures_if_any, without_repeats
 from reports.machine import for_excel, spreadsheet
+
+LONGEST_NAME = 60  # characters of an ID in a file name, which keeps paths short enough for Windows
+_MINOR_TOPICS = ("ignored", "earlier attempt")
 
 
 def feedback_path(student: str) -> str:
     """A name that is safe on any file system. Where it had to change, a digest keeps it unique."""
     safe = re.sub("[^a-z0-9]+", "-", unicodedata.normalize("NFKD", student).encode("ascii", "ignore").decode().lower())
-    safe = safe.strip("-")[:60]
+    safe = safe.strip("-")[:LONGEST_NAME]
     if safe != student:
         safe = f"{safe or 'student'}-{hashlib.sha256(student.encode()).hexdigest()[:8]}"
     return f"feedback/{safe}.html"
 
 
 def out_of(record: Record) -> str:
+    """The points of a grade, a task or a check, such as "3 / 5"."""
     return f"{record['score']:g} / {record['max_score']:g}"
 
 
 def files_of(grade: Record) -> str:
-    """With the tasks, if there are several."""
+    """The files that were graded; with their tasks, if there are several."""
     tasks: dict[str, list[str]] = {}
     for task in (task for task in grade["tasks"] if task["file"]):
         tasks.setdefault(task["file"], []).append(task["name"])
-    return "; ".join(file + f" for {', '.join(names)}" * (len(tasks) > 1) for file, names in tasks.items())
+    if len(tasks) == 1:
+        return next(iter(tasks))
+    return "; ".join(f"{file} for {', '.join(names)}" for file, names in tasks.items())
 
 
 def marks_table(grade: Record) -> Table:
+    """A row for each check of one student's `grade`."""
     rows = [
         [
             Cell(task["name"]),
@@ -43,26 +50,31 @@ def marks_table(grade: Record) -> Table:
         for task in grade["tasks"]
         for check in task["checks"]
     ]
-    hidden = sum(task["hidden_points"] for task in grade["tasks"])
-    note = (
-        "Your values: " + ", ".join(f"{name} = {value:g}" for name, value in grade["values"].items()) + ". "
-        if grade["values"]
-        else ""
-    )
-    note += f"A further {hidden:g} points are checked only at grading." * bool(hidden)
-    note = f"Graded: {files_of(grade)}. " * bool(files_of(grade)) + note
     score = f"not graded, since {grade['reason']}" if grade["reason"] else out_of(grade)
-    return Table(f"{grade['student']}: {score}", ["Task", "Check", "Points", "Feedback"], rows, note)
+    return Table(f"{grade['student']}: {score}", ["Task", "Check", "Points", "Feedback"], rows, _note_on(grade))
+
+
+def _note_on(grade: Record) -> str:
+    note = ""
+    if files := files_of(grade):
+        note += f"Graded: {files}. "
+    if values := ", ".join(f"{name} = {value:g}" for name, value in grade["values"].items()):
+        note += f"Your values: {values}. "
+    if hidden := sum(task["hidden_points"] for task in grade["tasks"]):
+        note += f"A further {hidden:g} points are checked only at grading."
+    return note
 
 
 def feedback_page(grade: Record) -> Section:
+    """One student's marks, and then each task's plots and tables."""
     blocks: list[Block] = [marks_table(grade)]
     for number, task in enumerate(grade["tasks"], 1):
         plots = [plot for check in task["checks"] for plot in check["data"].get("plots", [])]
         tables = [table for check in task["checks"] for table in check["data"].get("tables", [])]
-        shown: list[Block] = [Figures([p for n, p in enumerate(plots) if p not in plots[:n]])] * bool(plots)
-        shown += [Table.of(table) for n, table in enumerate(tables) if table not in tables[:n]]
-        blocks += [Section(task["name"], f"task-{number}", shown)] * bool(shown)
+        shown = figures_if_any(without_repeats(plots))
+        shown += [Table.of(table) for table in without_repeats(tables)]
+        if shown:
+            blocks.append(Section(task["name"], f"task-{number}", shown))
     return Section(grade["assignment"], "top", blocks)
 
 
@@ -87,16 +99,24 @@ def notices_table(grades: Sequence[Record], notices: Sequence[Sequence[str]]) ->
     """What may need a decision comes first, and what was merely ignored last."""
     rows = [*notices, *([g["student"], "not graded", g["reason"]] for g in grades if g["reason"])]
     rows += [notice for grade in grades for notice in grade["notices"]]
-    rows.sort(key=lambda row: (bool(row[0]), row[1] in ("ignored", "earlier attempt"), row[1]))
-    return [
-        Table("Look at these first", ["Student", "What", "Details"], [list(map(Cell, row)) for row in rows])
-    ] * bool(rows)
+    rows.sort(key=lambda row: (bool(row[0]), row[1] in _MINOR_TOPICS, row[1]))
+    if not rows:
+        return []
+    return [Table("Look at these first", ["Student", "What", "Details"], [list(map(Cell, row)) for row in rows])]
 
 
 def class_summary(grades: Sequence[Record], notices: Sequence[Sequence[str]]) -> Section:
+    """The lecturer's page.
+
+    Args:
+        grades: One for each student.
+        notices: The student, topic and text of each notice that is in none of the grades.
+    """
     graded = [grade for grade in grades if not grade["reason"]]
     scores = [grade["score"] for grade in graded]
-    overview = f"{len(grades)} students" + f", of whom {len(graded)} could be graded" * (graded != grades) + "."
+    overview = f"{len(grades)} students."
+    if graded != grades:
+        overview = f"{len(grades)} students, of whom {len(graded)} could be graded."
     if scores:
         mean, median = statistics.mean(scores), statistics.median(scores)
         overview += f" Mean {mean:.3g} and median {median:g}, out of {grades[0]['max_score']:g}."
@@ -114,12 +134,19 @@ def class_summary(grades: Sequence[Record], notices: Sequence[Sequence[str]]) ->
     ]
     common = [[*map(cell, (task, fault, count))] for (task, fault), count in faults.most_common()]
     blocks = [Text(overview), *notices_table(grades, notices)]
-    blocks += [Table("Commonest faults", ["Task", "Fault", "Students"], common)] * bool(common)
+    if common:
+        blocks.append(Table("Commonest faults", ["Task", "Fault", "Students"], common))
     blocks.append(Table("Grades", [*map(str, header), "graded file"], cells))
     return Section(f"{grades[0]['assignment']}: the class", "top", blocks)
 
 
 def gradescope_results(tasks: Sequence[Record], output: str) -> Record:
+    """Gradescope's results.json, without the total score.
+
+    Args:
+        tasks: The graded tasks. Each of their checks becomes a test.
+        output: The text that stands above the tests.
+    """
     tests = [
         {
             "name": f"{task['name']}: {check['label']}",

@@ -18,6 +18,11 @@ from reports.blocks import Record, clean
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#000000", "#EE99AA"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2))]
 MARKERS = "os^Dv<>P"
+MOST_LABELS_INSIDE = 5  # a longer legend would cover the curves, and goes below them
+SMALLEST_PLAIN, LARGEST_PLAIN = 0.01, 1000  # beyond these, a tick is shorter as a power of ten
+NARROW_RANGE = 60  # a logarithmic axis that spans a smaller factor has too few powers of ten to tick only those
+NO_GROWTH = 1 + 1e-6  # just above 1, so that round-off does not fray the edge of a region
+LONGEST_REASON = 200  # characters, of why a figure was not drawn
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -47,6 +52,7 @@ class Picture:
 
 
 def digest(content: bytes) -> str:
+    """The short hash of `content` that ends a figure's file name."""
     return hashlib.sha256(content).hexdigest()[:12]
 
 
@@ -55,7 +61,7 @@ def draw(plot: Record) -> Picture:
     try:
         content, suffix = _drawn(plot)
     except Exception as error:
-        reason = clean(f"{type(error).__name__}: {error}")[:200]
+        reason = clean(f"{type(error).__name__}: {error}")[:LONGEST_REASON]
         logging.getLogger("schemecheck").warning("The figure %r could not be drawn (%s).", plot["title"], reason)
         text = f'<text x="8" y="24" font-size="12">{escape(f"Not drawn: {reason}")}</text>'
         content, suffix = (
@@ -122,7 +128,7 @@ def _lines(axes: Any, plot: Record) -> None:
                 look |= {
                     "marker": MARKERS[coloured % len(MARKERS)],
                     "markersize": 4,
-                    "linestyle": "-" * (curve["style"] == "marked"),
+                    "linestyle": "-" if curve["style"] == "marked" else "",
                 }
             coloured += 1
         (handles[clean(curve["label"])],) = axes.plot(_numbers(curve["x"]), _numbers(curve["y"]), **look)
@@ -133,7 +139,7 @@ def _lines(axes: Any, plot: Record) -> None:
     place: dict[str, Any] = {"loc": "best"}
     if plot.get("wide"):
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-    elif len(handles) > 5:  # it would cover the curves
+    elif len(handles) > MOST_LABELS_INSIDE:
         axes.figure.set_figheight(3.7)
         axes.set_position((0.17, 0.29, 0.79, 0.62))
         place = {"loc": "upper center", "bbox_to_anchor": (0.42, -0.2), "ncols": 3, "columnspacing": 1}
@@ -170,7 +176,7 @@ def _edge(region: Record) -> Any:
     import numpy as np
 
     growth = np.nan_to_num(_numbers(region["z"]), nan=2)
-    pieces: Any = contourpy.contour_generator(region["x"], region["y"], growth).lines(1 + 1e-6)
+    pieces: Any = contourpy.contour_generator(region["x"], region["y"], growth).lines(NO_GROWTH)
     gap = np.full((1, 2), np.nan)
     return np.concatenate([gap, *(part for piece in pieces for part in (piece, gap))]).T
 
@@ -181,12 +187,14 @@ def _logarithmic(axes: Any, name: str) -> None:
     def label(value: float, _: object) -> str:
         mantissa, exponent = f"{value:.0e}".split("e")
         power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
-        return f"{value:g}" if 0.01 <= value <= 1000 else power if mantissa == "1" else f"{mantissa}×{power}"
+        if SMALLEST_PLAIN <= value <= LARGEST_PLAIN:
+            return f"{value:g}"
+        return power if mantissa == "1" else f"{mantissa}×{power}"
 
     getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
     axis = getattr(axes, f"{name}axis")
     low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(numticks=7, subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_locator(ticker.LogLocator(numticks=7, subs=(1, 2, 5) if high < NARROW_RANGE * low else (1,)))
     axis.set_major_formatter(label)
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -198,8 +206,8 @@ def _map(axes: Any, plot: Record) -> None:
 
 def _region(axes: Any, plot: Record) -> None:
     growth = _numbers(plot["z"])
-    shading = axes.contourf(plot["x"], plot["y"], growth, levels=[-1, 1 + 1e-6], colors=["#b5d7ee"])
-    axes.contour(plot["x"], plot["y"], growth, levels=[1 + 1e-6], colors=[COLOURS[0]], linewidths=1.3)
+    shading = axes.contourf(plot["x"], plot["y"], growth, levels=[-1, NO_GROWTH], colors=["#b5d7ee"])
+    axes.contour(plot["x"], plot["y"], growth, levels=[NO_GROWTH], colors=[COLOURS[0]], linewidths=1.3)
     axes.axhline(0, color="#555555", linewidth=0.6)
     axes.axvline(0, color="#555555", linewidth=0.6)
     axes.legend(shading.legend_elements()[0], ["no growth"], fontsize=8, loc="upper left", edgecolor="none")

@@ -34,4 +34,7 @@ def _marked_up(part: re.Match[str]) -> str:
         return f"<sup>{raised.replace('-', '−')}</sup>"
     if index := next(filter(None, lowered), ""):
         return f"<sub>{index}</sub>"
-    return _SYMBOLS.get(part[0]) or (f"<i>{letters}</i>" if letters and len(letters) == 1 else escape(letters or other))
+    if part[0] in _SYMBOLS:
+        return _SYMBOLS[part[0]]
+    is_variable = letters and len(letters) == 1
+    return f"<i>{letters}</i>" if is_variable else escape(letters or other)

@@ -38,4 +38,10 @@ def _inline(picture: Picture) -> str:
 
 
 def render(page: Section, picture_of: Callable[[Record], Picture]) -> str:
+    """The text of the file.
+
+    Args:
+        page: What it shows.
+        picture_of: Gives the drawn figure for each of the page's plots.
+    """
     return clean(_template().render(page=page, picture_of=picture_of, marks=MARKS, colours=COLOURS))

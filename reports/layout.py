@@ -5,7 +5,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from reports import headline
-from reports.blocks import TROUBLE, Block, Cell, Figures, Record, Section, Table, Text
+from reports.blocks import (
+    TROUBLE,
+    Block,
+    Cell,
+    Figures,
+    Record,
+    Section,
+    Table,
+    Text,
+    figures_if_any,
+    if_trouble,
+    without_repeats,
+)
 from reports.comparison import FEW, Comparison
 from reports.scorecard import name_cell, scorecard, step_table
 
@@ -21,12 +33,16 @@ SCHEME_KINDS = (
     "order-from-zero",
 )
 PAPER_KINDS = ("paper", "paper-claim")
-CURVES_A_PLOT = 6
+CURVES_A_PLOT = 6  # as many as there are kinds of dash
+MOST_COVERAGE_LINES = 3  # more would push the findings off the first screen
+MOST_OPEN_FINDINGS = 8  # each takes several lines, so a longer table starts folded
+LARGEST_LINEAR_RADIUS = 30  # a larger one would flatten the curves near 1, so the axis becomes logarithmic
 FAIRNESS = (
     "A number is reproduced if it agrees to one unit of its last printed digit, under its table's one reading. "
     "Initial values, repeats and single digits that agree are not counted. Our copies are OCR text, and what we "
     "could not reproduce is not thereby wrong. A check here fails only if a status differs from the one on record."
 )
+_ByName = dict[str, list[Record]]
 _DEFAULTS = {"scheme": None, "problem": None, "summary": "", "measured": None, "expected": None, "variant": ""}
 
 
@@ -49,46 +65,63 @@ def _is_of_a_scheme(check: Record) -> bool:
 
 
 def lay_out(document: Record) -> Section:
+    """The page for a `document` in the format of results.json. Parts with nothing in them are left out."""
     checks = checks_of(document)
     of_schemes = [check for check in checks if _is_of_a_scheme(check)]
-    of_papers = [check for check in checks if check["kind"] in PAPER_KINDS]
-    of_models = [check for check in checks if not _is_of_a_scheme(check) and check["kind"] not in PAPER_KINDS]
     schemes = _anchors("scheme", (check["scheme"] for check in of_schemes))
-    models = _anchors("model", (check["problem"] for check in of_models))
-    papers = _anchors("paper", (check["problem"] for check in of_papers))
+    parts = _overview(document, checks, schemes) | _details(document, checks, schemes)
+    sections = [Section(title, title.lower().replace(" ", "-"), blocks) for title, blocks in parts.items() if blocks]
+    return Section(document.get("title", "Verification report"), "top", [headline.verdict(checks), *sections])
 
-    def own(group: list[Record], key: str, name: str) -> list[Record]:
-        return [check for check in group if str(check[key]) == name]
 
-    def about(key: str, name: str) -> Record:
-        return document.get(key, {}).get(name, {})
-
-    families = {name: about("schemes", name)["family"] for name in schemes if "family" in about("schemes", name)}
+def _overview(document: Record, checks: list[Record], schemes: dict[str, str]) -> dict[str, list[Block]]:
+    """The parts that take in all the schemes at once, by title."""
+    about = document.get("schemes", {})
+    families = {name: about[name]["family"] for name in schemes if "family" in about.get(name, {})}
     card = scorecard([{**check, "scheme": str(check["scheme"])} for check in checks], schemes, families)
-    is_crowded = len(schemes) > FEW
-    parts: dict[str, Sequence[Block]] = {
+    return {
         "Findings": [*headline.findings(checks), *headline.key_tables(checks)],
-        "Scorecard": [card, *coverage(document)] if card else coverage(document),
+        "Scorecard": [card, *coverage(document)] if card else [*coverage(document)],
         "Needs attention": [finding(check, check["id"]) for check in checks if check["verdict"] in TROUBLE],
         "Side by side": Comparison(checks, schemes, families, document.get("problems", {})).blocks(),
-        "Schemes": [
-            _scheme(n, a, about("schemes", n), own(of_schemes, "scheme", n), is_crowded) for n, a in schemes.items()
-        ],
-        "Models": [
-            _model(n, a, about("problems", n), own(of_models, "problem", n), schemes) for n, a in models.items()
-        ],
-        "Papers": [_paper(a, own(of_papers, "problem", n)) for n, a in papers.items()],
     }
-    if papers:
-        parts["Papers"] = [Text(FAIRNESS), *parts["Papers"]]
-    for title in ("Schemes", "Models", "Papers") if is_crowded else ():
-        parts[title] = [_folded(block) for block in parts[title]]
-    if not document.get("problems"):
-        parts = {"Results" if title == "Models" else title: blocks for title, blocks in parts.items()}
-    sections = [
-        Section(title, title.lower().replace(" ", "-"), list(blocks)) for title, blocks in parts.items() if blocks
+
+
+def _details(document: Record, checks: list[Record], schemes: dict[str, str]) -> dict[str, list[Block]]:
+    """The parts with a section for each scheme, model and paper, by title."""
+    about_schemes, about_models = document.get("schemes", {}), document.get("problems", {})
+    is_crowded = len(schemes) > FEW
+    by_scheme, by_model, by_paper = _grouped(checks)
+    of_schemes: list[Block] = [
+        _scheme(name, anchor, about_schemes.get(name, {}), by_scheme[name], is_crowded)
+        for name, anchor in schemes.items()
     ]
-    return Section(document.get("title", "Verification report"), "top", [headline.verdict(checks), *sections])
+    of_models: list[Block] = [
+        _model(name, anchor, about_models.get(name, {}), by_model[name], schemes)
+        for name, anchor in _anchors("model", by_model).items()
+    ]
+    of_papers: list[Block] = [_paper(anchor, by_paper[name]) for name, anchor in _anchors("paper", by_paper).items()]
+    if of_papers:
+        of_papers.insert(0, Text(FAIRNESS))
+    parts = {"Schemes": of_schemes, "Models" if about_models else "Results": of_models, "Papers": of_papers}
+    if is_crowded:
+        return {title: [_folded(block) for block in blocks] for title, blocks in parts.items()}
+    return parts
+
+
+def _grouped(checks: list[Record]) -> tuple[_ByName, _ByName, _ByName]:
+    """The checks of each scheme, of each model and of each paper."""
+    by_scheme: _ByName = {}
+    by_model: _ByName = {}
+    by_paper: _ByName = {}
+    for check in checks:
+        if _is_of_a_scheme(check):
+            by_scheme.setdefault(str(check["scheme"]), []).append(check)
+        elif check["kind"] in PAPER_KINDS:
+            by_paper.setdefault(str(check["problem"]), []).append(check)
+        else:
+            by_model.setdefault(str(check["problem"]), []).append(check)
+    return by_scheme, by_model, by_paper
 
 
 def _folded(block: Block) -> Block:
@@ -103,15 +136,22 @@ def _folded(block: Block) -> Block:
 def coverage(document: Record) -> list[Text]:
     """What each scheme's pass covers. Among many schemes, that stands in their own sections only."""
     lines = {name: about["coverage"] for name, about in document.get("schemes", {}).items() if "coverage" in about}
-    return [Text(line, label=name) for name, line in lines.items()] if len(lines) <= 3 else []
+    return [Text(line, label=name) for name, line in lines.items()] if len(lines) <= MOST_COVERAGE_LINES else []
 
 
 def finding(check: Record, label: str = "") -> Text:
+    """The summary of a `check`, under `label` or else under its kind and variant."""
     return Text(check["summary"], check["verdict"], label or ", ".join(filter(None, [check["kind"], check["variant"]])))
 
 
 def exhibits_of(checks: Sequence[Record], folded: bool, is_crowded: bool = False) -> list[Block]:
-    """Among many schemes, only trouble is drawn for each alone. The rest is drawn side by side."""
+    """The plots and tables of some checks.
+
+    Args:
+        checks: Whose exhibits they are.
+        folded: Whether the tables of checks without trouble start folded.
+        is_crowded: Among many schemes, only trouble is drawn for each alone. The rest is drawn side by side.
+    """
     drawn = [check for check in checks if not is_crowded or check["verdict"] in TROUBLE]
     plots = [plot for check in drawn for plot in check["data"].get("plots", [])]
     tables = [
@@ -119,8 +159,7 @@ def exhibits_of(checks: Sequence[Record], folded: bool, is_crowded: bool = False
         for check in checks
         for table in check["data"].get("tables", [])
     ]
-    unique = [table for n, table in enumerate(tables) if table not in tables[:n]]
-    return [*[Figures(plots)] * bool(plots), *unique]
+    return [*figures_if_any(plots), *without_repeats(tables)]
 
 
 def _introduction(*texts: object) -> list[Text]:
@@ -132,7 +171,7 @@ def _scheme(name: str, anchor: str, about: Record, checks: list[Record], is_crow
     rows = [
         [Cell(c["kind"]), Cell(str(c["problem"])), Cell(c["verdict"], c["verdict"]), Cell(c["summary"])] for c in checks
     ]
-    findings = Table("", ["Check", "Problem", "Verdict", "Finding"], rows)
+    findings = Table("", ["Check", "Problem", "Verdict", "Finding"], rows, lists_findings=True)
     return Section(
         name,
         anchor,
@@ -159,23 +198,24 @@ def _setting(about: Record) -> str:
         text += f" The geometry is {about['geometry']}, with x as the radius."
     if "velocity" in about:
         text += f" Velocity: {'; '.join(', '.join(own) for own in zip(*about['velocity']))}."
-    return text + " The diffusivity varies; its largest values are listed." * (
-        "diffusivity" in about.get("varying", ())
-    )
+    if "diffusivity" in about.get("varying", ()):
+        text += " The diffusivity varies; its largest values are listed."
+    return text
+
+
+def _model_description(about: Record) -> list[Block]:
+    title = ". ".join(filter(None, [about["title"], about["source"]]))
+    setting = _setting(about)
+    if about["assumed"]:
+        setting += f" Assumed, not given in the source: {', '.join(about['assumed'])}."
+    diffusivities = [(f"diffusivity of {name}", value) for name, value in zip(about["species"], about["diffusivity"])]
+    values = [*about["parameters"].items(), *diffusivities]
+    parameters = Table.of({"title": "Parameters", "columns": ["Name", "Value"], "rows": values}, folded=True)
+    return [*_introduction(f"{title}. {setting}" if title else setting), parameters]
 
 
 def _model(name: str, anchor: str, about: Record, checks: list[Record], schemes: dict[str, str]) -> Section:
-    blocks: list[Block] = []
-    if about:
-        title = ". ".join(filter(None, [about["title"], about["source"]]))
-        setting = _setting(about)
-        setting += f" Assumed, not given in the source: {', '.join(about['assumed'])}." * bool(about["assumed"])
-        values = [
-            *about["parameters"].items(),
-            *((f"diffusivity of {s}", d) for s, d in zip(about["species"], about["diffusivity"])),
-        ]
-        blocks += [*_introduction(f"{title}. {setting}" if title else setting)]
-        blocks.append(Table.of({"title": "Parameters", "columns": ["Name", "Value"], "rows": values}, folded=True))
+    blocks = _model_description(about) if about else []
     kinds = {
         kind: [c for c in checks if c["kind"] == kind]
         for kind in ("amplification", "max-dt", "equilibria", "work-precision")
@@ -195,7 +235,9 @@ def _model(name: str, anchor: str, about: Record, checks: list[Record], schemes:
     }
     for kind, title in titles.items():
         if rows := [[name_cell(check["scheme"], schemes), Cell(check["summary"])] for check in kinds[kind]]:
-            blocks.append(Table(title, ["Scheme", "Finding"], rows, folded=len(rows) > 8))
+            blocks.append(
+                Table(title, ["Scheme", "Finding"], rows, folded=len(rows) > MOST_OPEN_FINDINGS, lists_findings=True)
+            )
     return Section(name, anchor, blocks)
 
 
@@ -205,12 +247,13 @@ def _amplification_plot(checks: list[Record], about: Record) -> Record:
         {"label": c["scheme"], "x": c["data"]["wavenumbers"], "y": c["data"]["radii"], "style": "line"} for c in checks
     ]
     series.append({"label": "exact", "x": first["wavenumbers"], "y": first["exact_radii"], "style": "guide"})
+    is_steep = any(radius > LARGEST_LINEAR_RADIUS for curve in series for radius in curve["y"] if radius)
     return {
         "kind": "lines",
         "title": f"Amplification, {first['about']} state, dt = {first['dt']:g}",
         "x_label": f"wavenumber (1/{about.get('length_unit', 'length')})",
         "y_label": "spectral radius of G (per step)",
-        "log": "y" * any(radius > 30 for curve in series for radius in curve["y"] if radius),
+        "log": "y" if is_steep else "",
         "series": series,
     }
 
@@ -228,7 +271,7 @@ def _paper(anchor: str, checks: list[Record]) -> Section:
         [
             Cell(c["data"].get("where", "")),
             Cell(c["data"].get("claim", "")),
-            Cell(c["summary"], c["verdict"] * (c["verdict"] in TROUBLE)),
+            Cell(c["summary"], if_trouble(c["verdict"])),
         ]
         for c in claims
     ]

@@ -12,6 +12,7 @@ from reports.layout import checks_of
 
 
 def strict_json(document: Record) -> str:
+    """JSON that any parser reads, so without NaN, and with a line for each check."""
     return json.dumps(document, allow_nan=False, separators=(",", ":")).replace('{"id":', '\n{"id":') + "\n"
 
 
@@ -46,7 +47,8 @@ def spreadsheet(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     def inert(text: str) -> str:
         if re.fullmatch(r"-?[\d.,]*", text):  # a number, or a dash for nothing
             return text
-        return "'" * (text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] == "\t") + text
+        is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith("\t")
+        return f"'{text}" if is_formula else text
 
     buffer = io.StringIO()
     safe = ([inert(clean(value)) if isinstance(value, str) else value for value in row] for row in rows)

@@ -24,14 +24,19 @@ def _blocks(section: Section, level: int, figure_path: Callable[[Record], str] |
         if isinstance(block, Section):
             yield from _blocks(block, level + 1, figure_path)
         elif isinstance(block, Text):
-            verdict = Cell(block.verdict, block.verdict).marked + ": " if block.verdict not in ("", "info") else ""
-            lead = f"{verdict}{escape(block.label)}".removesuffix(": ")
-            yield f"**{lead}.** " * bool(lead) + escape(block.text)
+            yield _paragraph(block)
         elif isinstance(block, Figures):
             if figure_path:
                 yield "\n".join(f"![{escape(plot['title'])}]({figure_path(plot)})" for plot in block.plots)
         else:
             yield from _table(block)
+
+
+def _paragraph(text: Text) -> str:
+    """It is led, in bold, by its verdict and its label."""
+    verdict = "" if text.verdict in ("", "info") else Cell(text.verdict, text.verdict).marked
+    lead = ": ".join(filter(None, [verdict, escape(text.label)]))
+    return f"**{lead}.** {escape(text.text)}" if lead else escape(text.text)
 
 
 def _table(table: Table) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Put a report on disk, so that an interruption leaves the previous one whole."""
 
+import errno
 import os
 import re
 import signal
@@ -27,6 +28,7 @@ def draw_all(page: Section, run: Runner | None = None) -> dict[int, Picture]:
 
 
 def standalone_html(page: Section) -> str:
+    """The `page` as HTML, with its figures drawn and embedded."""
     pictures = draw_all(page)
     return html.render(page, lambda plot: pictures[id(plot)])
 
@@ -44,7 +46,13 @@ def job_summary(page: Section) -> str:
 def write_report(document: Record, folder: Path, run: Runner | None = None, extra: Mapping[str, str] = {}) -> Path:
     """Write results.json, report.md with its figures, report.html, summary.md and junit.xml.
 
-    `run` may draw the figures in parallel, and `extra` holds further files. Returns the path of report.html.
+    Returns the path of report.html.
+
+    Args:
+        document: The results, in the format of results.json.
+        folder: Where the files go.
+        run: Draws the figures, perhaps in parallel. By default they are drawn one by one.
+        extra: The texts of further files, by name.
     """
     page = lay_out(document)
     pictures = draw_all(page, run)
@@ -82,7 +90,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
         for name, content in files.items():
             target = folder / name
             if target.is_dir():
-                raise IsADirectoryError(21, "a folder is in the way", str(target))
+                raise IsADirectoryError(errno.EISDIR, "a folder is in the way", str(target))
             target.parent.mkdir(parents=True, exist_ok=True)
             staged[target] = target.with_name(f".{uuid.uuid4().hex}.part")
             try:

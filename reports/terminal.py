@@ -14,6 +14,7 @@ from reports.layout import checks_of, coverage, lay_out
 
 MOST_FINDINGS = 40  # beyond this, only trouble is listed
 SHORT = 11  # a cell of up to so many characters is kept on one line
+GAP = 2  # characters between columns
 OVERVIEWS = ("paper", "recommendation", "spatial-error")
 _STYLES = {"pass": "blue", "fail": "bold red", "error": "bold red", "inconclusive": "bold yellow"}
 
@@ -22,22 +23,31 @@ def _styled(cell: Cell) -> RichText:
     return RichText(clean(cell.marked), _STYLES.get(cell.verdict, ""))
 
 
+def _least_width(text: str) -> int:
+    longest_word = max(map(len, text.split()), default=0)
+    return max(min(len(text), SHORT), longest_word)
+
+
+def _as_line(text: str) -> str:
+    """With its line end; but no line at all for no text."""
+    return f"{clean(text)}\n" if text else ""
+
+
 def _side_by_side(table: Table, width: int) -> list[list[int]]:
     """The columns, in groups that fit without breaking a word. Each group repeats the first."""
-    needs = [
-        2 + max(max(min(len(text), SHORT), *map(len, text.split()), 0) for text in texts)
-        for texts in zip(table.columns, *([cell.marked for cell in row] for row in table.rows))
-    ]
+    columns = zip(table.columns, *([cell.marked for cell in row] for row in table.rows))
+    needs = [GAP + max(map(_least_width, texts)) for texts in columns]
     groups = [[0]]
     for column in range(1, len(needs)):
-        if len(groups[-1]) > 1 and sum(needs[each] for each in (*groups[-1], column)) > width + 2:
+        if len(groups[-1]) > 1 and sum(needs[each] for each in (*groups[-1], column)) > width + GAP:
             groups.append([0])
         groups[-1].append(column)
     return groups
 
 
 def print_table(console: Console, table: Table) -> None:
-    console.print(RichText(clean(table.title) + "\n" * bool(table.title), "bold"), end="")
+    """Print a `table`, in several parts if the `console` is too narrow for it."""
+    console.print(RichText(_as_line(table.title), "bold"), end="")
     has_names = all(len(row[0].text) <= console.width // 3 for row in table.rows)
     for rank, group in enumerate(_side_by_side(table, console.width)):
         shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -45,11 +55,14 @@ def print_table(console: Console, table: Table) -> None:
             shown.add_column(RichText(clean(table.columns[column])), overflow="fold", no_wrap=has_names and not column)
         for row in table.rows:
             shown.add_row(*(_styled(row[column]) for column in group))
-        console.print(*[""] * bool(rank), shown, sep="\n")
-    console.print(RichText(clean(table.note) + "\n" * bool(table.note), "dim"))
+        if rank > 0:
+            console.print()
+        console.print(shown)
+    console.print(RichText(_as_line(table.note), "dim"))
 
 
 def print_blocks(console: Console, blocks: Sequence[Block]) -> None:
+    """Print the tables and texts among the `blocks`. Figures and sections are left out."""
     for block in blocks:
         if isinstance(block, Table):
             print_table(console, block)
@@ -66,7 +79,7 @@ def _print_tables(console: Console, document: Record, is_brief: bool) -> None:
                 console.print(RichText(f"{text.label}: ", "bold") + clean(text.text), soft_wrap=True)
         for table in (block for block in part.walk() if isinstance(block, Table) and not block.folded):
             is_crowded = is_brief and part.anchor not in ("findings", "scorecard") and len(part.blocks) > 1
-            if not is_crowded and table.columns[-1] != "Finding":
+            if not is_crowded and not table.lists_findings:
                 print_table(console, table)
 
 
@@ -81,7 +94,15 @@ def _print_lines(console: Console, checks: Iterable[Record]) -> None:
 def print_results(
     console: Console, document: Record, files: Sequence[str] = (), shows_information: bool = True, verbose: bool = False
 ) -> None:
-    """Trouble comes last, where the eye is. `files` are lines that say where the report went."""
+    """Print the gist of a report. Trouble comes last, where the eye is.
+
+    Args:
+        console: Where it goes.
+        document: The results, in the format of results.json.
+        files: Lines that say where the report went.
+        shows_information: Whether what was measured without a claim is listed.
+        verbose: Whether every check is listed, however many there are.
+    """
     checks = checks_of(document)
     is_brief = len(checks) > MOST_FINDINGS and not verbose
 
