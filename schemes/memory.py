@@ -12,7 +12,7 @@ import numpy as np
 
 from schemes.faults import is_users
 
-MOST_OBJECTS = 50_000
+MOST_OBJECTS = 50_000  # the search stops here, or a step that reaches into a library would record all of it
 LARGEST_ARRAY = 1_000_000  # values; anything larger is taken for a table of constants
 _ABSENT = object()
 # Loggers, files, threads and the like belong to the whole program, and must not be turned back.
@@ -41,11 +41,34 @@ class Memory:
                 waiting.extend(self._record(value))
 
     def restore(self) -> None:
+        """Put everything back as it was when this record was made."""
         for undo in self._undo:
             undo()
 
     def _record(self, value: Any) -> Iterator[object]:
         """Note how to put `value` back, and yield what it holds."""
+        if isinstance(value, dict | list | deque | set | tuple | np.ndarray):
+            yield from self._record_container(value)
+        elif isinstance(value, CellType):
+            with suppress(ValueError):  # an empty cell
+                self._undo.append(partial(setattr, value, "cell_contents", value.cell_contents))
+                yield value.cell_contents
+        elif isinstance(value, FunctionType):
+            yield from self._record_function(value)
+        elif isinstance(value, MethodType):
+            yield from (value.__self__, value.__func__)
+        elif isinstance(value, partial):
+            yield from (value.func, value.args, value.keywords)
+        elif isinstance(value, staticmethod | classmethod):
+            yield value.__func__
+        elif isinstance(value, ModuleType):
+            yield from self._record_module(value)
+        elif isinstance(value, type):
+            yield from self._record_class(value)
+        else:
+            yield from self._record_instance(value)
+
+    def _record_container(self, value: Any) -> Iterator[object]:
         if isinstance(value, dict):
             self._undo.append(partial(_refill, value, dict(value), value.update))
             yield from list(value.values())
@@ -56,33 +79,23 @@ class Memory:
             self._undo.append(partial(_refill, value, set(value), value.update))
         elif isinstance(value, tuple):
             yield from value
-        elif isinstance(value, np.ndarray):
-            if value.flags.writeable and value.size <= LARGEST_ARRAY:
-                self._undo.append(partial(np.copyto, value, value.copy()))
-        elif isinstance(value, CellType):
-            with suppress(ValueError):  # an empty cell
-                self._undo.append(partial(setattr, value, "cell_contents", value.cell_contents))
-                yield value.cell_contents
-        elif isinstance(value, FunctionType):
-            if not (self._within_libraries or _in_users_file(value) or hasattr(value, "__wrapped__")):
-                return
-            yield from (value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value))
-            if is_users(value.__code__.co_filename):
-                self.calls_id |= "id" in _names_in(value.__code__)
-                yield from self._record_names(value.__globals__, list(_names_in(value.__code__)))
-        elif isinstance(value, MethodType):
-            yield from (value.__self__, value.__func__)
-        elif isinstance(value, partial):
-            yield from (value.func, value.args, value.keywords)
-        elif isinstance(value, staticmethod | classmethod):
-            yield value.__func__
-        elif isinstance(value, ModuleType):
-            if is_users(getattr(value, "__file__", None) or "<frozen"):
-                yield from self._record_names(vars(value), [name for name in vars(value) if name[:2] != "__"])
-        elif isinstance(value, type):
-            yield from self._record_class(value)
-        else:
-            yield from self._record_instance(value)
+        elif value.flags.writeable and value.size <= LARGEST_ARRAY:
+            self._undo.append(partial(np.copyto, value, value.copy()))
+
+    def _record_function(self, function: FunctionType) -> Iterator[object]:
+        if not (self._within_libraries or _in_users_file(function) or hasattr(function, "__wrapped__")):
+            return
+        yield from (function.__closure__, function.__defaults__, function.__kwdefaults__, vars(function))
+        if _in_users_file(function):
+            names = list(_names_in(function.__code__))
+            self.calls_id |= "id" in names
+            yield from self._record_names(function.__globals__, names)
+
+    def _record_module(self, module: ModuleType) -> Iterator[object]:
+        file = getattr(module, "__file__", None)
+        if file and is_users(file):
+            names = [name for name in vars(module) if not name.startswith("__")]
+            yield from self._record_names(vars(module), names)
 
     def _record_names(self, namespace: MutableMapping[str, Any], names: list[str]) -> Iterator[object]:
         values = {name: namespace.get(name, _ABSENT) for name in names}

@@ -46,25 +46,53 @@ _ALSO = {"solver": "python", "scheme": "step", "cpp": "c++", "matlab": "octave"}
 
 
 def write_starter(kind: str, folder: Path) -> str:
-    """All of the files or none. Returns what to tell the user."""
+    """Write all of a starter's files or none, and return what to tell the user.
+
+    Args:
+        kind: A key of `STARTERS`, or another name for one.
+        folder: Where the files go.
+    """
     name = _ALSO.get(kind.lower(), kind.lower())
     if name not in STARTERS:
         raise unknown("kind of start", kind, [*STARTERS, "matlab"])
+    command = _command(name)
+    files = _files(name, command)
+    _write_new(files, folder)
+    return "".join(f"Wrote {folder / file}\n" for file in files) + f"There, run pytest, or:\n{command}"
+
+
+def _program(name: str) -> dict[str, str]:
+    """The arguments of `Program` for this starter. One in Python has none."""
     starter = STARTERS[name]
     commands = {key: value for key, value in (("run", starter.run), ("build", starter.build)) if value}
-    program = {**commands, "language": name} if commands else {}
-    words = [word for key, value in program.items() for word in (f"--{key}", value)]
-    command = shlex.join(["schemecheck", "check" if name == "step" else "solver", *(words or [starter.file])])
-    command += " --problem model.toml --order-time 2 --order-space 2"
-    settings = "".join(f'    {key}="{value}",\n' for key, value in program.items())
-    values = {"command": command, "setup": f"      - {starter.setup}\n" * bool(starter.setup), "program": settings}
+    return {**commands, "language": name} if commands else {}
+
+
+def _command(name: str) -> str:
+    """The command line that checks this starter."""
+    flags = [word for key, value in _program(name).items() for word in (f"--{key}", value)]
+    action = "check" if name == "step" else "solver"
+    start = shlex.join(["schemecheck", action, *(flags or [STARTERS[name].file])])
+    return f"{start} --problem model.toml --order-time 2 --order-space 2"
+
+
+def _files(name: str, command: str) -> dict[str, str]:
+    starter, program = STARTERS[name], _program(name)
+    values = {
+        "command": command,
+        "setup": f"      - {starter.setup}\n" if starter.setup else "",
+        "program": "".join(f'    {key}="{value}",\n' for key, value in program.items()),
+    }
     test = "test_program.py" if program else f"test_{starter.file}"
-    files = {
+    return {
         starter.file: _text(starter.file),
         "model.toml": _text("model.toml"),
         f"test_{Path(starter.file).stem}.py": Template(_text(test)).substitute(values),
         ".github/workflows/schemecheck.yml": Template(_text("workflow.yml")).safe_substitute(values),
     }
+
+
+def _write_new(files: dict[str, str], folder: Path) -> None:
     if there := [file for file in files if (folder / file).exists() or (folder / file).is_symlink()]:
         raise InputError(
             f"{', '.join(there)}: already in {folder.resolve()}, so nothing was written; name another folder"
@@ -73,7 +101,6 @@ def write_starter(kind: str, folder: Path) -> str:
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         with (folder / file).open("x", encoding="utf-8") as opened:
             opened.write(files[file])
-    return "".join(f"Wrote {folder / file}\n" for file in files) + f"There, run pytest, or:\n{command}"
 
 
 def _text(name: str) -> str:
