@@ -3,12 +3,13 @@
 import dis
 import re
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from problems.errors import NotApplicable
 from problems.names import UnknownParameter
@@ -16,6 +17,7 @@ from problems.names import UnknownParameter
 _PACKAGES = tuple(
     str(Path(__file__).parent.parent / name) for name in ("problems", "schemes", "verification", "schemecheck")
 )
+LONGEST_MESSAGE = 300  # characters of an exception's text, which may hold a whole array
 _ABOUT_SHAPES = re.compile(r"shape|broadcast|dimension|to unpack|out of bounds|too many indices|ambiguous|sequence")
 
 
@@ -33,6 +35,15 @@ class BreakdownCause(StrEnum):
         return self not in (BreakdownCause.BLOW_UP, BreakdownCause.NAN)
 
 
+class CrashCause(StrEnum):
+    """What lies behind a crash that may be the machine's fault, or a small slip."""
+
+    MISSING_LIBRARY = "missing library"
+    MEMORY_LIMIT = "memory limit"
+    LEFT_BEHIND = "left behind"  # a slow statement at the top level of the file was not finished
+    SYNTAX_ERROR = "syntax error"
+
+
 @dataclass(frozen=True)
 class Breakdown:
     """The step number at which a run ended early."""
@@ -41,12 +52,21 @@ class Breakdown:
     reason: str
     cause: BreakdownCause
     ran_out_of_time: bool = False
+    crash_cause: CrashCause | None = None  # of the exception that ended it, if one did
 
 
 class SchemeCrash(Exception):
     """The scheme's code is broken, as opposed to failing on a hard problem. The message says where."""
 
     label = "crash"
+
+    def __init__(self, message: str = "", *, cause: CrashCause | None = None) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+    def as_record(self) -> dict[str, Any]:
+        """As plain data that can leave a worker process. `crash_from_record` reads it."""
+        return {"crash": str(self), "label": self.label, "cause": self.cause}
 
 
 class Stalled(SchemeCrash):
@@ -56,6 +76,8 @@ class Stalled(SchemeCrash):
 
 
 class OutOfMemory(SchemeCrash):
+    """The scheme's code ran into the memory limit."""
+
     label = "out of memory"
 
 
@@ -78,9 +100,16 @@ class Missing(SchemeCrash):
 
 
 class Forbidden(SchemeCrash):
-    """The code uses something that its task must do without."""
+    """The code uses something that its task must do without. `used` is the name of that."""
 
     label = "forbidden"
+
+    def __init__(self, message: str = "", *, cause: CrashCause | None = None, used: str = "") -> None:
+        super().__init__(message, cause=cause)
+        self.used = used
+
+    def as_record(self) -> dict[str, Any]:
+        return super().as_record() | {"used": self.used}
 
 
 CRASHES: dict[str, type[SchemeCrash]] = {kind.label: kind for kind in SchemeCrash.__subclasses__()}
@@ -102,11 +131,48 @@ def unless_it_crashes() -> Iterator[None]:
 
 
 def crash_from(error: BaseException, fallback_place: str = "", hint: str = "") -> SchemeCrash:
+    """The crash that stands for an exception from the user's code.
+
+    Args:
+        error: What was raised.
+        fallback_place: What the message starts with if the traceback has no line of the user's.
+        hint: What `shape_hint` says of the error. With a hint, the crash is a `Misfit`.
+    """
     if isinstance(error, SchemeCrash):
         return error
-    kinds = {MemoryError: OutOfMemory, NotImplementedError: Unwritten, UnknownParameter: Misfit}
-    kind = next((kind for raised, kind in kinds.items() if isinstance(error, raised)), Misfit if hint else SchemeCrash)
-    return kind(describe(error, fallback_place) + hint)
+    kind = SchemeCrash
+    if isinstance(error, MemoryError):
+        kind = OutOfMemory
+    elif isinstance(error, NotImplementedError):
+        kind = Unwritten
+    elif isinstance(error, UnknownParameter) or hint:
+        kind = Misfit
+    return kind(describe(error, fallback_place) + hint, cause=crash_cause_of(error))
+
+
+def crash_cause_of(error: BaseException) -> CrashCause | None:
+    """The cause that the type of an exception shows, if it shows one."""
+    if isinstance(error, ModuleNotFoundError):
+        return CrashCause.MISSING_LIBRARY
+    if isinstance(error, MemoryError):
+        return CrashCause.MEMORY_LIMIT
+    if isinstance(error, SyntaxError):
+        return CrashCause.SYNTAX_ERROR
+    return None
+
+
+def crash_cause_named(name: object) -> CrashCause | None:
+    """The cause with this value. A worker's reply may hold anything, and anything else gives None."""
+    return next((cause for cause in CrashCause if cause == name), None)
+
+
+def crash_from_record(record: Mapping[str, Any]) -> SchemeCrash:
+    """The crash of which `SchemeCrash.as_record` made this `record`."""
+    kind = CRASHES.get(str(record.get("label")), SchemeCrash)
+    crash = kind(str(record["crash"]), cause=crash_cause_named(record.get("cause")))
+    if isinstance(crash, Forbidden):
+        crash.used = str(record.get("used", ""))
+    return crash
 
 
 @cache
@@ -128,15 +194,35 @@ def is_deliberate(error: BaseException) -> bool:
 
 
 def shape_hint(error: BaseException, shape: tuple[int, ...]) -> str:
-    """Most shape errors come from taking u for one species, or for (nodes, species)."""
-    text = str(error)
-    if isinstance(error, ValueError | IndexError) and _ABOUT_SHAPES.search(text) and "(species, " not in text:
-        return f" (u has the shape (species, {'nodes' if len(shape) == 2 else 'nx, ny'}), here {shape})"
-    return ""
+    """What to add to the message of an error about shapes; nothing for any other error.
+
+    Most of them come from taking u for one species, or for (nodes, species).
+
+    Args:
+        error: What the step raised.
+        shape: That of the state which the step was given.
+    """
+    if not _is_numpy_shape_error(error):
+        return ""
+    points = "nodes" if len(shape) == 2 else "nx, ny"
+    return f" (u has the shape (species, {points}), here {shape})"
+
+
+def _is_numpy_shape_error(error: BaseException) -> bool:
+    """NumPy and Python have no type for these, so their text is read.
+
+    `System` refuses a wrong shape with a TypeError, which explains itself and so is not among them.
+    """
+    return isinstance(error, ValueError | IndexError) and bool(_ABOUT_SHAPES.search(str(error)))
 
 
 def describe(error: BaseException, fallback_place: str = "") -> str:
-    """One line: the innermost place in the user's code, and what went wrong there."""
+    """One line: the innermost place in the user's code, and what went wrong there.
+
+    Args:
+        error: What was raised.
+        fallback_place: What the line starts with if the traceback has no line of the user's.
+    """
     stack = traceback.extract_tb(error.__traceback__)
     frames = [frame for frame in stack if is_users(frame.filename) and frame.filename != "<string>"]
     place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: " if frames else fallback_place
@@ -147,4 +233,5 @@ def describe(error: BaseException, fallback_place: str = "") -> str:
         text = f"the code called sys.exit({'' if error.code is None else repr(error.code)})"
     elif isinstance(error, MemoryError):
         text = "the memory limit was reached"
-    return f"{place}{type(error).__name__}: {' '.join(text.split())[:300]}".rstrip(": ")
+    one_line = " ".join(text.split())[:LONGEST_MESSAGE]
+    return f"{place}{type(error).__name__}: {one_line}".rstrip(": ")

@@ -17,6 +17,7 @@ from schemes.faults import (
     BreakdownCause,
     Misfit,
     SchemeCrash,
+    crash_cause_of,
     crash_from,
     describe,
     is_deliberate,
@@ -151,7 +152,9 @@ class InProcess:
                         if is_deliberate(error)
                         else BreakdownCause.EXCEPTION
                     )
-                    breakdown = Breakdown(first + done + 1, describe(error) + hint, cause)
+                    breakdown = Breakdown(
+                        first + done + 1, describe(error) + hint, cause, crash_cause=crash_cause_of(error)
+                    )
                     break
                 state = states[done]
                 recent = [state, *recent[: self.convention.past]]

@@ -1,9 +1,11 @@
 """What one check of a task is called, and what came of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
+from schemes.faults import CrashCause, SchemeCrash
 from verification.checks.trial import RanOutOfTime
 from verification.course.assignment import Criterion
 from verification.diagnosis.findings import Cause
@@ -29,6 +31,7 @@ _LABELS = {
 
 
 def label(criterion: Criterion) -> str:
+    """What a student sees the check called."""
     if criterion.options.get("of"):
         return "no step limit from diffusion"
     if criterion.hidden and "step" in criterion.options:  # it may be another task's answer
@@ -49,6 +52,26 @@ class Mark:
 CUT_SHORT, UNDECIDED, UNMARKED = "time limit", "undecided", "could not be marked"
 
 
+class WatchedCode(Protocol):
+    """A student's code that remembers what lay behind its latest failed run."""
+
+    @property
+    def suspected_cause(self) -> CrashCause | None: ...
+
+
+@contextmanager
+def explaining_crashes(code: WatchedCode) -> Iterator[None]:
+    """Give a crash that leaves the block the cause which `code` saw.
+
+    A study puts up with failed runs and keeps only their words, so the crash with which it gives up has no cause.
+    """
+    try:
+        yield
+    except SchemeCrash as crash:
+        crash.cause = crash.cause or code.suspected_cause
+        raise
+
+
 def claims_of(criterion: Criterion) -> dict[str, Any]:
     """What a check of a scheme or solver asks for, as claims."""
     kind, options = criterion.kind.replace("-", "_"), criterion.options
@@ -60,6 +83,7 @@ def claims_of(criterion: Criterion) -> dict[str, Any]:
 
 
 def from_check(check: Check) -> Mark:
+    """Full points for a pass. Anything else loses them, and brings its tables as evidence."""
     plots = check.data.get("plots", [])
     if check.verdict == "pass":
         return Mark("", check.summary, {"plots": plots, "tables": []})
@@ -71,4 +95,5 @@ def from_check(check: Check) -> Mark:
 
 
 def only_if_convergent(consistency: Check) -> Mark:
+    """The lost mark for a property of code that has failed the check of `consistency`."""
     return replace(from_check(consistency), feedback=f"This counts only for code that converges. {consistency.summary}")

@@ -10,31 +10,34 @@ from functools import cached_property
 from pathlib import Path
 
 from problems.errors import InputError
+from problems.mms.problem_data import ProblemData
 from problems.model import Model
 from problems.names import spelled_out
-from schemes.faults import Forbidden, Missing, SchemeCrash, Unwritten
+from schemes.faults import CrashCause, Forbidden, Missing, SchemeCrash, Stalled, Unwritten
 from schemes.scheme import Claims
 from verification.checks.claims import CLAIMS
 from verification.checks.orders import OrderChecks
 from verification.checks.trial import Trial
 from verification.course.assignment import Criterion, Exercise
 from verification.course.contents import NOT_WRITTEN
-from verification.course.marks import Mark, claims_of, from_check, only_if_convergent
+from verification.course.marks import Mark, claims_of, explaining_crashes, from_check, only_if_convergent
 from verification.plan import ORDER_KINDS, tasks_for
 from verification.results import Check
 from verification.runners.program import Program, ProgramSolver
 from verification.runners.python_solver import FileSolver
-from verification.runners.runner import Capability
+from verification.runners.runner import Capability, Unusable
 from verification.runners.solver_runs import SolverRuns, WholeSolver
 from verification.studies.convergence import Study
 from verification.studies.first_runs import as_it_is_meant, first_study
 from verification.subjects import SolverSubject
 from verification.worker.client import Limits
+from verification.worker.processes import ProgramFailed
+from verification.worker.rules import REFUSED
+from verification.worker.solution import Setting, Solution
 from verification.worker.sources import Source
 
 OCTAVE = "octave --no-gui --norc --quiet --no-history --path {dir}"
 INTEGRATORS = ("lsode", "ode45", "ode23", "ode23s", "ode15s", "ode15i", "ode113", "dassl", "daspk", "pdepe")
-REFUSED = "may not be used in this task"
 # These do nothing here, so that plots can stay in the file.
 FOR_A_SCREEN = re.findall(
     r"\w+",
@@ -45,7 +48,48 @@ FOR_A_SCREEN = re.findall(
 STEPS_A_RUN = 4  # a whole run gets this many times the limit for one call
 
 
+def _read_octave_error(output: str) -> SchemeCrash:
+    """The crash that Octave's last lines tell of. They are all that tells one of its errors from another."""
+    if refused := re.search(rf"(\w+) {REFUSED}", output):
+        return Forbidden(output, used=refused[1])
+    if NOT_WRITTEN in output:
+        return Unwritten(output)
+    return SchemeCrash(output, cause=CrashCause.SYNTAX_ERROR if "parse error" in output else None)
+
+
+class _WatchedSolver(ExitStack):
+    """A solver that keeps the `crash` which a study would report: the first since its last good run."""
+
+    def __init__(self, solver: WholeSolver) -> None:
+        super().__init__()
+        self._solver = self.enter_context(solver)
+        self.name, self.needs_a_build, self.asked = solver.name, solver.needs_a_build, solver.asked
+        self.runs_alone = True  # or "first" and "last" would mean nothing
+        self.crash: SchemeCrash | None = None
+
+    @property
+    def suspected_cause(self) -> CrashCause | None:
+        return self.crash.cause if self.crash else None
+
+    def run(self, model: Model, data: ProblemData, setting: Setting, seconds: float) -> Solution:
+        try:
+            solution: Solution = self._solver.run(model, data, setting, seconds)
+        except ProgramFailed as error:
+            self.crash = self.crash or _read_octave_error(error.last_lines)
+            raise
+        except (Unusable, Forbidden, Unwritten, Stalled) as error:  # a study ends at once on these
+            self.crash = error.__cause__ if isinstance(error.__cause__, SchemeCrash) else error
+            raise
+        except SchemeCrash as error:
+            self.crash = self.crash or error
+            raise
+        self.crash = None
+        return solution
+
+
 class SolverMarker(ExitStack):
+    """Marks the checks of one task. They share one study of the solver."""
+
     def __init__(self, source: Source, exercise: Exercise, model: Model, limits: Limits) -> None:
         super().__init__()
         self.source, self.exercise, self.model = source, exercise, model
@@ -55,23 +99,30 @@ class SolverMarker(ExitStack):
 
     @cached_property
     def study(self) -> Study:
-        name, in_octave = self.exercise.name, self.source.path.suffix.lower() == ".m"
-        solver = self._in_octave() if in_octave else FileSolver(self.source, name, self.limits, self.exercise.rules)
-        try:
-            study = first_study(
-                SolverRuns(self.enter_context(solver), self.model, self.limits, 1), self.exercise.takes_source
-            )
-        except InputError as error:
-            raise Missing(str(error)) from None
-        except SchemeCrash as error:
-            if refused := re.search(rf"\w+ {REFUSED}", str(error)):
-                raise Forbidden(refused[0]) from None
-            raise (Unwritten(f"{name} is {NOT_WRITTEN}") if NOT_WRITTEN in str(error) else error) from None
+        """The solver's first runs, which show that it takes what the task gives it."""
+        study = self._first_study()
         takes_it_all = {Capability.SOURCE, Capability.INITIAL_VALUES, Capability.FINAL_TIME} <= study.runner.can
         if self.exercise.takes_source and not (study.problem.has_source or takes_it_all):
             reason = study.problem.why_no_source
             raise SchemeCrash(f"it must take the source, the initial values and t_end, but {reason}")
         return study
+
+    def _first_study(self) -> Study:
+        name, in_octave = self.exercise.name, self.source.path.suffix.lower() == ".m"
+        solver = self._in_octave() if in_octave else FileSolver(self.source, name, self.limits, self.exercise.rules)
+        watched = self.enter_context(_WatchedSolver(solver))
+        self.enter_context(explaining_crashes(watched))
+        try:
+            return first_study(SolverRuns(watched, self.model, self.limits, 1), self.exercise.takes_source)
+        except InputError as error:
+            raise Missing(str(error)) from None
+        except SchemeCrash as error:
+            if isinstance(watched.crash, Forbidden):
+                short_name = re.split(r"\W", watched.crash.used)[-1]  # solve_ivp, without its package
+                raise Forbidden(f"{short_name} {REFUSED}", used=watched.crash.used) from None
+            if in_octave and isinstance(watched.crash, Unwritten):
+                raise Unwritten(f"{name} is {NOT_WRITTEN}") from None
+            raise error from None
 
     def _in_octave(self) -> WholeSolver:
         """The function is called by its file's name, whatever the platform has made of that."""
@@ -82,31 +133,39 @@ class SolverMarker(ExitStack):
         main.with_name(f"{name}.m").write_bytes(main.read_bytes())
         for own in main.parent.glob("mms_*.m"):  # stand-ins that the student wrote to try the code out
             own.unlink()
+        self._write_stand_ins(main.with_name("stand-ins"))
+        if self.limits.account:
+            self.limits.account.give(folder)
+        run = f"{OCTAVE} --eval {shlex.quote(self._octave_call())}"
+        return ProgramSolver(Program(run, None, "octave", main.parent), True, self.model.dimensions, self.limits)
+
+    def _write_stand_ins(self, folder: Path) -> None:
+        """Functions that take the place of Octave's own, for plots and for what the task forbids."""
         bodies = dict.fromkeys(FOR_A_SCREEN, "varargout = num2cell(zeros(1, nargout));")
         if "integrators" in self.exercise.forbidden:
             bodies |= {each: f"error('{each} {REFUSED}');" for each in INTEGRATORS}
-        (stand_ins := main.with_name("stand-ins")).mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
         for each, body in bodies.items():
-            (stand_ins / f"{each}.m").write_text(f"function varargout = {each}(varargin)\n  {body}\nend\n")
-        if self.limits.account:
-            self.limits.account.give(folder)
+            (folder / f"{each}.m").write_text(f"function varargout = {each}(varargin)\n  {body}\nend\n")
+
+    def _octave_call(self) -> str:
+        """The code that calls the student's function, and writes a row for each point."""
+        name, dimensions = self.exercise.name, self.model.dimensions
         values = {spelled_out(key): value for key, value in self.model.parameters.items()}
         fields = ", ".join(
             f"'{key}', {value!r}" for key, value in values.items() if key.isascii() and key.isidentifier()
         )
-        place, counts = (
-            ", ".join(each[: self.model.dimensions]) for each in ("xyz", ["{cells}", "{cells_y}", "{cells_z}"])
-        )
-        columns = ", ".join(f"{s}(:)" for s in "xyz"[: self.model.dimensions])
-        code = (
+        coordinates = ["x", "y", "z"][:dimensions]
+        place = ", ".join(coordinates)
+        counts = ", ".join(["{cells}", "{cells_y}", "{cells_z}"][:dimensions])
+        columns = ", ".join(f"{coordinate}(:)" for coordinate in coordinates)
+        return (
             "warning('off', 'Octave:shadowed-function'); addpath('stand-ins');"
             f"[{place}, u] = {name}([{counts}], {{steps}}, {{t_end}}, struct({fields}));"
             "if size(u, 1) != numel(x) && size(u, 2) == numel(x), u = u.'; end;"
             f"out = fopen('{{out}}', 'w'); rows = [{columns}, reshape(u, numel(x), [])];"
             "fprintf(out, [repmat('%.17g ', 1, size(rows, 2)) '\\n'], rows.'); fclose(out);"
         )
-        run = f"{OCTAVE} --eval {shlex.quote(code)}"
-        return ProgramSolver(Program(run, None, "octave", main.parent), True, self.model.dimensions, self.limits)
 
     @cached_property
     def _order_checks(self) -> OrderChecks:
@@ -126,6 +185,7 @@ class SolverMarker(ExitStack):
         return self._check("consistency", "", self.claims)
 
     def mark(self, criterion: Criterion) -> Mark:
+        """The mark for one check of the task."""
         claims = claims_of(criterion)
         judged = CLAIMS[next(iter(claims))]
         if judged.kind not in ORDER_KINDS and self._consistency.verdict == "fail":

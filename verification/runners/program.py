@@ -112,7 +112,8 @@ class ProgramSolver(ExitStack):
             out, before = Path(own) / "out.txt", None if self._has_run else _listing(self._folder, built)
             if self._limits.account:
                 self._limits.account.give(Path(own))
-            printed = self._processes.run(self._run.filled(values | {"dir": built, "out": out}), seconds)
+            words = self._run.filled(values | {"dir": built, "out": out})
+            printed = self._processes.run(words, seconds, self._limits.step_flag)
             self.runs_alone |= before is not None and before != _listing(self._folder, built)
             self._has_run = True
             if "out" in self._run.names:
@@ -148,7 +149,7 @@ class ProgramSolver(ExitStack):
     def _make(self, words: tuple[str, ...]) -> None:
         before, module = _listing(self._folder), self._folder / "mms.mod"
         try:
-            self._processes.run(words, self._limits.seconds, "--timeout")
+            self._processes.run(words, self._limits.seconds, self._limits.flag)
         except SchemeCrash as error:
             raise Unusable(f"the build failed: {error}") from None
         finally:

@@ -14,7 +14,9 @@ from schemes.faults import SchemeCrash, crash_from
 from schemes.memory import Memory
 from verification.worker.solution import Setting, Solution
 
-REMEMBERED_PLACES = 4096
+REMEMBERED_PLACES = 4096  # single points; a solver that loops over its nodes asks for each in turn
+REMEMBERED_GRIDS = 32  # whole arrays of points, which take far more memory
+IMAGINARY_ROUNDING = 1e-9  # of the real part: no more than a Fourier transform leaves
 _COORDINATES = ("x", "y", "z")
 
 
@@ -58,18 +60,27 @@ class Case:
         return self._setting.t_end
 
     def initial(self, *place: ArrayLike) -> Array:
+        """The initial values at `place`, which is x, or x and y, or x, y and z."""
         return self._values("initial", self._functions.initial, 0.0, place)
 
     def source(self, t: ArrayLike, *place: ArrayLike) -> Array:
-        """To be added to the reaction."""
+        """What is to be added to the reaction, at the time `t` and at `place`."""
         return self._values("source", self._functions.source, t, place)
 
     def boundary(self, side: str, t: ArrayLike, *place: ArrayLike) -> Array:
-        """g or q; on a fixed side its value, and on any other zero. On a line, x may be left out."""
+        """g or q; on a fixed side its value, and on any other zero.
+
+        Args:
+            side: Its name, such as "left".
+            t: The time.
+            place: The coordinates. On a line, x may be left out.
+        """
         sides = SIDES[: len(self._functions.boundary)]
         if not isinstance(side, str) or side not in sides:
             raise ValueError(f"the side must be one of {', '.join(map(repr, sides))}, not {side!r}")
-        return self._values(side, self._functions.boundary[sides.index(side)], t, place or (0.0,) * (len(sides) == 2))
+        if not place and len(sides) == 2:
+            place = (0.0,)
+        return self._values(side, self._functions.boundary[sides.index(side)], t, place)
 
     def _values(self, name: str, program: CompiledExpressions, t: ArrayLike, place: tuple[ArrayLike, ...]) -> Array:
         self._asked.add(name)
@@ -78,7 +89,7 @@ class Case:
             raise TypeError(f"the case's functions take the place as {', '.join(wanted)}")
         key = (name, *(each if isinstance(each, float) else _fingerprint(each) for each in place))
         if key not in self._bound:  # what depends on the place alone is computed once
-            if len(self._bound) > (REMEMBERED_PLACES if isinstance(place[0], float) else 32):
+            if len(self._bound) > (REMEMBERED_PLACES if isinstance(place[0], float) else REMEMBERED_GRIDS):
                 self._bound.clear()
             self._bound[key] = program.at(*(np.array(each, float)[()] for each in place))
         return self._bound[key](t if isinstance(t, float) else np.asarray(t, float)[()])
@@ -110,19 +121,14 @@ class Caller:
 def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -> Solution:
     names = ", ".join(_COORDINATES[:dimensions])
     if not isinstance(returned, tuple | list) or len(returned) - dimensions not in (1, 2):
-        got = f"{len(returned)} things" if isinstance(returned, tuple | list) else type(returned).__name__
-        raise SchemeCrash(f"solve must return {names}, u, but it returned {got.replace('NoneType', 'nothing')}")
+        raise SchemeCrash(f"solve must return {names}, u, but it returned {_in_words(returned)}")
     arrays = [_numbers(each, name) for each, name in zip(returned, [*_COORDINATES[:dimensions], "u", "the weights"])]
     place, u, weights = arrays[:dimensions], arrays[dimensions], arrays[dimensions + 1 :]
     shapes = " and ".join(str(each.shape) for each in place)
-    if dimensions > 1 and all(each.ndim == 1 for each in place) and u.shape[-dimensions:] == tuple(map(len, place)):
-        place = list(np.meshgrid(*place, indexing="ij"))
-    try:
-        place = list(np.broadcast_arrays(*place))
-    except ValueError:
-        place = [np.empty(0)]
+    place = _at_every_point(place, u)
     points = place[0].shape
-    if not place[0].size or u.shape not in [(species, *points), *[points] * (species == 1)]:
+    fits = u.shape == (species, *points) or (species == 1 and u.shape == points)
+    if not place[0].size or not fits:
         raise SchemeCrash(
             f"solve returned u with the shape {u.shape} and {names} with {shapes}; "
             f"u must be (species, *points), with {species} species and x along the first of the points' axes"
@@ -133,6 +139,23 @@ def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -
         asked,
         weights=_at_each_point(weights[0], points, names) if weights else None,
     )
+
+
+def _at_every_point(place: list[Array], u: Array) -> list[Array]:
+    """The coordinates, which may be the axes of a grid, in one common shape. Empty if they have none."""
+    are_axes = len(place) > 1 and all(each.ndim == 1 for each in place)
+    if are_axes and u.shape[-len(place) :] == tuple(map(len, place)):
+        return list(np.meshgrid(*place, indexing="ij"))
+    try:
+        return list(np.broadcast_arrays(*place))
+    except ValueError:
+        return [np.empty(0)]
+
+
+def _in_words(returned: object) -> str:
+    if isinstance(returned, tuple | list):
+        return f"{len(returned)} things"
+    return "nothing" if returned is None else type(returned).__name__
 
 
 def _at_each_point(weights: Array, points: tuple[int, ...], names: str) -> Array:
@@ -148,8 +171,8 @@ def _at_each_point(weights: Array, points: tuple[int, ...], names: str) -> Array
 def _numbers(value: Any, name: str) -> Array:
     try:
         array = np.asarray(value)
-        if array.dtype.kind == "c" and not np.abs(array.imag).max() > 1e-9 * np.abs(array.real).max():
-            array = array.real  # what a Fourier transform leaves
+        if array.dtype.kind == "c" and not np.abs(array.imag).max() > IMAGINARY_ROUNDING * np.abs(array.real).max():
+            array = array.real
         return array.astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise SchemeCrash(f"solve returned something for {name} that is not an array of real numbers") from None

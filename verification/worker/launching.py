@@ -18,7 +18,12 @@ _spares: list["subprocess.Popen[bytes]"] = []
 
 
 def launch(account: Account | None, folder: Path | None) -> "subprocess.Popen[bytes]":
-    """A process that waits for its first request."""
+    """A process that waits for its first request.
+
+    Args:
+        account: Whom it runs as, if not as ourselves.
+        folder: Where it starts, if not where we are.
+    """
     if account is None and folder is None:
         with suppress(IndexError):
             return _spares.pop(0)

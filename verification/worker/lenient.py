@@ -19,10 +19,11 @@ from types import CodeType
 from typing import Any
 
 from schemes.faults import SchemeCrash, crash_from
-from verification.worker.notebooks import CodeCell, is_notebook
+from verification.worker.notebooks import CodeCell
 
 DEMONSTRATION = 1.0  # seconds, for all the statements that nothing wanted depends on
 MOMENT = 0.05  # for each of them, once that is spent
+RING_AGAIN = 0.002  # seconds between alarms, until one gets through
 _ALWAYS = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)
 LEFT_BEHIND = "ran for too long at the top level, and was left behind"
 _cut: list[str] = []
@@ -64,34 +65,55 @@ class _Statement:
 
 
 def run_leniently(pieces: Sequence[CodeCell], namespace: dict[str, Any], wanted: Collection[str] | None = None) -> None:
-    """An error counts only if it leaves a `wanted` name, or one that it needs, without a value.
+    """Run code statement by statement. An error counts only if it leaves a name that is needed without a value.
 
-    By default every function is wanted.
+    Args:
+        pieces: The code, in the order in which it runs.
+        namespace: The globals in which it runs.
+        wanted: The names that it is run for; by default, every function. What they use is needed too.
     """
     statements = list(_statements(pieces, wanted))
     wanted = wanted or {each.node.name for each in statements if isinstance(each.node, ast.FunctionDef)}
-    needed = _needed(statements, set(wanted))
-    # Functions that fill in what the task reads, such as a table of formulas. The task's own are its business.
-    preparing = {name for each in statements if each.changes & needed for name in each.binds} - needed
-    needed = _needed(statements, needed.union(*(each.uses for each in statements if each.uses & preparing)))
+    needed, preparing = _needed_and_preparing(statements, set(wanted))
     errors: dict[str, SchemeCrash] = {}
     left = DEMONSTRATION
     for each in statements:
         is_needed = isinstance(each.node, _ALWAYS) or bool(each.binds & needed or each.uses & preparing)
         started = time.monotonic()
-        try:
-            with _within(None if is_needed else max(left, MOMENT)):
-                exec(each.code, namespace)
-        except _TooLong:
-            _cut.append(f"{os.path.basename(each.code.co_filename)}, line {each.node.lineno}")
-            print(f"{_cut[-1]} was cut short", file=sys.stderr)
-        except (Exception, SystemExit) as error:
-            crash = crash_from(error)
-            errors |= {name: errors.get(name, crash) for name in each.binds}
-            print(f"left out: {crash}", file=sys.stderr)
-        left -= (time.monotonic() - started) * (not is_needed)
-    for name in (name for name in errors if name in needed and name not in namespace):
-        raise errors[name]
+        if crash := _run_statement(each, namespace, None if is_needed else max(left, MOMENT)):
+            for name in each.binds:
+                errors.setdefault(name, crash)
+        if not is_needed:
+            left -= time.monotonic() - started
+    for name, crash in errors.items():
+        if name in needed and name not in namespace:
+            raise crash
+
+
+def _needed_and_preparing(statements: Sequence[_Statement], wanted: set[str]) -> tuple[set[str], set[str]]:
+    """The names on which the `wanted` ones depend, and the functions that fill those in, such as a table of formulas.
+
+    The task's own functions are not among the latter: when to call them is its business.
+    """
+    needed = _needed(statements, wanted)
+    preparing = {name for each in statements if each.changes & needed for name in each.binds} - needed
+    used_to_prepare = (each.uses for each in statements if each.uses & preparing)
+    return _needed(statements, needed.union(*used_to_prepare)), preparing
+
+
+def _run_statement(statement: _Statement, namespace: dict[str, Any], seconds: float | None) -> SchemeCrash | None:
+    """Returns its crash, if it has one. To be cut short after `seconds` is no crash."""
+    try:
+        with _within(seconds):
+            exec(statement.code, namespace)
+    except _TooLong:
+        _cut.append(f"{os.path.basename(statement.code.co_filename)}, line {statement.node.lineno}")
+        print(f"{_cut[-1]} was cut short", file=sys.stderr)
+    except (Exception, SystemExit) as error:
+        crash = crash_from(error)
+        print(f"left out: {crash}", file=sys.stderr)
+        return crash
+    return None
 
 
 def about_cuts() -> str:
@@ -114,13 +136,17 @@ def _one_import_each(nodes: Sequence[ast.stmt]) -> Iterator[ast.stmt]:
             yield node
 
 
+def _last_to_define(pieces: Sequence[CodeCell], names: Collection[str]) -> CodeCell | None:
+    """Found in the text, since the piece may not parse."""
+    name = f"(?:{'|'.join(names)})"
+    definition = re.compile(rf"^\s*(?:def\s+{name}\s*[(=]|{name}\s*=)", re.M)
+    return next((piece for piece in reversed(pieces) if definition.search(piece.text)), None)
+
+
 def _statements(pieces: Sequence[CodeCell], wanted: Collection[str] | None) -> Iterator[_Statement]:
     """A cell that does not parse is left out, unless it is the last to define what is wanted."""
     flags = 0
-    defines = re.compile(rf"^\s*(def\s+)?({'|'.join(wanted or ['step', 'solve'])})\s*(\(|=)", re.M)
-    last = next(
-        (piece for piece in reversed(pieces) if any(m[1] or m[3] == "=" for m in defines.finditer(piece.text))), None
-    )
+    last = _last_to_define(pieces, wanted or ["step", "solve"])
     for piece in pieces:
         try:
             nodes = list(_one_import_each(piece.parsed().body))
@@ -128,7 +154,7 @@ def _statements(pieces: Sequence[CodeCell], wanted: Collection[str] | None) -> I
                 flags = __future__.annotations.compiler_flag
             codes = [compile(ast.Module([node], []), piece.name, "exec", flags, dont_inherit=True) for node in nodes]
         except SyntaxError as error:
-            if piece is last or not is_notebook(piece.name.rpartition(", cell ")[0]):
+            if piece is last or not piece.is_in_notebook:
                 raise
             print(f"left out: {crash_from(error)}", file=sys.stderr)
             continue
@@ -150,7 +176,7 @@ def _within(seconds: float | None) -> Iterator[None]:
     def keep_ringing() -> None:
         delay = seconds
         while not done.wait(delay):
-            delay = 0.002
+            delay = RING_AGAIN
             if sys.platform == "win32":
                 _thread.interrupt_main()
             else:
@@ -171,7 +197,7 @@ def _within(seconds: float | None) -> Iterator[None]:
 def _ring(_: int, frame: Any) -> None:
     """Only within the statement that is being run, and never in the middle of an import."""
     frames = []
-    while frame and frame.f_code is not run_leniently.__code__:
+    while frame and frame.f_code is not _run_statement.__code__:
         frames.append(frame)
         frame = frame.f_back
     codes = [each.f_code for each in frames]

@@ -10,6 +10,7 @@ from pathlib import PurePath
 from problems.errors import InputError
 
 SUFFIXES = (".py", ".ipynb")
+MOST_MAGICS = 200  # in one cell; each of them costs another parse of it
 _OF_PYTHON = re.compile(r"\s*%%((time|timeit|capture|prun)\b.*|(write)?file .*\.py\s*)")  # magics that wrap Python
 _WRITES = re.compile(r"\s*%%(?:write)?file +(?:-a +)?(\w+)\.py\b")
 _TIMED = re.compile(r"(\s*)%time\s+")
@@ -23,6 +24,7 @@ class CodeCell:
     name: str
     text: str
     module: str = ""  # as which the cell saves itself
+    is_in_notebook: bool = False
 
     def parsed(self) -> ast.Module:
         with warnings.catch_warnings(action="ignore"):
@@ -30,11 +32,12 @@ class CodeCell:
 
 
 def is_notebook(path: str | PurePath) -> bool:
+    """Whether the file's name is that of a Jupyter notebook."""
     return str(path).lower().endswith(".ipynb")
 
 
 def pieces_of(path: str | PurePath, text: str) -> list[CodeCell]:
-    """Cells count from 1 at the top, those of text included."""
+    """The pieces of the file at `path`, which holds `text`. Cells count from 1, those of text included."""
     if not is_notebook(path):
         return [CodeCell(str(path), text)]
     try:
@@ -43,13 +46,13 @@ def pieces_of(path: str | PurePath, text: str) -> list[CodeCell]:
         sources = [(c["cell_type"], "".join(c.get("source", c.get("input", "")))) for c in cells]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{PurePath(path).name} is not a Jupyter notebook, or is damaged") from None
-    return [
-        CodeCell(
-            f"{path}, cell {number}", _without_magics(source), saved[1] if (saved := _WRITES.match(source)) else ""
-        )
-        for number, (kind, source) in enumerate(sources, 1)
-        if kind == "code"
-    ]
+    pieces = []
+    for number, (kind, source) in enumerate(sources, 1):
+        if kind == "code":
+            saved = _WRITES.match(source)
+            module = saved[1] if saved else ""
+            pieces.append(CodeCell(f"{path}, cell {number}", _without_magics(source), module, is_in_notebook=True))
+    return pieces
 
 
 def _without_magics(source: str) -> str:
@@ -60,7 +63,7 @@ def _without_magics(source: str) -> str:
         if not _OF_PYTHON.fullmatch(lines[first]):
             return ""
         lines[first] = ""
-    for _ in range(min(len(lines), 200)):
+    for _ in range(min(len(lines), MOST_MAGICS)):
         try:
             CodeCell("", "\n".join(lines)).parsed()
             break

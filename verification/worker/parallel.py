@@ -7,6 +7,8 @@ from typing import Any, Protocol, TypeVar
 
 from problems.errors import InputError
 
+MOST_JOBS = 1024  # a larger number is a slip, and would swamp the machine
+CONNECT_SECONDS = 10  # a scheduler that is up answers well within this
 Result = TypeVar("Result", covariant=True)
 
 
@@ -31,14 +33,21 @@ class Pool:
     progress: Callable[[int, int, str], None] = _silent
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not 1 <= self.jobs <= 1024:
-            raise InputError(f"the number of jobs must be from 1 to 1024, not {self.jobs}")
+        if self.jobs is not None and not 1 <= self.jobs <= MOST_JOBS:
+            raise InputError(f"the number of jobs must be from 1 to {MOST_JOBS}, not {self.jobs}")
 
     def run(self, tasks: "Tasks[Result]", label: str, *, threads: bool = False) -> list[Result]:
-        """`threads` suits tasks that mostly wait for a worker process of their own."""
+        """The results of all the tasks.
+
+        Args:
+            tasks: Functions without arguments.
+            label: What the progress display calls them.
+            threads: Use threads, which suits tasks that mostly wait for a worker process of their own.
+        """
         return list(self.each(tasks, label, threads=threads))
 
     def each(self, tasks: "Tasks[Result]", label: str, *, threads: bool = False) -> Iterator[Result]:
+        """As `run`, but each result is given as soon as it and those before it exist."""
         self.progress(0, len(tasks), label)
         for done, result in enumerate(self._on_cluster(tasks) if self.scheduler else self._locally(tasks, threads), 1):
             self.progress(done, len(tasks), label)
@@ -63,7 +72,7 @@ class Pool:
         except ImportError:
             raise InputError("--scheduler needs Dask; install schemecheck with its [dask] extra") from None
         try:
-            client = Client(self.scheduler, timeout=10, set_as_default=False)
+            client = Client(self.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         with client:

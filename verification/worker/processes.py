@@ -19,10 +19,19 @@ from schemes.faults import SchemeCrash, Stalled
 
 MAX_OUTPUT_BYTES = 200_000_000
 RUNTIME_MEGABYTES = 400  # what an interpreter and its BLAS reserve before the user's code starts
-LAST_LINES = 15
+# So much of a failed program's output is quoted: enough for a compiler's message or a short traceback.
+LAST_LINES, LAST_BYTES, LONGEST_LINE = 15, 3000, 300
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+
+class ProgramFailed(SchemeCrash):
+    """A program ended with an error. `last_lines` is the end of what it wrote, in its own words."""
+
+    def __init__(self, message: str = "", *, last_lines: str = "") -> None:
+        super().__init__(message)
+        self.last_lines = last_lines
 
 
 @dataclass(frozen=True)
@@ -40,12 +49,18 @@ class Account:
         return str(Path(__file__).with_name("unprivileged.py")), str(self.user), str(self.group), str(self.library)
 
     def give(self, folder: Path) -> None:
+        """Make this user the owner of `folder` and of all that is in it."""
         for path in (folder, *folder.rglob("*")):
             os.chown(path, self.user, self.group, follow_symlinks=False)
 
 
 def as_a_child(account: Account | None, environment: Mapping[str, str]) -> dict[str, Any]:
-    """The options of `Popen` for a process that can be stopped with all that it starts."""
+    """The options of `Popen` for a process that can be stopped with all that it starts.
+
+    Args:
+        account: Whom it will run as, if not as ourselves.
+        environment: Variables that it gets on top of ours.
+    """
     options: dict[str, Any] = {"env": os.environ | dict(environment), "start_new_session": True}
     if account:
         options["env"] |= {"HOME": str(account.home), "PYTHONPATH": ""}
@@ -64,7 +79,16 @@ def stop(process: "subprocess.Popen[Any]") -> None:
 
 
 def ending(status: int) -> str:
-    return (signal.strsignal(-status) or f"signal {-status}") if status < 0 else f"exit status {status}"
+    """How a process ended, in words. A negative `status` is the number of a signal."""
+    if status >= 0:
+        return f"exit status {status}"
+    return signal.strsignal(-status) or f"signal {-status}"
+
+
+def time_limit_in_words(seconds: float, flag: str) -> str:
+    """A limit of `seconds`, with the command-line `flag` that sets it unless that is empty."""
+    words = f"the time limit of {seconds:g} s"
+    return f"{words} ({flag})" if flag else words
 
 
 def printable(text: str) -> str:
@@ -95,7 +119,13 @@ class Processes:
                 stop(process)
 
     def run(self, words: Sequence[str], seconds: float, flag: str = "--step-timeout") -> bytes:
-        """Its standard output."""
+        """Run a program to its end, and return its standard output.
+
+        Args:
+            words: The program and its arguments.
+            seconds: How long it may take.
+            flag: The command-line flag that sets that limit, for the message; or nothing.
+        """
         name, overdue = Path(words[0]).name, threading.Event()
         with tempfile.TemporaryFile(dir=self._scratch) as out, tempfile.TemporaryFile(dir=self._scratch) as errors:
             process = self._start(words, out, errors)
@@ -114,13 +144,16 @@ class Processes:
                 with self._lock:
                     self._running.discard(process)
             if overdue.is_set():
-                limit = f"the time limit of {seconds:g} s ({flag})"
+                limit = time_limit_in_words(seconds, flag)
                 raise Stalled(f"{name} did not end within {limit}: it is that slow, or it hangs")
             if max(os.fstat(file.fileno()).st_size for file in (out, errors)) >= MAX_OUTPUT_BYTES:
                 raise SchemeCrash(f"{name} wrote more than the limit of {MAX_OUTPUT_BYTES / 1e6:g} MB")
             if status:
                 lines = (_last_lines(errors) or _last_lines(out)).replace(str(self._scratch), "...")
-                raise SchemeCrash(f"{name} ended with {ending(status)}" + f". Its last lines:\n{lines}" * bool(lines))
+                message = f"{name} ended with {ending(status)}"
+                if lines:
+                    message += f". Its last lines:\n{lines}"
+                raise ProgramFailed(message, last_lines=lines)
             out.seek(0)
             return out.read()
 
@@ -133,7 +166,7 @@ class Processes:
                 process = subprocess.Popen(words, cwd=self._folder, **self._options, **streams)
             except OSError as error:
                 is_here = not shutil.which(words[0]) and (self._folder / words[0]).is_file() and os.sep not in words[0]
-                hint = f"; write it as ./{words[0]}" * is_here
+                hint = f"; write it as ./{words[0]}" if is_here else ""
                 raise SchemeCrash(f"cannot start {Path(words[0]).name}: {error.strerror}{hint}") from None
             self._running.add(process)
         if sys.platform == "linux":
@@ -148,5 +181,7 @@ class Processes:
 
 
 def _last_lines(file: IO[bytes]) -> str:
-    file.seek(max(0, file.seek(0, os.SEEK_END) - 3000))
-    return "\n".join(line[:300] for line in printable(decode(file.read())).splitlines()[-LAST_LINES:])
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - LAST_BYTES))
+    lines = printable(decode(file.read())).splitlines()
+    return "\n".join(line[:LONGEST_LINE] for line in lines[-LAST_LINES:])

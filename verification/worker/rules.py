@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
+from itertools import product
 from types import ModuleType
 from typing import Any, NoReturn
 
@@ -17,6 +18,7 @@ from schemes.system import System
 from verification.import_paths import ROOT
 
 SOLUTIONS = "verification.course"
+REFUSED = "may not be used in this task"
 _SCIPY = ("solve_ivp", "odeint", "ode", "complex_ode", "RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA", "_ivp")
 # The words that an assignment may forbid, besides the names of modules and of what they hold.
 GROUPS = {
@@ -48,6 +50,7 @@ class Rules:
 
     @property
     def all_withheld(self) -> list[str]:
+        """The withheld helpers, and those that would do their work."""
         others = (other for each in self.withheld for other in _SAME_WORK.get(each, ()))
         return list(dict.fromkeys([*self.withheld, *others]))
 
@@ -56,7 +59,7 @@ class Rules:
         for helper in self.all_withheld:
             refuse = partial(_refuse, f"system.{helper}")
             setattr(System, helper, property(refuse) if isinstance(vars(System)[helper], property) else refuse)
-            for space, name in ((s, n) for s in (Line, Volumes) for n in (helper, *_BEHIND.get(helper, ()))):
+            for space, name in product((Line, Volumes), (helper, *_BEHIND.get(helper, ()))):
                 if callable(method := getattr(space, name, None)):
                     setattr(space, name, _not_for_users(method, f"system.{helper}"))
         names = (SOLUTIONS, *(name for word in self.forbidden for name in GROUPS.get(word, (word,))))
@@ -70,7 +73,7 @@ def _refuse(what: str, *_: object, **__: object) -> NoReturn:
     while frame and not is_users(frame.f_code.co_filename):
         frame = frame.f_back
     place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}: " if frame else ""
-    raise Forbidden(f"{place}{what} may not be used in this task")
+    raise Forbidden(f"{place}{what} {REFUSED}", used=what)
 
 
 def _called_by_user() -> bool:
@@ -115,7 +118,9 @@ def _filtered(importer: Callable[..., Any], forbidden: tuple[str, ...]) -> Calla
     def filtering(name: str, *arguments: Any, **options: Any) -> Any:
         if not _called_by_user():
             return importer(name, *arguments, **options)
-        is_inner = importer.__name__ == "import_module" or (len(arguments) > 2 and arguments[2])
+        # `import a.b` gives the package a. `from a.b import c` and `import_module` give the inner module.
+        has_from_list = len(arguments) > 2 and arguments[2]
+        is_inner = importer.__name__ == "import_module" or has_from_list
         if _is_among(name, forbidden) and (is_inner or _is_among(name.partition(".")[0], forbidden)):
             return _Refused(name)
         return _seen(importer(name, *arguments, **options), "", forbidden)

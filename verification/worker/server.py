@@ -17,7 +17,7 @@ import numpy as np
 
 from problems.compiled import Array, Time
 from problems.errors import InputError, NotApplicable
-from schemes.faults import SchemeCrash, crash_from, describe
+from schemes.faults import CrashCause, SchemeCrash, crash_from, describe
 from schemes.scheme import Scheme, declare
 from schemes.stepping import CallingConvention, InProcess
 from schemes.system import System
@@ -33,6 +33,8 @@ Reply = tuple[dict[str, Any], Array | None]
 
 
 class Server:
+    """Each public method answers the request of its name. `client.Worker` documents the arguments."""
+
     def __init__(self) -> None:
         self.systems: dict[int, System] = {}
         self.solvers: dict[str, Caller] = {}
@@ -53,9 +55,9 @@ class Server:
             raise InputError(f"'{name}' must be a step function, but its type is {type(found).__name__}")
         scheme = found if isinstance(found, Scheme) else declare()(found)
         self.stepper = InProcess(replace(scheme, batched=False), PAUSE)
-        chosen_name = scheme.name not in ("step", getattr(scheme.step, "__name__", "runge-kutta"))
+        has_own_name = scheme.name not in ("step", getattr(scheme.step, "__name__", "runge-kutta"))
         declaration = {"claims": asdict(scheme.claims), "source": scheme.source, "description": scheme.description}
-        return declaration | {"name": scheme.name * chosen_name, "multistep": scheme.multistep}, None
+        return declaration | {"name": scheme.name if has_own_name else "", "multistep": scheme.multistep}, None
 
     def advance(
         self,
@@ -130,7 +132,24 @@ def _limit_memory(megabytes: int) -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
+def _crash_record(error: BaseException) -> dict[str, Any]:
+    """A crash of no special kind may come of a statement that was left behind, so it says if there was one."""
+    crash = crash_from(error)
+    if crash.label == SchemeCrash.label and (remark := about_cuts()):
+        lacks_a_library = crash.cause is CrashCause.MISSING_LIBRARY  # no statement would have mended that
+        crash = SchemeCrash(f"{crash}{remark}", cause=crash.cause if lacks_a_library else CrashCause.LEFT_BEHIND)
+    return crash.as_record()
+
+
+def _encoded(header: dict[str, Any], values: Array | None) -> bytes:
+    if values is None:
+        values = np.empty(0)
+    line = json.dumps(header | {"shape": values.shape}, default=float)
+    return line.encode() + b"\n" + values.astype("<f8").tobytes()
+
+
 def main() -> None:
+    """Answer requests on standard input until it is closed."""
     # The pipes move aside, so that the user's print() and input() cannot touch them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -147,15 +166,12 @@ def main() -> None:
         except InputError as error:
             header, values = {"input": str(error), "declined": isinstance(error, NotApplicable)}, None
         except BaseException as error:
-            crash = crash_from(error)
-            header, values = {"crash": str(crash) + about_cuts() * (crash.label == "crash"), "label": crash.label}, None
+            header, values = _crash_record(error), None
         with contextlib.suppress(Exception):  # the user's code may have replaced or closed it
             sys.stdout.flush()
         if os.getpid() != own_pid:  # the user's code forked
             break
         faulthandler.cancel_dump_traceback_later()
-        payload = b"" if values is None else values.astype("<f8").tobytes()
-        line = json.dumps(header | {"shape": [0] if values is None else values.shape}, default=float)
-        replies.write(line.encode() + b"\n" + payload)
+        replies.write(_encoded(header, values))
         replies.flush()
     os._exit(0)  # without waiting for any threads of the user's

@@ -9,11 +9,14 @@ from problems.compiled import Array
 
 SINGLE = 2.0**-24  # the relative rounding of single precision
 VISIBLE_SHARE = 0.2  # of that rounding: the printed digits must be finer than this to tell single from double
+ROUNDING_MARGIN = 1.01  # the bound on the rounding is itself rounded
 ROUND_NUMBERS = 1024  # multiples of one over this fit in any precision, and so tell nothing
 
 
 @dataclass(frozen=True)
 class Setting:
+    """The cells in each direction, and the number of steps to the final time."""
+
     cells: tuple[int, ...]
     steps: int
     t_end: float
@@ -54,7 +57,7 @@ class Solution:
         with np.errstate(all="ignore"):
             rounding = np.reshape(self.rounding, (-1, 1))
             lost_in_single = np.abs(self.values - self.values.astype(np.float32))
-            if not (lost_in_single <= 1.01 * rounding).all():
+            if not (lost_in_single <= ROUNDING_MARGIN * rounding).all():
                 return False
             has_the_digits = (rounding < VISIBLE_SHARE * SINGLE * np.abs(self.values).max(axis=1, keepdims=True)).all()
             return bool(has_the_digits and (self.values * ROUND_NUMBERS % 1).any())

@@ -35,6 +35,7 @@ class Source:
         return bundle(self.path, folder, found)
 
     def unpack(self, folder: Path) -> Path:
+        """Write the files into `folder`, and return the path of the one to run."""
         for name, content in (self.files or {}).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
@@ -42,7 +43,7 @@ class Source:
 
 
 def file_and_name(text: str, usual: str) -> tuple[Path, str]:
-    """From `FILE` or `FILE:name`."""
+    """From the `text` FILE or FILE:name. Without a name, the `usual` one is meant."""
     chosen = re.fullmatch(r"(.+\.(?:py|ipynb)):(\w+)", text, re.IGNORECASE)
     path, name = (Path(chosen[1]), chosen[2]) if chosen else (Path(text), usual)
     if not path.is_file():
@@ -51,6 +52,13 @@ def file_and_name(text: str, usual: str) -> tuple[Path, str]:
 
 
 def bundle(main: Path, folder: Path, paths: Iterable[Path]) -> Source:
+    """A source that holds copies of its files.
+
+    Args:
+        main: The file to run.
+        folder: The folder to which the files' names are relative.
+        paths: All the files, `main` among them.
+    """
     files: dict[str, bytes] = {}
     size = 0
     for path in sorted(paths):

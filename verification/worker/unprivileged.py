@@ -17,6 +17,7 @@ def _kept_in_reach(folder: str) -> str:
 
 
 def main() -> None:
+    """Give up root's rights, and serve as a worker."""
     user, group, library = sys.argv[1:]
     for search in (sys.path, encodings.__path__):
         search[:] = map(_kept_in_reach, search)

@@ -18,6 +18,13 @@ class WorkerPool(ExitStack):
 
     @contextmanager
     def lend(self, source: Source, function: str, limits: Limits) -> Iterator[Worker]:
+        """An idle worker, or a new one.
+
+        Args:
+            source: The user's file.
+            function: The name of the step in it.
+            limits: What a new worker may use up.
+        """
         idle, worker = self._idle.setdefault((source.path, function), []), None
         with suppress(IndexError):
             worker = idle.pop()
