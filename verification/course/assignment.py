@@ -28,6 +28,11 @@ from verification.worker.rules import GROUPS, Rules
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "assignments"
 MAX_TASKS = 100
+HIGHEST_ORDER = 20  # nothing higher can be measured in double precision, so it is a slip
+PATHS = (1, 2, 3)  # the powers p for which dt ~ h^p can be followed
+NEAR_MISS = 0.8  # a name as like one of our own words as this is taken for a slip in it
+_HASH_BYTES = 6  # few enough for a float to hold exactly; changing it would change every student's values
+_GRADE_COLUMNS = ("student", "score", "max_score")  # of grades.csv, where each task is a column too
 
 # For each kind of check, the keys that it needs and the keys that it may have.
 SCHEME_CHECKS = {
@@ -114,11 +119,10 @@ class Assignment:
         who = same_id(student)
         values = {}
         for name, (low, high) in self.vary.items():
-            fraction = (
-                int.from_bytes(hashlib.sha256(f"{self.seed}\n{who}\n{name}".encode(errors="replace")).digest()[:6])
-                / 2**48
-            )
-            values[name] = min(max(float(f"{low + fraction * (high - low):.3g}"), low), high)
+            digest = hashlib.sha256(f"{self.seed}\n{who}\n{name}".encode(errors="replace")).digest()
+            fraction = int.from_bytes(digest[:_HASH_BYTES]) / 256**_HASH_BYTES
+            rounded = float(f"{low + fraction * (high - low):.3g}")
+            values[name] = min(max(rounded, low), high)
         return values
 
     def setting(self, exercise: Exercise, values: Mapping[str, float]) -> tuple[Model, dict[str, float]]:
@@ -136,6 +140,7 @@ def same_id(student: str) -> str:
 
 
 def formula(text: object, values: Mapping[str, float]) -> float:
+    """The value of the formula `text`, in which the names of `values` may be used."""
     return number(text, {name: sp.Float(value) for name, value in values.items()})
 
 
@@ -145,6 +150,7 @@ def shipped() -> dict[str, Path]:
 
 
 def read_assignment(path: Path) -> Assignment:
+    """The assignment in the TOML file at `path`, with its models loaded and its checks validated."""
     content = read_toml(path)
     with located(path):
         table(
@@ -162,7 +168,8 @@ def read_assignment(path: Path) -> Assignment:
             vary = {name: _range(name, ends) for name, ends in table(content.get("vary", {})).items()}
         exercises = tuple(_exercise(entry, content, n) for n, entry in enumerate(_entries(content["task"], "task"), 1))
         names = [exercise.name for exercise in exercises]
-        if not 1 <= len(names) <= MAX_TASKS or len({*names, "student", "score", "max_score"}) < len(names) + 3:
+        columns = [*names, *_GRADE_COLUMNS]
+        if not 1 <= len(names) <= MAX_TASKS or len(set(columns)) < len(columns):
             raise InputError(
                 f"it needs 1 to {MAX_TASKS} tasks with distinct names, other than student, score and max_score"
             )
@@ -183,10 +190,10 @@ def read_assignment(path: Path) -> Assignment:
 
 
 def _range(name: str, ends: Any) -> tuple[float, float]:
-    if name == "h" or not isinstance(ends, list) or len(ends) != 2 or not number(ends[0]) <= number(ends[1]):
-        raise InputError(
-            f"{name}: write it as [low, high]" + " (h must divide the domain, and cannot vary)" * (name == "h")
-        )
+    if name == "h":
+        raise InputError("h: write it as [low, high] (h must divide the domain, and cannot vary)")
+    if not isinstance(ends, list) or len(ends) != 2 or not number(ends[0]) <= number(ends[1]):
+        raise InputError(f"{name}: write it as [low, high]")
     return number(ends[0]), number(ends[1])
 
 
@@ -205,49 +212,69 @@ def _exercise(entry: Any, defaults: Mapping[str, Any], position: int) -> Exercis
         if not name.isidentifier() or iskeyword(name):
             raise InputError(f"the name {name!r} must be a Python name, since the student's file defines it")
     with located(f"task {name}"):
-        criteria = tuple(map(_criterion, _entries(entry.get("check", []), "task.check")))
-        if not criteria and "hidden_points" not in entry:
-            raise InputError("it has no [[task.check]]")
-        if len({criterion.kind in SCHEME_CHECKS for criterion in criteria}) > 1:
-            raise InputError("it mixes checks of a scheme with checks of an answer; make them two tasks")
-        helpers = [
-            key
-            for key, value in vars(System).items()
-            if (callable(value) or key in ("faces", "outflow_rate")) and key[0] != "_"
-        ]
-        withheld = tuple(resolve("helper", helper, helpers) for helper in words(entry.get("withheld", ())))
+        criteria = _criteria(entry)
+        withheld = tuple(resolve("helper", helper, _helpers()) for helper in words(entry.get("withheld", ())))
         with located("set"):
-            fixed = {
-                key: number(value)
-                for key, value in (table(defaults.get("set", {})) | table(entry.get("set", {}))).items()
-            }
-        chosen = {**defaults, **entry}
-        problem, initial = str(chosen.get("problem", "manufactured")).strip(), chosen.get("initial")
-        instructions, elsewhere = (str(entry.get("instructions", "")).strip(), number(entry.get("hidden_points", 0)))
+            stated = table(defaults.get("set", {})) | table(entry.get("set", {}))
+            fixed = {key: number(value) for key, value in stated.items()}
+        withheld_points = number(entry.get("hidden_points", 0))
         with located("forbidden"):
-            forbidden = tuple(map(_module, (*words(defaults.get("forbidden", ())), *words(entry.get("forbidden", ())))))
+            forbidden = (*words(defaults.get("forbidden", ())), *words(entry.get("forbidden", ())))
+            forbidden = tuple(map(_module, forbidden))
         with located("solver"):
-            named = words(
-                ["python"] * entry["solver"] if isinstance(entry.get("solver"), bool) else entry.get("solver", ())
-            )
-            languages = tuple(
-                resolve("language", each.lower().replace("matlab", "octave"), LANGUAGES) for each in named
-            )
-        for criterion in (
-            each for each in criteria if languages and (each.kind in _NOT_OF_SOLVERS or "of" in each.options)
-        ):
-            raise InputError(f"a whole solver cannot have this check of the kind '{criterion.kind}'")
-        how = (forbidden, _truth("source", chosen.get("source", True)), languages)
+            languages = _languages(entry.get("solver", ()))
+        if languages:
+            _require_checks_of_solvers(criteria)
+        chosen = {**defaults, **entry}
+        initial = chosen.get("initial")
         return Exercise(
-            name, instructions, criteria, problem, initial and str(initial), fixed, withheld, elsewhere, *how
+            name=name,
+            instructions=str(entry.get("instructions", "")).strip(),
+            criteria=criteria,
+            problem=str(chosen.get("problem", "manufactured")).strip(),
+            initial=initial and str(initial),
+            fixed=fixed,
+            withheld=withheld,
+            withheld_points=withheld_points,
+            forbidden=forbidden,
+            takes_source=_truth("source", chosen.get("source", True)),
+            languages=languages,
         )
+
+
+def _criteria(task: Mapping[str, Any]) -> tuple[Criterion, ...]:
+    criteria = tuple(map(_criterion, _entries(task.get("check", []), "task.check")))
+    if not criteria and "hidden_points" not in task:
+        raise InputError("it has no [[task.check]]")
+    if len({criterion.kind in SCHEME_CHECKS for criterion in criteria}) > 1:
+        raise InputError("it mixes checks of a scheme with checks of an answer; make them two tasks")
+    return criteria
+
+
+def _helpers() -> list[str]:
+    """What a task may withhold: the public methods of `System`, and the properties that do a scheme's work."""
+    public = {key: value for key, value in vars(System).items() if not key.startswith("_")}
+    return [key for key, value in public.items() if callable(value) or key in ("faces", "outflow_rate")]
+
+
+def _languages(solver: Any) -> tuple[str, ...]:
+    """From a task's key `solver`, where true means Python."""
+    if isinstance(solver, bool):
+        return ("python",) if solver else ()
+    return tuple(resolve("language", each.lower().replace("matlab", "octave"), LANGUAGES) for each in words(solver))
+
+
+def _require_checks_of_solvers(criteria: tuple[Criterion, ...]) -> None:
+    for criterion in criteria:
+        if criterion.kind in _NOT_OF_SOLVERS or "of" in criterion.options:
+            raise InputError(f"a whole solver cannot have this check of the kind '{criterion.kind}'")
 
 
 def _module(name: str) -> str:
     """A slip in one of our own words would forbid nothing."""
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is not the name of a module")
-    return resolve("group", name, GROUPS) if difflib.get_close_matches(name, GROUPS, cutoff=0.8) else name
+    return resolve("group", name, GROUPS) if difflib.get_close_matches(name, GROUPS, cutoff=NEAR_MISS) else name
 
 
 def _truth(key: str, value: object) -> bool:
@@ -273,8 +300,8 @@ def _criterion(entry: Any) -> Criterion:
             if key in options:
                 options[key] = resolve(key, str(options[key]), known)
         hidden = _truth("hidden", options.pop("hidden", False))
-        if options.get("along", 1) not in (1, 2, 3) or options.get("order", 1) > 20:
-            raise InputError("along must be 1, 2 or 3, and order at most 20")
+        if options.get("along", 1) not in PATHS or options.get("order", 1) > HIGHEST_ORDER:
+            raise InputError(f"along must be 1, 2 or 3, and order at most {HIGHEST_ORDER}")
     del options["kind"]
     return Criterion(kind, options.pop("points"), hidden, options)
 
@@ -285,28 +312,41 @@ def _validate(assignment: Assignment, exercise: Exercise) -> None:
     if not exercise.languages:
         System.of(model)
     require_positive("t_end", model.t_end)
-    mentioned = repr(
-        [task.get("check") for task in assignment.content["task"]] + [e.instructions for e in assignment.exercises]
-    )
-    for name in [*assignment.vary, *exercise.fixed]:
-        known = [*(name for each in assignment.models.values() for name in each.parameters), "h", "t_end", "dt"]
-        if name not in known and name not in mentioned:
-            raise unknown("parameter", name, known)
+    _require_known_names(assignment, exercise)
     for criterion in exercise.criteria:
         with located(f"check {criterion.kind}"):
-            options = criterion.options
-            for mistake in _entries(options.get("mistakes", []), "task.check.mistakes"):
-                formula(table(mistake, ("equals", "says"), ("equals", "says"))["equals"], values)
-            formula(options.get("equals", 0), values)
-            claimed_limit(options.get("step", 1), model)
-            if criterion.kind == "numerical-diffusion" and not (has_modified_equation(model) and "dt" in values):
-                raise InputError("it needs a linear model with one species on a line, and a dt in `set` or [vary]")
-            for name in words(options.get("watch", ())):
-                model.index(name)
-            sweep = table(options.get("sweep", {}))
-            if len(sweep) > 1 or not all(isinstance(listed, list) and listed for listed in sweep.values()):
-                raise InputError("write sweep as { name = [a, b, c] }")
-            for name, listed in sweep.items():
-                assignment.setting(exercise, {resolve("parameter", name, model.parameters): min(map(number, listed))})
-            if criterion.kind == "amplification" and (len(model.species) > 1 or CATALOGUE[options["scheme"]].multistep):
+            _validate_options(criterion, model, values)
+            _validate_sweep(assignment, exercise, model, table(criterion.options.get("sweep", {})))
+            is_amplification = criterion.kind == "amplification"
+            if is_amplification and (len(model.species) > 1 or CATALOGUE[criterion.options["scheme"]].multistep):
                 raise InputError("it needs a model with one species, and a one-step scheme")
+
+
+def _require_known_names(assignment: Assignment, exercise: Exercise) -> None:
+    """A value that is varied or set must belong to a model, or be mentioned in a check or the instructions."""
+    checks = [task.get("check") for task in assignment.content["task"]]
+    mentioned = repr(checks + [each.instructions for each in assignment.exercises])
+    known = [*(name for each in assignment.models.values() for name in each.parameters), "h", "t_end", "dt"]
+    for name in [*assignment.vary, *exercise.fixed]:
+        if name not in known and name not in mentioned:
+            raise unknown("parameter", name, known)
+
+
+def _validate_options(criterion: Criterion, model: Model, values: Mapping[str, float]) -> None:
+    """Each formula and name is looked up once, which raises if it is wrong."""
+    options = criterion.options
+    for mistake in _entries(options.get("mistakes", []), "task.check.mistakes"):
+        formula(table(mistake, ("equals", "says"), ("equals", "says"))["equals"], values)
+    formula(options.get("equals", 0), values)
+    claimed_limit(options.get("step", 1), model)
+    if criterion.kind == "numerical-diffusion" and not (has_modified_equation(model) and "dt" in values):
+        raise InputError("it needs a linear model with one species on a line, and a dt in `set` or [vary]")
+    for name in words(options.get("watch", ())):
+        model.index(name)
+
+
+def _validate_sweep(assignment: Assignment, exercise: Exercise, model: Model, sweep: Mapping[str, Any]) -> None:
+    if len(sweep) > 1 or not all(isinstance(listed, list) and listed for listed in sweep.values()):
+        raise InputError("write sweep as { name = [a, b, c] }")
+    for name, listed in sweep.items():
+        assignment.setting(exercise, {resolve("parameter", name, model.parameters): min(map(number, listed))})

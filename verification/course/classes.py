@@ -15,8 +15,8 @@ from verification.course.copies import solutions_for
 from verification.course.downloads import Download, name_of, read_download
 from verification.course.grading import Grade, Grader
 from verification.course.platforms import label_of
-from verification.course.roster import read_roster
-from verification.course.submissions import CODE, Notice, upload_of
+from verification.course.roster import Roster, read_roster
+from verification.course.submissions import Notice, main_file, upload_of
 from verification.worker.parallel import Pool
 
 GRADEBOOK = "gradebook.csv"
@@ -58,42 +58,62 @@ class Graded:
 
 
 def grade_class(request: Request, out: Path, pool: Pool) -> Graded:
+    """Grade a class or one student, and write the feedback pages, the summary and the grades.
+
+    Args:
+        request: What to grade, and by which assignment.
+        out: The folder for the files.
+        pool: Where the students' work is run.
+    """
     assignment = read_assignment(request.assignment)
     exercises = _chosen(assignment, request.tasks)
     roster = read_roster(request.roster, request.id_column) if request.roster else None
-    if request.roster and request.roster.resolve() in [(out / name).resolve() for name in (GRADEBOOK, "grades.csv")]:
-        raise InputError(f"{request.roster} would be overwritten; choose another --out")
-    main = request.path.name * (request.is_one and request.path.suffix.lower() in CODE)
+    if request.roster:
+        _protect_roster(request.roster, out)
+    main = main_file(request.path) if request.is_one else ""
     grader = Grader(assignment, exercises, solutions_for(assignment, request.assignment.parent), main)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        if request.is_one:
-            download = Download([upload_of(request.path, request.student and name_of(request.student), alone=True)])
-        else:
-            download = read_download(
-                assignment, request.path, roster, Path(scratch), [out, *filter(None, [request.roster])]
-            )
+        download = _download(request, assignment, roster, Path(scratch), out)
         column = roster.column_for(request.column, [assignment.title, *download.titles]) if roster else None
         grades = grader.grade_all(download.uploads, out, pool)
-    files, notices = {"grades.csv": course.grades_csv(grades, roster is not None)}, list(download.notices)
-    if roster:
-        notices.append(Notice("", "IDs", f"They are taken from the column {roster.header[roster.id_column]!r}."))
-    elif assignment.vary and not request.student:
-        notices.append(
-            Notice("", "IDs", "They are taken from the names of the files and folders, and decide the values.")
-        )
+    files = {"grades.csv": course.grades_csv(grades, roster is not None)}
+    notices = download.notices + _where_ids_come_from(request, assignment, roster)
     if roster and not request.tasks:  # a part of the marks must not be imported as the whole
         scores = {grade["student"]: None if grade["reason"] else grade["score"] for grade in grades}
         files[GRADEBOOK], notes = roster.filled(column, assignment.title, scores, grades[0]["max_score"])
         notices += [Notice("", GRADEBOOK, note) for note in notes]
-    if hidden := sum(exercise.withheld_points for exercise in exercises) * (not request.is_one):
+    hidden = sum(exercise.withheld_points for exercise in exercises)
+    if hidden and not request.is_one:
         notices.append(
             Notice("", "students' copy", f"This assignment file lacks hidden checks worth {hidden:g} points.")
         )
     summary = course.class_summary(grades, notices)
     files |= {"class.html": standalone_html(summary).encode(), "class.md": markdown.render(summary, None).encode()}
     write_files(out, files)
-    remarks: list[Block] = [Text("The values are those of the file's name; give --student ID for your own.")]
-    return Graded(grades, summary, request.is_one, remarks * bool(notices), GRADEBOOK in files)
+    remarks: list[Block] = []
+    if notices:
+        remarks.append(Text("The values are those of the file's name; give --student ID for your own."))
+    return Graded(grades, summary, request.is_one, remarks, GRADEBOOK in files)
+
+
+def _protect_roster(roster: Path, out: Path) -> None:
+    if roster.resolve() in [(out / name).resolve() for name in (GRADEBOOK, "grades.csv")]:
+        raise InputError(f"{roster} would be overwritten; choose another --out")
+
+
+def _download(request: Request, assignment: Assignment, roster: Roster | None, scratch: Path, out: Path) -> Download:
+    if request.is_one:
+        return Download([upload_of(request.path, request.student and name_of(request.student), alone=True)])
+    not_work = [out, request.roster] if request.roster else [out]
+    return read_download(assignment, request.path, roster, scratch, not_work)
+
+
+def _where_ids_come_from(request: Request, assignment: Assignment, roster: Roster | None) -> list[Notice]:
+    if roster:
+        return [Notice("", "IDs", f"They are taken from the column {roster.header[roster.id_column]!r}.")]
+    if assignment.vary and not request.student:
+        return [Notice("", "IDs", "They are taken from the names of the files and folders, and decide the values.")]
+    return []
 
 
 def _chosen(assignment: Assignment, names: Sequence[str]) -> list[Exercise]:

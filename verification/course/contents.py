@@ -11,6 +11,7 @@ from verification.worker.notebooks import pieces_of
 _DEFINITION = re.compile(r"^(?:def +(\w+)|(\w+) *=)", re.M)
 _OCTAVE_FUNCTION = re.compile(r"\A(?:\s|[%#].*\n)*function\b(?:[^=\n(]*=)?\s*(\w+)")
 NOT_WRITTEN = "not written yet"  # what a starter in Octave says
+OCTAVE_STUB_LINES = 3  # of code in that starter: function, error and end
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,10 @@ class Contents:
 
 
 def contents_of(name: str, text: str) -> Contents:
+    """What the script, notebook or Octave file of this `name` and `text` defines."""
     if name.lower().endswith(".m"):
         own = _OCTAVE_FUNCTION.match(text)
-        is_stub = NOT_WRITTEN in text and len(re.findall(r"^\s*[^%\s]", text, re.M)) < 4
+        is_stub = NOT_WRITTEN in text and len(re.findall(r"^\s*[^%\s]", text, re.M)) <= OCTAVE_STUB_LINES
         names = [own[1]] if own and not is_stub else []
         return Contents(text, dict.fromkeys(names, "".join(text.split())), frozenset(names))
     try:

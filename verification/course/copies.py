@@ -11,7 +11,8 @@ from verification.course.assignment import Assignment, shipped
 from verification.course.contents import contents_of
 
 RUN = 6  # tokens in a row
-NEAR = 0.8
+NEAR = 0.8  # of a solution's runs of tokens; honest answers to one task share some too
+LONG_REMARK = 6  # words. Two people may well write the same shorter comment.
 LONG = 200  # tokens. A shorter solution is what any right answer looks like, once the names are taken away.
 _TOKEN = re.compile(r"[#%] .*|\.?[^\W\d]\w*|\d[\w.]*|\S")
 Prints = Mapping[str, Sequence[str]]  # digests, from which the solution cannot be read
@@ -29,9 +30,16 @@ def solutions_for(assignment: Assignment, folder: Path) -> list[Prints]:
 
 
 def prints_of(text: str, handed_out: str = "") -> Prints:
+    """The digests by which code is compared.
+
+    Args:
+        text: The code.
+        handed_out: What every student was given. A comment that repeats it shows nothing.
+    """
     tokens = _TOKEN.findall(re.sub(r"^(import|from) .*", "", text, flags=re.M))
     code = [token for token in tokens if token[0] not in "#%" or len(token) == 1]
-    remarks = [" ".join(token.split()[1:]) for token in tokens if token[0] in "#%" and len(token.split()) > 6]
+    comments = [token.split()[1:] for token in tokens if token[0] in "#%"]
+    remarks = [" ".join(words) for words in comments if len(words) >= LONG_REMARK]
     # Without annotations, and with every name that the student could change made the same.
     plain = re.sub(r" : (float|int|System|np \.ndarray)(?= [,)])| - > [^:]*(?= :)", "", " ".join(code)).split()
     shapes = ["_" if token.isidentifier() and not keyword.iskeyword(token) else token for token in plain]

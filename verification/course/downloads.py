@@ -15,7 +15,8 @@ from verification.course.roster import Member, Roster, folded
 from verification.course.submissions import CODE, Notice, Upload, submission_of
 
 MAX_FILES, MAX_MEGABYTES = 50_000, 2000
-MAX_WRAPPERS = 4
+MAX_WRAPPERS = 4  # folders or zips round the class, each with nothing else in it
+SAMPLED_ENTRIES = 6  # enough to find two students who attempt a task, without reading a whole class
 
 
 @dataclass
@@ -28,43 +29,62 @@ class Download:
 
 
 def name_of(text: str) -> str:
+    """A file's or student's name in one Unicode form, without bytes that are no text."""
     return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 def read_download(
     assignment: Assignment, path: Path, roster: Roster | None, scratch: Path, not_work: Sequence[Path] = ()
 ) -> Download:
-    """Zips are unpacked into `scratch`. With a roster there is an upload for each of its students, if only empty."""
+    """Each student's latest files.
+
+    Args:
+        assignment: Its tasks help to tell a class from one student's folder.
+        path: The folder, zip or file that was downloaded.
+        roster: With one, there is an upload for each of its students, if only an empty one.
+        scratch: Where zips are unpacked.
+        not_work: Paths in the download to pass over, such as the output folder.
+    """
     download = Download()
     entries = _Opener(assignment, roster, scratch, [each.resolve() for each in not_work], download).entries(path)
     labels = {entry: label_of(name_of(entry.name), entry.is_dir()) for entry in entries}
     owners = _Owners(roster, [label for label in labels.values() if label])
-    download.titles = [owners.title] * bool(owners.title)
+    if owners.title:
+        download.titles.append(owners.title)
     by_student: dict[str, list[tuple[Path, Label | None]]] = defaultdict(list)
     for entry, label in labels.items():
         for student in (students := owners.of(entry, label)):
             by_student[student].append((entry, label))
         if not students:
-            why = (
-                "it is no student's on the roster"
-                if label or _is_work(entry)
-                else "it is neither code, a zip nor a folder"
-            )
-            download.notices.append(Notice("", "ignored", f"{name_of(entry.name)}: {why}"))
+            download.notices.append(_ignored(entry, label))
     if not by_student:
         raise InputError(
             f"nothing in {path} belongs to a student on the roster; is it the roster of this course and platform?"
             if roster and entries
             else f"{path} holds no .py file, notebook, zip or sub-folder"
         )
-    members = {member.id: member for member in roster.members} if roster else {}
-    for student in members or by_student:
-        group = tuple(other for other, own in by_student.items() if other != student and own == by_student.get(student))
-        download.uploads.append(_upload(student, by_student.get(student, []), members.get(student), group))
-    download.notices += [
-        Notice("", "no login", f"{who}: on the roster, but not graded") for who in (roster.without_id if roster else ())
-    ]
+    download.uploads = _uploads(by_student, roster)
+    if roster:
+        download.notices += [
+            Notice("", "no login", f"{who}: on the roster, but not graded") for who in roster.without_id
+        ]
     return download
+
+
+def _ignored(entry: Path, label: Label | None) -> Notice:
+    why = "it is no student's on the roster" if label or _is_work(entry) else "it is neither code, a zip nor a folder"
+    return Notice("", "ignored", f"{name_of(entry.name)}: {why}")
+
+
+def _uploads(by_student: dict[str, list[tuple[Path, Label | None]]], roster: Roster | None) -> list[Upload]:
+    """Students who own the very same entries are a group."""
+    members = {member.id: member for member in roster.members} if roster else {}
+    uploads = []
+    for student in members or by_student:
+        entries = by_student.get(student, [])
+        group = tuple(other for other, own in by_student.items() if other != student and own == entries)
+        uploads.append(_upload(student, entries, members.get(student), group))
+    return uploads
 
 
 def _is_work(entry: Path) -> bool:
@@ -96,9 +116,10 @@ class _Opener:
             inside = self._inside(work[0])
             if not self.roster and not self._is_a_class(inside):
                 break
-            self.download.notices += [Notice("", "wrapper", f"{name_of(work[0].name)} is taken to hold the class")] * (
-                not self.roster
-            )
+            if not self.roster:
+                self.download.notices.append(
+                    Notice("", "wrapper", f"{name_of(work[0].name)} is taken to hold the class")
+                )
             entries = inside + [entry for entry in entries if entry not in work]
         return entries
 
@@ -125,15 +146,17 @@ class _Opener:
         ):
             return True
         names = [_stem(entry).lower() for entry in work]
-        if any(
-            name.startswith(
-                ("starter", *(other for other in names if other != name and not name[len(other) :].isdigit()))
-            )
-            for name in names
-        ):
+        if any(name.startswith("starter") or _is_a_variant(name, names) for name in names):
             return False
-        tried = (submission_of(self.assignment, Upload("", _files_of(entry, entry.name))) for entry in work[:6])
+        tried = (
+            submission_of(self.assignment, Upload("", _files_of(entry, entry.name))) for entry in work[:SAMPLED_ENTRIES]
+        )
         return sum(each.attempts_a_task for each in tried) > 1
+
+
+def _is_a_variant(name: str, names: Sequence[str]) -> bool:
+    """As work_final is of work. With only digits added, as in s1 and s12, it is another student's ID."""
+    return any(name != other and name.startswith(other) and not name[len(other) :].isdigit() for other in names)
 
 
 class _Owners:
@@ -145,12 +168,21 @@ class _Owners:
         self.exact = {member.id.casefold(): member.id for member in self.members}
         self.platform = roster.platform if roster else ""
         names = [label.name for label in labels if label.platform == "Blackboard"]
-        titles = Counter(n[:at] for n in set(names) for at in _underscores(n) if not roster or self._known(n[at + 1 :]))
-        self.title = min(titles, key=lambda title: (-titles[title], len(title)), default="")
+        self.title = self._blackboard_title(names)
+        can_split_names = bool(roster) or all(name.count("_") == 1 for name in names)
         for label in labels:
             is_told = label.platform == self.platform and (label.name or label.number)
-            if not (is_told or (label.platform == "Blackboard" and (roster or all(n.count("_") == 1 for n in names)))):
+            if not (is_told or (label.platform == "Blackboard" and can_split_names)):
                 raise InputError(_cannot_tell(label, roster))
+
+    def _blackboard_title(self, names: Sequence[str]) -> str:
+        """Each name is title_login, and both may hold underscores. The title that fits the most names is taken."""
+        titles: Counter[str] = Counter()
+        for name in set(names):
+            for at in _underscores(name):
+                if not self.members or self._known(name[at + 1 :]):
+                    titles[name[:at]] += 1
+        return min(titles, key=lambda title: (-titles[title], len(title)), default="")
 
     def _known(self, text: str) -> str | None:
         """Two logins may differ after the @ only."""
@@ -216,6 +248,13 @@ def _files_of(entry: Path, name: str) -> dict[str, Path]:
     return {name_of(name): entry} if name else {}
 
 
+def _lateness(member: Member | None, labels: Sequence[Label]) -> str:
+    """In the roster's words, or else from the files' names; nothing for work that was on time."""
+    if member and member.lateness:
+        return member.lateness
+    return "marked LATE" if any(label.is_late for label in labels) else ""
+
+
 def _upload(
     student: str, entries: list[tuple[Path, Label | None]], member: Member | None, group: tuple[str, ...]
 ) -> Upload:
@@ -234,6 +273,6 @@ def _upload(
             if name in files and label.upload:
                 notices.append(Notice(student, "earlier attempt", f"{name_of(files[name].name)} is not graded"))
             files[f"{_stem(entry)}/{name}" if name in files and not label.upload else name] = path
-    if lateness := (member and member.lateness) or "marked LATE" * any(label.is_late for _, label in labelled):
+    if lateness := _lateness(member, [label for _, label in labelled]):
         notices.append(Notice(student, "late", f"{lateness}; no points were taken off"))
     return replace(Upload(student, files, tuple(notices)), group=group)

@@ -32,17 +32,23 @@ SCRIPTS = Path(__file__).parent / "scripts"
 DIGESTS = "digests.json"
 SLOWER = 2  # Gradescope gives half a core, unless more is chosen
 MARGIN = 20  # seconds of its timeout that are kept for starting and ending
+STUDENTS_SHARE = 0.7  # of a task's time; our own measuring needs the rest
 _NOT_PACKED = ("__pycache__", "assignments", "scripts", "starters")
 
 
 def autograder_files(path: Path, minutes: int = 10) -> Files:
-    """schemecheck itself rides in the zip, so the class is graded by the versions that the lecturer tried."""
+    """The files of the zip. schemecheck rides in it, so the class is graded by the versions that the lecturer tried.
+
+    Args:
+        path: The assignment file.
+        minutes: The timeout that is chosen in Gradescope.
+    """
     assignment = read_assignment(path)
     files = {"assignment.toml": read_bytes(path), **model_files(assignment, path.parent)}
     settings = {
         "@MINUTES@": minutes,
         "@SECONDS@": 60 * minutes - MARGIN // 2,
-        "@PACKAGES@": "octave" * assignment.takes_octave,
+        "@PACKAGES@": "octave" if assignment.takes_octave else "",
     }
     for script in SCRIPTS.iterdir():
         files[script.name] = script.read_bytes()
@@ -72,7 +78,8 @@ def _versions() -> list[tuple[str, str]]:
         with suppress(metadata.PackageNotFoundError):
             if not needed.marker or needed.marker.evaluate(there):
                 found = metadata.distribution(needed.name)
-                waiting += (found.requires or []) * (found.name not in versions)
+                if found.name not in versions:
+                    waiting += found.requires or []
                 versions[found.name] = found.version
     return sorted(versions.items())
 
@@ -112,7 +119,17 @@ def _unprivileged(secrets: list[Path]) -> Iterator[Account | None]:
 
 
 def grade_for_gradescope(path: Path, submitted: Path, student: str | None, out: Path, minutes: int = 10) -> int:
-    """results.json is written before the first task and after each, so that a crash keeps what was earned."""
+    """Grade one submission, and return the exit status.
+
+    results.json is written before the first task and after each, so that a crash keeps what was earned.
+
+    Args:
+        path: The assignment file.
+        submitted: The folder with the student's files.
+        student: Whose values count. By default, Gradescope's metadata says.
+        out: The folder for results.json.
+        minutes: The timeout that is chosen in Gradescope.
+    """
 
     def write(tasks: list[Grade], output: str) -> None:
         results = {"score": sum(task["score"] for task in tasks), **gradescope_results(tasks, output)}
@@ -136,12 +153,17 @@ def grade_for_gradescope(path: Path, submitted: Path, student: str | None, out: 
     )
     with _unprivileged([path, digests, out, _metadata(submitted)]) as account:
         for number, exercise in enumerate(assignment.exercises):
-            # Our own measuring takes time too, and every task that is left gets its share.
+            # Every task that is left gets its share.
             own, share = assignment.limits, max(deadline - time.monotonic(), 1) / (len(assignment.exercises) - number)
-            limits = Limits(min(SLOWER * own.seconds, 0.7 * share), SLOWER * own.step_seconds, own.megabytes, account)
+            limits = Limits(
+                min(SLOWER * own.seconds, STUDENTS_SHARE * share), SLOWER * own.step_seconds, own.megabytes, account
+            )
             marked = grade_of(replace(assignment, limits=limits), [exercise], submission)
             grade["tasks"][number], notices = marked["tasks"][0], notices + marked["notices"]
-            write(grade["tasks"], marks_table(grade).note + " Any member's values count." * bool(submission.group))
+            note = marks_table(grade).note
+            if submission.group:
+                note += " Any member's values count."
+            write(grade["tasks"], note)
     for _, topic, text in dict.fromkeys(map(tuple, notices)):  # only the lecturer sees what is printed
         print(f"{topic}: {text}")
     return 0

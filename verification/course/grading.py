@@ -26,7 +26,13 @@ Grade = dict[str, Any]
 
 
 def grade_of(assignment: Assignment, exercises: Sequence[Exercise], submission: Submission) -> Grade:
-    """A `reason` says why the score is not to be used."""
+    """One student's grade, as plain data. A `reason` in it says why the score is not to be used.
+
+    Args:
+        assignment: It gives the models, the limits and the student's values.
+        exercises: Those of its tasks that are to be graded.
+        submission: The student's files.
+    """
     tasks = [_best_of_the_group(assignment, exercise, submission) for exercise in exercises]
     doubts = [(task["name"], check) for task in tasks for check in task["checks"] if check["doubt"]]
     affected: dict[tuple[str, str], dict[str, None]] = {}  # one slip may cost several tasks
@@ -65,10 +71,8 @@ def _best_of_the_group(assignment: Assignment, exercise: Exercise, submission: S
 
 
 def _task(assignment: Assignment, exercise: Exercise, submission: Submission, values: Mapping[str, float]) -> Grade:
-    marks, source = (
-        [Mark("no usable file", submission.trouble)] * len(exercise.criteria),
-        submission.source_for(exercise),
-    )
+    source = submission.source_for(exercise)
+    marks = [Mark("no usable file", submission.trouble)] * len(exercise.criteria)
     if source and marks:
         marks = mark_exercise(assignment, exercise, source, values)
     checks = [
@@ -76,7 +80,7 @@ def _task(assignment: Assignment, exercise: Exercise, submission: Submission, va
             "label": label(each),
             "hidden": each.hidden,
             **vars(mark),
-            **_points(each.points * (not mark.fault), each.points),
+            **_points(0 if mark.fault else each.points, each.points),
         }
         for each, mark in zip(exercise.criteria, marks)
     ]
@@ -100,9 +104,11 @@ def _total(parts: Sequence[dict[str, Any]]) -> dict[str, float]:
 
 
 def copy_notices(submission: Submission, solutions: Sequence[Prints]) -> list[Notice]:
+    """A notice if the `submission` is a near copy of one of the `solutions`, and otherwise none."""
     files = (submission.source and submission.source.files) or {}
     text = "\n".join(contents_of(name, decode(files[name])).text for name in files if name.lower().endswith(CODE))
-    return [Notice(submission.student, "near copy", how) for how in [likeness(text, solutions)] if how]
+    how = likeness(text, solutions)
+    return [Notice(submission.student, "near copy", how)] if how else []
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import tomli_w
 from problems.errors import InputError, unknown
 from problems.files.model_file import problem_names
 from problems.files.reading import read_bytes, read_text
-from reports.blocks import clean
+from reports.blocks import clean, counted
 from reports.markdown import escape
 from verification.course.assignment import Assignment, Exercise, read_assignment, shipped
 from verification.course.contents import NOT_WRITTEN
@@ -40,6 +40,7 @@ def new_assignment(name: str) -> Files:
 
 
 def model_files(assignment: Assignment, folder: Path) -> Files:
+    """The assignment's own model files, read from its `folder`. Shipped models need none."""
     names = {exercise.problem for exercise in assignment.exercises} - set(problem_names())
     for name in names:
         if Path(name).is_absolute() or ".." in Path(name).parts:
@@ -84,29 +85,36 @@ def handout(assignment: Assignment) -> str:
             f"You have values of your own for {names}:\n\n    schemecheck assignment values assignment.toml YOUR_ID"
         )
     for exercise in assignment.exercises:
-        points = exercise.points + exercise.withheld_points
-        parts += [f"## `{exercise.name}` ({points:g} point{'s' * (points != 1)})", exercise.instructions]
-        offered = {} if exercise.is_scheme or exercise.languages else _offered(assignment, exercise)
-        if spacings := [f"`{name} = {offered[name]:g}`" for name in ("h", "hy") if name in offered]:
-            parts.append(f"The grid has {' and '.join(spacings)}.")
-        lines = [
-            f"- {criterion.points:g}: {label(criterion)}" for criterion in exercise.criteria if not criterion.hidden
-        ]
-        lines += [f"- {_hidden_points(exercise):g}: checked only at grading"] * bool(_hidden_points(exercise))
-        if exercise.withheld:
-            parts.append(
-                "Do without " + ", ".join(f"`system.{helper}`" for helper in exercise.rules.all_withheld) + "."
-            )
-        parts.append(_do_not_use([word for word in exercise.forbidden if word not in everywhere]))
-        parts.append("Points:\n\n" + "\n".join(lines))
+        parts += _about_task(assignment, exercise, everywhere)
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
+def _about_task(assignment: Assignment, exercise: Exercise, forbidden_everywhere: list[str]) -> list[str]:
+    """Its paragraphs, some of which may be empty."""
+    points = exercise.points + exercise.withheld_points
+    parts = [f"## `{exercise.name}` ({counted(points, 'point')})", exercise.instructions]
+    offered = {} if exercise.is_scheme or exercise.languages else _offered(assignment, exercise)
+    if spacings := [f"`{name} = {offered[name]:g}`" for name in ("h", "hy") if name in offered]:
+        parts.append(f"The grid has {' and '.join(spacings)}.")
+    if exercise.withheld:
+        helpers = ", ".join(f"`system.{helper}`" for helper in exercise.rules.all_withheld)
+        parts.append(f"Do without {helpers}.")
+    parts.append(_do_not_use([word for word in exercise.forbidden if word not in forbidden_everywhere]))
+    lines = [f"- {criterion.points:g}: {label(criterion)}" for criterion in exercise.criteria if not criterion.hidden]
+    if hidden := _hidden_points(exercise):
+        lines.append(f"- {hidden:g}: checked only at grading")
+    return [*parts, "Points:\n\n" + "\n".join(lines)]
+
+
 def _do_not_use(words: list[str]) -> str:
-    return f"Do not use {'; '.join(_FORBIDDEN.get(word, f'`{word}`') for word in words)}." * bool(words)
+    if not words:
+        return ""
+    things = [_FORBIDDEN.get(word, f"`{word}`") for word in words]
+    return f"Do not use {'; '.join(things)}."
 
 
 def starters(assignment: Assignment) -> dict[str, str]:
+    """The text of each file that a student may fill in, by its name."""
     in_octave = {f"{each.name}.m": _octave_starter(each) for each in assignment.exercises if "octave" in each.languages}
     return {"starter.py": starter(assignment), "starter.ipynb": _notebook(assignment), **in_octave}
 
@@ -123,8 +131,9 @@ def _stub(assignment: Assignment, exercise: Exercise, comment: str = "") -> str:
         offered = [
             name for name in _offered(assignment, exercise) if name in (*assignment.vary, *exercise.fixed, "h", "hy")
         ]
-        probed = any(criterion.kind == "amplification" for criterion in exercise.criteria)
-        names = ["dt", "theta"] * probed + [name for name in offered if name.isidentifier() and not iskeyword(name)]
+        names = [name for name in offered if name.isidentifier() and not iskeyword(name)]
+        if any(criterion.kind == "amplification" for criterion in exercise.criteria):
+            names = ["dt", "theta", *names]
         arguments = list(dict.fromkeys(names))
     return f"def {exercise.name}({', '.join(arguments)}):\n" + textwrap.indent(
         f"{comment}raise NotImplementedError", "    "

@@ -26,6 +26,12 @@ class Label:
 
 
 def label_of(name: str, is_folder: bool) -> Label | None:
+    """What a platform's name says; None if it is no platform's.
+
+    Args:
+        name: That of an entry in a download.
+        is_folder: Whether that entry is a folder.
+    """
     if match := _MOODLE.fullmatch(name):
         return Label("Moodle", match[1], match[2] or "", "" if is_folder else match[3])
     if match := _BLACKBOARD.fullmatch(name):

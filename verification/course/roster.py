@@ -13,6 +13,10 @@ from problems.files.reading import decode, located, read_bytes
 from reports.machine import for_excel
 
 MAX_BYTES = 20_000_000
+TOP_ROWS = 5  # the header is among these, even under a title
+ROWS_WITH_POINTS = 4  # Canvas's row of points is among these, and shows the decimal mark
+FEWEST_MOODLE_COLUMNS = 7  # its worksheet has at least these, in any language
+BLACKBOARD_LOGIN_COLUMN = 2  # its headers may be in any language, but its logins are always third
 _LOGINS = (
     "sis login id",
     "username",
@@ -85,29 +89,51 @@ class Roster:
         return _number(match[2] if match else self._points_cell(column))
 
     def column_for(self, chosen: str | None, titles: Sequence[str]) -> int | None:
-        """The one named, or titled like the assignment, or the only one if it is empty. None means a new one."""
+        """The column for the marks: the one named, or titled like the assignment, or the only one if it is empty.
+
+        None means a new one.
+
+        Args:
+            chosen: What --column says, if it is given.
+            titles: The names by which the assignment goes.
+        """
         columns = self._marked_columns()
         if chosen is not None:
-            exact = [
-                n for n, name in enumerate(self.header) if folded(chosen) in (folded(name), folded(columns.get(n, "")))
-            ]
-            near = exact or [n for n, title in columns.items() if folded(chosen) in folded(title)]
-            if len(near) != 1 or near[0] == self.id_column or not folded(chosen):
-                choices = ", ".join(repr(self.header[n]) for n in near or columns or range(len(self.header)))
-                raise InputError(f"--column {chosen!r} does not single out a column for the marks among {choices}")
-            return near[0]
+            return self._column_named(chosen, columns)
         if self.platform == "Moodle":
             if not columns or self._most(min(columns), self.members[0]) is None:
                 raise InputError("the worksheet has no Grade out of a maximum; if it is not in English, give --column")
             return min(columns)
         alike = [n for n, title in columns.items() if folded(title) in map(folded, titles)]
-        empty = [n for n in columns if all(_number(self.rows[each.row][n]) is None for each in self.members)]
-        return alike[0] if len(alike) == 1 else empty[0] if len(empty) == len(columns) == 1 else None
+        if len(alike) == 1:
+            return alike[0]
+        if len(columns) == 1 and self._has_no_marks(min(columns)):
+            return min(columns)
+        return None
+
+    def _column_named(self, chosen: str, columns: Mapping[int, str]) -> int:
+        wanted = folded(chosen)
+        exact = [n for n, name in enumerate(self.header) if wanted in (folded(name), folded(columns.get(n, "")))]
+        near = exact or [n for n, title in columns.items() if wanted in folded(title)]
+        if len(near) != 1 or near[0] == self.id_column or not wanted:
+            choices = ", ".join(repr(self.header[n]) for n in near or columns or range(len(self.header)))
+            raise InputError(f"--column {chosen!r} does not single out a column for the marks among {choices}")
+        return near[0]
+
+    def _has_no_marks(self, column: int) -> bool:
+        return all(_number(self.rows[member.row][column]) is None for member in self.members)
 
     def filled(
         self, column: int | None, title: str, scores: Mapping[str, float | None], most: float
     ) -> tuple[bytes, list[str]]:
-        """The file with the marks in it, and what the lecturer should know about that."""
+        """The file with the marks in it, and what the lecturer should know about that.
+
+        Args:
+            column: Where the marks go. None adds a column.
+            title: The heading of an added column.
+            scores: By student ID. None leaves that student's cell as it is.
+            most: What the scores are out of.
+        """
         rows, notes = [list(row) for row in self.rows], []
         if is_new := column is None:
             column, rows = len(self.header), [[*row, ""] for row in rows]
@@ -123,15 +149,17 @@ class Roster:
             if row[column].strip() in _KEPT and score is not None:
                 notes.append(f"{member.id} is marked {row[column]} there, and that was kept.")
             elif score is not None:
-                notes += [f"The marks are scaled from {most:g} to {out_of:g} points."] * (out_of != most)
-                notes += ["Marks that were in that column are replaced."] * (_number(row[column]) is not None)
+                if out_of != most:
+                    notes.append(f"The marks are scaled from {most:g} to {out_of:g} points.")
+                if _number(row[column]) is not None:
+                    notes.append("Marks that were in that column are replaced.")
                 row[column] = self._written(score * out_of / most)
         notes = [f"The marks are in the column {rows[0][column]!r}.", *dict.fromkeys(notes)]
         return for_excel(rows, ";" if self.delimiter == ";" else ","), notes
 
     def _written(self, value: float) -> str:
         has_commas = self.delimiter == ";" or any(
-            re.fullmatch(r"\d+,\d\d", cell) for row in self.rows[:4] for cell in row
+            re.fullmatch(r"\d+,\d\d", cell) for row in self.rows[:ROWS_WITH_POINTS] for cell in row
         )
         return f"{round(value, 2):g}".replace(".", "," if has_commas else ".")
 
@@ -146,6 +174,12 @@ def _find(header: Sequence[str], *names: str) -> int | None:
 
 
 def read_roster(path: Path, id_column: str | None = None) -> Roster:
+    """A platform's export, or a lecturer's own list.
+
+    Args:
+        path: The CSV file.
+        id_column: The heading of the column with the students' IDs. By default it is looked for.
+    """
     raw = read_bytes(path, MAX_BYTES)
     with located(path):
         if raw.startswith((b"PK", b"\xd0\xcf")):
@@ -188,9 +222,11 @@ def _table(text: str) -> tuple[list[list[str]], str]:
         }
     except csv.Error as error:
         raise InputError(f"it is not CSV: {error}") from None
-    delimiter = max(tables, key=lambda mark: sum(len(row) for row in tables[mark][:5]))
+    delimiter = max(tables, key=lambda mark: sum(len(row) for row in tables[mark][:TOP_ROWS]))
     rows = [row for row in tables[delimiter] if any(cell.strip() for cell in row)]
-    first = next((n for n, row in enumerate(rows[:5]) if _find(row, *_LOGINS, *_PLAIN, "identifier") is not None), 0)
+    first = next(
+        (n for n, row in enumerate(rows[:TOP_ROWS]) if _find(row, *_LOGINS, *_PLAIN, "identifier") is not None), 0
+    )
     if len(rows := rows[first:]) < 2:
         raise InputError("it needs a header, and a row for each student")
     width = len(rows[0])
@@ -203,9 +239,8 @@ def _platform(rows: list[list[str]]) -> str:
     header = rows[0]
     if _find(header, "id") is not None and _find(header, "sis login id", "section") is not None:
         return "Canvas"
-    if _find(header, "identifier") == 0 or (
-        len(header) > 6 and all(re.fullmatch(r"\D{6,}\d+", r[0]) for r in rows[1:])
-    ):
+    has_participants = all(re.fullmatch(r"\D{6,}\d+", row[0]) for row in rows[1:])  # "Participant 123", translated
+    if _find(header, "identifier") == 0 or (len(header) >= FEWEST_MOODLE_COLUMNS and has_participants):
         return "Moodle"
     has_columns = any(map(_BLACKBOARD_COLUMN.fullmatch, header))
     return "Blackboard" if has_columns or _find(header, "last access") is not None else ""
@@ -218,7 +253,7 @@ def _id_column(rows: list[list[str]], platform: str, chosen: str | None) -> int:
             raise unknown("column", chosen, header)
         return index
     addresses = [n for n in range(len(header)) if all(re.fullmatch(r"\S+@\S+", row[n].strip()) for row in rows[1:])]
-    by_place = {"Blackboard": 2}.get(platform)  # its headers may be in any language
+    by_place = BLACKBOARD_LOGIN_COLUMN if platform == "Blackboard" else None
     for index in (_find(header, *_LOGINS), *addresses[:1], by_place, None if platform else _find(header, *_PLAIN)):
         if index is not None:
             return index

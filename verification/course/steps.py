@@ -35,6 +35,8 @@ from verification.subjects import take_easy_steps
 from verification.worker.client import Worker
 
 AGREEMENT = 1e-8  # two codes for one scheme differ by less, even with an inner iteration
+COMPARED_CELLS = 16  # a small grid shows a difference as well as a large one
+RIPPLE = 0.2  # of each value: plain to see, and yet the state stays positive
 
 
 class SchemeMarker:
@@ -75,6 +77,7 @@ class SchemeMarker:
         return self._orders[trial.claims, kind]
 
     def mark(self, criterion: Criterion) -> Mark:
+        """The mark for one check of the task."""
         kind, options, trial = criterion.kind, criterion.options, self.trial
         if kind == "matches":
             return self._matches(options["scheme"])
@@ -108,10 +111,10 @@ class SchemeMarker:
 
     def _gap(self, name: str, model: Model) -> tuple[float, str]:
         """How far four steps lie from those of a catalogue scheme, and where; 0 if they agree."""
-        system = System.of(model, 16)
+        system = System.of(model, COMPARED_CELLS)
         start, dt = model.initial_state(points_of(system)), min(0.5 / fastest_rate(model, system), model.t_end / 8)
         # Some schemes differ only in what they do to short waves.
-        ripple = 0.2 * np.random.default_rng(0).random(start.shape) * mesh_of(system).is_inner
+        ripple = RIPPLE * np.random.default_rng(0).random(start.shape) * mesh_of(system).is_inner
         for state in (start, start * (1 - ripple)):
             pair = (self.trial.scheme, InProcess(CATALOGUE[name]))
             theirs, ours = (run(scheme, system, state, dt, [1, 4]).states for scheme in pair)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from problems.errors import InputError
 from problems.files.reading import decode, read_bytes
-from verification.course.archives import Allowance, files_in, is_zip, unpack
+from reports.blocks import some_of
+from verification.course.archives import Allowance, NotUnpacked, files_in, is_zip, unpack
 from verification.course.assignment import Assignment, Exercise
 from verification.course.contents import Contents, contents_of
 from verification.worker.notebooks import SUFFIXES
@@ -19,6 +20,7 @@ MAX_FILES = 500
 MAX_UNPACKED_MEGABYTES = 100
 MAX_DEPTH = 3  # of zips within zips
 MAX_DATA_BYTES = 1_000_000  # a larger file that is not code is not copied
+MOST_IGNORED_NAMED, MOST_OTHERS_NAMED = 12, 5  # files in a notice and in a reason, which fill one cell each
 CODE = (*SUFFIXES, ".m")
 _DRAFT = re.compile(r"old|backup|bak\b|draft|copy|checkpoint|demo|test", re.I)
 
@@ -68,56 +70,95 @@ def upload_of(path: Path, student: str | None = None, alone: bool = False) -> Up
     return Upload(student, {name: path.parent / name for name in (path.name, *names)})
 
 
+def main_file(path: Path) -> str:
+    """The name of the file to grade, if `path` is code; nothing for a folder or a zip."""
+    return path.name if path.suffix.lower() in CODE else ""
+
+
 def one_submission(assignment: Assignment, path: Path, student: str | None = None, alone: bool = False) -> Submission:
-    return submission_of(assignment, upload_of(path, student, alone), main=path.name * (path.suffix.lower() in CODE))
+    """One student's work, read from where it lies.
+
+    Args:
+        assignment: Its tasks are looked for in the files.
+        path: A file, a zip or a folder.
+        student: The ID. By default it is the name of `path`.
+        alone: Whether the files beside it are the same student's.
+    """
+    return submission_of(assignment, upload_of(path, student, alone), main_file(path))
 
 
 def submission_of(assignment: Assignment, upload: Upload, main: str = "") -> Submission:
-    """With `main`, that file is graded whatever the others hold."""
+    """A private copy of a student's files, with the file that answers each task.
+
+    Args:
+        assignment: Its tasks are looked for in the files.
+        upload: Where the files lie.
+        main: If it is given, that file is graded whatever the others hold.
+    """
     student, notices = upload.student, list(upload.notices)
     try:
-        with tempfile.TemporaryDirectory() as scratch:
-            allowance, left_out = Allowance(MAX_FILES, MAX_UNPACKED_MEGABYTES), list[str]()
-            files = _read(dict(_unpacked(upload.files, Path(scratch), allowance, left_out)), left_out)
+        files, left_out = _files_of(upload)
         suffixes = CODE if assignment.takes_octave else SUFFIXES
         code = {name: contents_of(name, decode(files[name])) for name in files if name.lower().endswith(suffixes)}
         usable = {name: each for name, each in code.items() if not each.damage and main in ("", name)}
         if not usable:
             raise InputError(_nothing_to_grade([*files, *left_out], code, suffixes))
     except (InputError, OSError) as error:
-        reason = re.sub(r"(?<!\w)/\S*/(?=[^/]*$)", "", str(error))
-        return Submission(student, None, reason, notices=tuple(notices), group=upload.group)
+        return Submission(student, None, _without_folder(str(error)), notices=tuple(notices), group=upload.group)
     tasks = [exercise.name for exercise in assignment.exercises]
-    ranked = sorted(usable, key=lambda name: _promise(name, usable[name], tasks), reverse=True)
-    chosen = {task: next((name for name in ranked if task in usable[name].attempts), ranked[0]) for task in tasks}
+    ranked, chosen = _choose_files(usable, tasks)
     graded = list(dict.fromkeys(chosen.values()))
-    rivals = [
-        name
-        for name in ranked
-        if any(
-            usable[name].attempts.get(task, own) != own
-            for task in tasks
-            if (own := usable[chosen[task]].attempts.get(task))
-        )
-    ]
+    rivals = [name for name in ranked if _is_a_rival(name, usable, chosen)]
     notices += [
         Notice(student, "rival file", f"{name} answers a task too; {', '.join(graded)} is graded") for name in rivals
     ]
-    text = "".join(each.text for each in code.values())
-    unused = [
-        n
-        for n in files
-        if n not in (*graded, *rivals) and not re.search(rf"\b{re.escape(PurePosixPath(n).stem)}\b", text)
-    ]
+    unused = [name for name in _never_mentioned(files, code) if name not in (*graded, *rivals)]
     if ignored := [*unused, *left_out]:
-        notices.append(
-            Notice(student, "ignored", ", ".join(ignored[:12]) + f" and {len(ignored) - 12} more" * (len(ignored) > 12))
-        )
+        notices.append(Notice(student, "ignored", some_of(ignored, MOST_IGNORED_NAMED)))
     if not (attempts := any(task in each.attempts for task in tasks for each in usable.values())):
         notices.append(
             Notice(student, "no attempt", f"{ranked[0]} defines none of the tasks, or is the untouched starter")
         )
     return Submission(student, Source(Path(ranked[0]), files), "", chosen, tuple(notices), upload.group, attempts)
+
+
+def _files_of(upload: Upload) -> tuple[dict[str, bytes], list[str]]:
+    """The contents of its files, those in zips included, and the names of what was left out."""
+    left_out: list[str] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        allowance = Allowance(MAX_FILES, MAX_UNPACKED_MEGABYTES)
+        paths = dict(_unpacked(upload.files, Path(scratch), allowance, left_out))
+        return _read(paths, left_out), left_out
+
+
+def _choose_files(usable: Mapping[str, Contents], tasks: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The files with the most promising first, and for each task the first of them that attempts it."""
+    ranked = sorted(usable, key=lambda name: _promise(name, usable[name], tasks), reverse=True)
+    chosen = {}
+    for task in tasks:
+        attempting = [name for name in ranked if task in usable[name].attempts]
+        chosen[task] = attempting[0] if attempting else ranked[0]
+    return ranked, chosen
+
+
+def _without_folder(text: str) -> str:
+    """A path in it keeps only its file's name: the folder is a scratch one, and differs from run to run."""
+    return re.sub(r"(?<!\w)/\S*/(?=[^/]*$)", "", text)
+
+
+def _is_a_rival(name: str, usable: Mapping[str, Contents], chosen: Mapping[str, str]) -> bool:
+    """Whether this file answers some task with other code than the file that is `chosen` for it."""
+    for task, chosen_name in chosen.items():
+        graded_code = usable[chosen_name].attempts.get(task)
+        if graded_code and usable[name].attempts.get(task, graded_code) != graded_code:
+            return True
+    return False
+
+
+def _never_mentioned(files: Mapping[str, bytes], code: Mapping[str, Contents]) -> list[str]:
+    """The files that no code can import or read, since none has their names in it."""
+    text = "".join(each.text for each in code.values())
+    return [name for name in files if not re.search(rf"\b{re.escape(PurePosixPath(name).stem)}\b", text)]
 
 
 def _unpacked(
@@ -129,12 +170,13 @@ def _unpacked(
             yield name, path
             continue
         folder = Path(tempfile.mkdtemp(dir=scratch))
+        if depth > MAX_DEPTH:
+            left_out.append(f"{name} (zips lie within zips beyond the limit of {MAX_DEPTH})")
+            continue
         try:
-            if depth > MAX_DEPTH:
-                raise InputError(f"zips lie within zips beyond the limit of {MAX_DEPTH}")
             left_out += [f"{each} (a link, or a path that leads outside)" for each in unpack(path, folder, allowance)]
-        except InputError as error:
-            left_out.append(f"{name} ({str(error).removeprefix(path.name).strip()})")
+        except NotUnpacked as error:
+            left_out.append(f"{name} ({error.reason})")
             continue
         inner = {f"{name[:-4]}/{each.relative_to(folder).as_posix()}": each for each in files_in(folder)}
         yield from _unpacked(inner, scratch, allowance, left_out, depth + 1)
@@ -160,7 +202,9 @@ def _nothing_to_grade(names: list[str], code: Mapping[str, Contents], suffixes: 
     if damage := [each.damage for each in code.values() if each.damage]:
         return damage[0]
     kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-    return f"there is no {kinds} file, only {', '.join(names[:5])}" if names else "nothing was handed in"
+    return (
+        f"there is no {kinds} file, only {', '.join(names[:MOST_OTHERS_NAMED])}" if names else "nothing was handed in"
+    )
 
 
 def _promise(name: str, contents: Contents, tasks: list[str]) -> tuple[object, ...]:
