@@ -52,7 +52,7 @@ def mark_exercise(
     except Exception as error:  # results so odd that they trip a measurement must not stop the class
         reason = str(error) if isinstance(error, OSError) else repr(error)
         marks += [Mark(UNMARKED, reason, doubt=UNMARKED)] * (len(exercise.criteria) - len(marks))
-    return [_without_study_flag(mark) for mark in marks]
+    return marks
 
 
 def _open_marker(
@@ -76,8 +76,3 @@ def _of_a_crash(error: SchemeCrash) -> Mark:
     elif original.cause:
         doubt = _DOUBTS[original.cause]
     return Mark(original.label, str(error), doubt=doubt)
-
-
-def _without_study_flag(mark: Mark) -> Mark:
-    """`SolverRuns` names this flag whatever `Limits.flag` says."""
-    return replace(mark, feedback=mark.feedback.replace(" (--timeout)", ""))

@@ -15,6 +15,7 @@ from schemes.faults import Forbidden, SchemeCrash, Stalled, Unwritten
 from verification.points.validation import placed
 from verification.runners.runner import Failure, OutOfTime, Unusable
 from verification.worker.client import Limits
+from verification.worker.processes import time_limit_in_words
 from verification.worker.solution import Setting, Solution
 
 # At a risky step an iteration may never end. Such a run gets this long, and so many times the longest run so far.
@@ -92,7 +93,7 @@ class SolverRuns:
     def _make(self, data: ProblemData, setting: Setting, is_risky: bool) -> Solution | Failure:
         started, limits = time.monotonic(), self._limits
         if started - self._started > limits.seconds:
-            raise OutOfTime(f"the study was not finished within the time limit of {limits.seconds:g} s (--timeout)")
+            raise OutOfTime(f"the study was not finished within {time_limit_in_words(limits.seconds, limits.flag)}")
         if self._progress:
             self._progress(f"run {len(self._made)}, with {setting}")
         allowed = min(limits.seconds, limits.step_seconds)
