@@ -97,8 +97,11 @@ class _Forced(_Plain):
         self._latest: tuple[Time | None, Any] = (None, None)
 
     def source(self, t: Time) -> Array:
-        if isinstance(t, float) and len(self._x) < REMEMBERED_NODES:
-            return _remembered_forcing(self, t)
+        if len(self._x) < REMEMBERED_NODES:
+            if isinstance(t, float):
+                return _remembered_forcing(self, t)
+            if isinstance(t, np.ndarray) and t.shape == (len(self._x),) and t.dtype == float:
+                return _remembered_in_a_batch(self, t.tobytes())
         return self._evaluate("forcing", t, self._x)
 
     def _parts(self, t: Time) -> tuple[Array, Array]:
@@ -124,7 +127,7 @@ class _Forced(_Plain):
         return Flows(between, source + gain, sink + loss)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _forced_at(kinetics: CompiledKinetics, places: bytes, shape: tuple[int, ...]) -> _Forced:
     return _Forced(kinetics, np.frombuffer(places).reshape(shape))
 
@@ -133,3 +136,8 @@ def _forced_at(kinetics: CompiledKinetics, places: bytes, shape: tuple[int, ...]
 def _remembered_forcing(kinetics: _Forced, t: float) -> Array:
     """Stages, Newton iterations, finer runs and other schemes all ask for the same times again."""
     return kinetics._evaluate("forcing", t, kinetics._x)
+
+
+@lru_cache(maxsize=4000)
+def _remembered_in_a_batch(kinetics: _Forced, times: bytes) -> Array:
+    return kinetics._evaluate("forcing", np.frombuffer(times), kinetics._x)

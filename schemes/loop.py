@@ -118,3 +118,31 @@ def run(scheme: BlackBox, system: System, start: Array, dt: float, keep: Sequenc
     if breakdown := march.breakdowns.get(0):
         states[wanted >= breakdown.step] = np.nan
     return Run(states, breakdown, march.seconds, march.work)
+
+
+def run_each(
+    scheme: BlackBox, system: System, start: Array, dts: Sequence[float], keep: Sequence[Sequence[int]]
+) -> Array:
+    """Several runs from one state, as a batch where the scheme allows that.
+
+    Args:
+        scheme: The step function.
+        system: What it steps.
+        start: The state at t = 0.
+        dts: The step of each run.
+        keep: For each run, equally many ascending step numbers. It ends at the last.
+
+    Returns:
+        The states at those numbers, shape (runs, numbers, species, nodes); NaN where a run did not get that far.
+    """
+    wanted = np.array(keep)
+    march = March(scheme, system, start, dts, wanted[:, -1].tolist())
+    states = np.full((*wanted.shape, *march.history.shape[1:]), np.nan)
+    states[wanted == 0] = march.history[0]
+    for piece in march:
+        offsets = wanted[piece.runs] - piece.first
+        columns, numbers = np.nonzero((offsets >= 0) & (offsets < len(piece.states)))
+        states[piece.runs[columns], numbers] = piece.states[offsets[columns, numbers], columns]
+    for number, breakdown in march.breakdowns.items():
+        states[number, wanted[number] >= breakdown.step] = np.nan
+    return states

@@ -22,6 +22,8 @@ from schemes.discretisation.volumes import Volumes
 if TYPE_CHECKING:
     from problems.model import Model
 
+KEPT_BATCHES = 16  # a batch shrinks as its runs end, and the next one goes through the same sizes
+
 
 class System:
     """du/dt = div(D grad u) - div(a u) + f(t, u) on a grid, for states (species, nodes) or (species, nx, ny).
@@ -53,7 +55,7 @@ class System:
         self._data = space.sides if space.sides and space.sides.has_data else None
         self._gives_gradients = True
         self._work: Counter[str] = Counter()
-        self._batch: System | None = None  # the latest one made from it
+        self._batches: dict[int, System] = {}  # those made from it lately, by their number of runs
         self._shape = (space.species, *space.mesh.shape) if others else (space.species, len(space.points))
 
     @classmethod
@@ -342,6 +344,8 @@ def batch_of(system: System, runs: int) -> System:
     if runs == system._space.runs:
         return system
     assert isinstance(system._space, Line)
-    if system._batch is None or system._batch._space.runs != runs:
-        system._batch = System(*system._arguments(system._space.copies(runs)))
-    return system._batch
+    if runs not in system._batches:
+        if len(system._batches) == KEPT_BATCHES:
+            system._batches.clear()
+        system._batches[runs] = System(*system._arguments(system._space.copies(runs)))
+    return system._batches[runs]

@@ -25,9 +25,17 @@ def check(
 ) -> Results:
     """Measure a step function, a declared scheme, a catalogue name or a file, and judge its claims.
 
-    Claims given here, any of `schemes.Claims`, replace the declared ones, and are tested whatever `only`
-    says. A function runs in this process, where a debugger can reach it; a file runs in a worker process
-    under the default limits.
+    Claims given here replace the declared ones, and are tested whatever `only` says.
+
+    Args:
+        scheme: A function runs in this process, where a debugger can reach it. A file runs in a worker process,
+            under the default limits.
+        order_time: The claimed order in time.
+        order_space: The claimed order in space.
+        positive: The claim that no value goes negative at any step.
+        problem: A built-in name, a model file or a `Model`; by default the built-in test problems.
+        only: The kinds of check that are wanted; by default all.
+        claims: Any other field of `Claims`.
     """
     stated = {"order_time": order_time, "order_space": order_space, "positive": positive, **claims}
     return _examine(scheme, problem=problem, only=only, **stated)
@@ -55,9 +63,15 @@ def check_solver(
     jobs: int | None = None,
     **claims: Any,
 ) -> Results:
-    """Measure a whole solver, and judge its claims: a function `solve(case)`, a file with one, or a `Program`.
+    """Measure a whole solver, and judge its claims.
 
-    `source=False` is for a program that takes none. A function runs in this process, without limits.
+    Args:
+        solver: A function `solve(case)`, which runs in this process without limits; a file with one; or a `Program`.
+        problem: A built-in name, a model file or a `Model`.
+        only: The kinds of check that are wanted; by default all.
+        source: False for a program that takes none.
+        jobs: How many runs go on at once; by default one for each core.
+        claims: Any field of `Claims`. They are tested whatever `only` says.
     """
     model = problem if isinstance(problem, Model) else load_problem(problem, for_solver=True)
     stated = {name: value for name, value in claims.items() if value is not None}

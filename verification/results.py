@@ -90,8 +90,9 @@ class Check:
         return replace(self, facts=(*self.facts, *facts), data={**self.data, **data})
 
     def diagnosed(self, diagnosis: Diagnosis) -> "Check":
-        experiments = {"title": "Experiments", "columns": ["Experiment", "Result"], "rows": diagnosis.evidence}
-        tables = [*[experiments] * bool(diagnosis.evidence), *self.data.get("tables", [])]
+        tables = list(self.data.get("tables", []))
+        if diagnosis.evidence:
+            tables.insert(0, {"title": "Experiments", "columns": ["Experiment", "Result"], "rows": diagnosis.evidence})
         told = replace(self, summary=f"{self.summary} {diagnosis.text}")
         return told.adding(diagnosis, diagnosis=diagnosis, tables=tables)
 
@@ -130,7 +131,8 @@ class Results:
         for check in self.checks:
             seen[check.id] += 1
             stored = {name: value for name, value in vars(check).items() if name != "facts"}
-            checks.append({"id": check.id + f"#{seen[check.id]}" * (seen[check.id] > 1), **stored})
+            unique_id = check.id if seen[check.id] == 1 else f"{check.id}#{seen[check.id]}"
+            checks.append({"id": unique_id, **stored})
         about = {"title": self.title, "schemes": plain(self.schemes), "problems": plain(self.problems)}
         return {"format": FORMAT, **about, "checks": checks}
 
@@ -153,6 +155,7 @@ class Results:
 
 
 def exit_status(verdicts: Iterable[str]) -> int:
+    """1 if any of the `verdicts` is a failure or an error, or else 3 if any is inconclusive, or else 0."""
     found = set(verdicts)
     return 1 if found & {"fail", "error"} else 3 if "inconclusive" in found else 0
 

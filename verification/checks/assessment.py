@@ -7,14 +7,12 @@ from verification.diagnosis.findings import VAGUE, Cause
 from verification.diagnosis.inquiry import Shortfall, Symptom
 from verification.diagnosis.questions import QUESTIONS, WRONG_WEIGHTS, diagnose
 from verification.points.interpolation import SURE_ORDER
-from verification.probes.taylor_series import Expansion, expand
 from verification.results import Diagnosis
 from verification.rules.decide import Caveat, ExactBounds, TrueOrder, widened, within
 from verification.rules.estimate import estimate
 from verification.rules.order import OrderEstimate, order_zero
 from verification.rules.series import ErrorSeries
 from verification.rules.tolerances import EXTRAPOLATED_ROUND_OFF
-from verification.runners.step import StepRunner
 from verification.studies.convergence import Study
 from verification.studies.in_space import is_in_a_layer
 
@@ -154,9 +152,7 @@ class Assessment:
         at_most = study.conditions.at_most if study.conditions else float("inf")
         if study.proven_order is not None:
             return ExactBounds(study.proven_order, at_most, study.proven_order, by_conditions)
-        series = Expansion()
-        if isinstance(study.runner, StepRunner) and study.model.is_smooth:
-            series = expand(study.runner.scheme, study.model)
+        series = study.expansion
         if series.at_most <= at_most and series.at_most < float("inf"):
             return ExactBounds(series.at_least, series.at_most, series.roughly, "the Taylor series of a step")
         return ExactBounds(0, at_most, series.roughly, by_conditions)

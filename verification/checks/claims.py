@@ -8,6 +8,7 @@ from schemes.scheme import Claims
 from verification.results import Check, Results, Verdict
 
 NOT_TESTED = "not tested"
+ORDERS = ("order_time", "order_space", "order")
 _GRAVITY = ("error", "fail", "inconclusive", "pass")
 
 
@@ -52,11 +53,12 @@ CLAIMS = {
 
 
 def made(claims: Claims) -> dict[str, object]:
-    """Consistency is always among them."""
+    """Those of the `claims` that are made, by name. Consistency is always among them."""
     return {name: value for name, value in asdict(claims).items() if value and name in CLAIMS}
 
 
 def refuse_idle_path(claims: Claims) -> None:
+    """Raise an error if the `claims` give a path but no order along it."""
     if claims.along != 1 and not claims.order:
         raise InputError("--along gives the path of --order, which is not claimed")
 
@@ -79,7 +81,7 @@ def accounted(results: Results, claims: Mapping[str, Claims], insisted: Collecti
         schemes[scheme] = {
             **schemes[scheme],
             "outcomes": outcomes,
-            "coverage": _in_words(scheme, own, outcomes, checks),
+            "coverage": _coverage(scheme, own, outcomes, checks),
         }
     return replace(results, checks=tuple(checks), schemes=schemes)
 
@@ -102,37 +104,49 @@ def _outcome(name: str, scheme: str, checks: Sequence[Check]) -> str:
     return "inconclusive" if worst == "error" else worst
 
 
-def _in_words(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: Sequence[Check]) -> str:
-    def words(name: str) -> str:
-        value = getattr(claims, name)
-        power = claims.along if claims.order else claims.consistent_along
-        along = f" along dt ~ h{f'^{power}' * (power > 1)}" * (
-            name in ("order", "consistent_along") and (power > 1 or name == "order")
-        )
-        along += f" in the {claims.norm} norm" * (name.startswith("order") and claims.norm != "max")
-        return CLAIMS[name].words.format(f"{value:.10g}" if isinstance(value, float) else value) + along
+def _claim_in_words(name: str, claims: Claims) -> str:
+    """Such as "order 2 in dt and h together along dt ~ h in the l2 norm"."""
+    value = getattr(claims, name)
+    words = CLAIMS[name].words.format(f"{value:.10g}" if isinstance(value, float) else value)
+    power = claims.along if claims.order else claims.consistent_along
+    if name in ("order", "consistent_along") and power > 1:
+        words += f" along dt ~ h^{power}"
+    elif name == "order":
+        words += " along dt ~ h"
+    if name in ORDERS and claims.norm != "max":
+        words += f" in the {claims.norm} norm"
+    return words
 
-    scopes: dict[str, list[str]] = {}
-    limits: list[str] = []
-    for name in (name for name, outcome in outcomes.items() if outcome == "pass"):
-        own = _own_checks(name, scheme, checks)
-        scopes.setdefault("; ".join(_scope(check).covers for check in own), []).append(words(name))
-        limits += [limit for check in own for limit in _scope(check).leaves_out]
-    unclaimed = [
-        CLAIMS[name].words.replace(" {}", "")
-        for name in _MAIN
-        if name not in outcomes and not (claims.order and name.startswith("order"))
-    ]
+
+def _coverage(scheme: str, claims: Claims, outcomes: Mapping[str, str], checks: Sequence[Check]) -> str:
+    """The line that says what became of each claim, and what a pass covers."""
+
+    def those_that_are(outcome: str) -> list[str]:
+        return [name for name in outcomes if outcomes[name] == outcome]
+
+    def listed(names: Sequence[str]) -> str:
+        return ", ".join(_claim_in_words(name, claims) for name in names)
+
+    by_scope: dict[str, list[str]] = {}
+    left_out: list[str] = []
+    for name in those_that_are("pass"):
+        scopes = [_scope(check) for check in _own_checks(name, scheme, checks)]
+        by_scope.setdefault("; ".join(scope.covers for scope in scopes), []).append(name)
+        left_out += [each for scope in scopes for each in scope.leaves_out]
+    passed = "; ".join(f"{listed(names)} ({scope})" for scope, names in by_scope.items())
     parts = {
-        "A pass covers": "; ".join(f"{', '.join(names)} ({scope})" for scope, names in scopes.items()),
-        "Passed:": "nothing" * (not scopes),
-        "Failed:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == "fail"),
-        "Inconclusive:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == "inconclusive"),
-        "Not tested:": ", ".join(words(name) for name, outcome in outcomes.items() if outcome == NOT_TESTED),
-        "Not covered:": "; ".join(dict.fromkeys(limits)),
-        "Not claimed:": ", ".join(unclaimed),
+        "Failed": listed(those_that_are("fail")),
+        "Inconclusive": listed(those_that_are("inconclusive")),
+        "Not tested": listed(those_that_are(NOT_TESTED)),
+        "Not covered": "; ".join(dict.fromkeys(left_out)),
+        "Not claimed": _usual_claims_not_made(claims),
     }
-    return " ".join(f"{head} {text}." for head, text in parts.items() if text)
+    opening = f"A pass covers {passed}." if passed else "Passed: nothing."
+    return " ".join([opening, *(f"{head}: {text}." for head, text in parts.items() if text)])
 
 
-_MAIN = ("order_time", "order_space", "positive", "conservative")
+def _usual_claims_not_made(claims: Claims) -> str:
+    usual = ["positive", "conservative"]
+    if not claims.order:  # a joint order stands for both
+        usual = ["order_time", "order_space", *usual]
+    return ", ".join(CLAIMS[name].words.replace(" {}", "") for name in usual if name not in made(claims))

@@ -165,21 +165,31 @@ class Judge:
         converges = assessment.converges(power)
         if converges is False:
             return self._inconsistent()
-        if not (power or assessment.problem.truth is None) and assessment.study.traits.is_separable:
+        can_try_every_path = assessment.problem.truth is not None and assessment.study.traits.is_separable
+        if can_try_every_path and not power:
             return self._along_every_path(converges)
-        order, caveats = assessment.convergence(power)
-        if converges:
-            summary = f"It is convergent {self._path_in_words}"
-            summary += ", the path of the claimed order." if power else "."
-        elif order.converges:
+        return self._convergent_on_its_path() if converges else self._unclear_on_its_path()
+
+    def _convergent_on_its_path(self) -> Check:
+        if not self.power:
+            return self.trial.check(
+                "consistency", "pass", "It is convergent with its own steps.", label="yes", paths={}
+            )
+        summary = f"It is convergent {self._path_in_words}, the path of the claimed order."
+        paths = {ALONG[self.power]: PathOutcome.CONVERGENT}
+        return self.trial.check("consistency", "pass", summary, label=self._path_in_words, paths=paths)
+
+    def _unclear_on_its_path(self) -> Check:
+        order, caveats = self.assessment.convergence(self.power)
+        if order.converges:
             summary = f"The runs converge to something. {WEAKER}"
+        elif caveats:
+            summary = sentences("Consistency is unclear.", *(each.sentence for each in caveats))
         else:
-            unclear = f"Consistency is unclear: {order.note or 'the slopes have not settled'}."
-            summary = sentences("Consistency is unclear." if caveats else unclear, *(c.sentence for c in caveats))
-        label = "unclear" if converges is None else self._path_in_words if power else "yes"
-        paths = {ALONG[power]: PathOutcome.CONVERGENT if converges else PathOutcome.UNDECIDED} if power else {}
-        check = self.trial.check("consistency", verdict_of(True, converges), summary, label=label, paths=paths)
-        return check if converges else self._with_advice(check, assessment.series(power))
+            summary = f"Consistency is unclear: {order.note or 'the slopes have not settled'}."
+        paths = {ALONG[self.power]: PathOutcome.UNDECIDED} if self.power else {}
+        check = self.trial.check("consistency", "inconclusive", summary, label="unclear", paths=paths)
+        return self._with_advice(check, self.assessment.series(self.power))
 
     def _inconsistent(self) -> Check:
         assessment, power = self.assessment, self.power
@@ -203,18 +213,11 @@ class Judge:
         study, roughness = self.assessment.study, self.assessment.problem.roughness
         holds = decide_consistency(study.outcomes, self.trial.claims.consistent_along, bool(limit_converges))
         stalled, remarks = study.steepest_inconsistent_path, []
+        label, heading = _consistency_in_words(stalled, holds)
         can_run_briefly = Capability.FINAL_TIME in study.runner.can
-        sides = inconsistent_boundaries(study, stalled) if stalled and can_run_briefly else []
-        if sides:  # no declaration excuses a boundary
-            holds, where = False, in_words(study.model, sides)
+        if stalled and can_run_briefly and (sides := inconsistent_boundaries(study, stalled)):
+            holds, where = False, in_words(study.model, sides)  # no declaration excuses a boundary
             label, heading = f"not {where}", f"Not consistent {where}"
-        elif stalled == max(ALONG):
-            label, heading = "no", "Not consistent"
-        elif stalled:
-            label = f"only along {ALONG[stalled + 1]}"
-            heading = "Conditionally consistent" if holds is False else "Conditionally consistent, as declared"
-        else:
-            label, heading = ("yes", "Consistent") if holds else ("unclear", "Consistency is unclear")
         if holds is False and roughness and roughness.highest == 0:
             holds, remarks = None, [f"{roughness.sentence}, which can make the errors of right code stall too."]
         if limit_converges is None:
@@ -229,3 +232,13 @@ class Judge:
         if holds is None:
             return self._with_advice(check, study.space)
         return check.adding(NeverConverges()) if stalled == max(ALONG) else check
+
+
+def _consistency_in_words(stalled: int | None, holds: bool | None) -> tuple[str, str]:
+    """A label for the scorecard, and a heading. `stalled` is the highest p for which dt ~ h^p does not converge."""
+    if stalled is None:
+        return ("yes", "Consistent") if holds else ("unclear", "Consistency is unclear")
+    if stalled == max(ALONG):
+        return "no", "Not consistent"
+    heading = "Conditionally consistent" if holds is False else "Conditionally consistent, as declared"
+    return f"only along {ALONG[stalled + 1]}", heading

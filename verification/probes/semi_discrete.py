@@ -4,12 +4,12 @@ import numpy as np
 
 from problems.compiled import Array
 from problems.model import Model
-from schemes.loop import run
+from schemes.loop import run_each
 from schemes.stepping import BlackBox, history_depth
 from schemes.system import System, mesh_of, points_of, shape_of, space_of
 from verification.rules.extrapolation import richardson_weights
 
-TINY_STEP = 1e-4  # of the shortest time scale. After extrapolation, its truncation error and its round-off are alike.
+TINY_STEP = 4e-4  # of the shortest time scale. After extrapolation, its truncation error and its round-off are alike.
 DIVISIONS = (1, 2, 4)  # of that step, between which the rate is extrapolated
 AGREEMENT = 1e-9  # of the fastest rate
 SLOWEST_RATE = 10  # over the final time: that of a manufactured solution's own swings
@@ -36,6 +36,7 @@ def tends_to_our_operator(scheme: BlackBox, model: Model, system: System) -> boo
 
 def _rate_of_change(scheme: BlackBox, system: System, state: Array, duration: float) -> Array:
     steps = history_depth(scheme) + 1  # so that a multistep scheme has left its starter
-    durations = [duration / division for division in DIVISIONS]
-    rates = [(run(scheme, system, state, each / steps, [steps]).states[0] - state) / each for each in durations]
+    durations = duration / np.array(DIVISIONS)
+    finals = run_each(scheme, system, state, (durations / steps).tolist(), [[steps]] * len(DIVISIONS))[:, 0]
+    rates = (finals - state) / durations[:, None, None]
     return np.tensordot(richardson_weights(DIVISIONS), rates, 1)

@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from problems.compiled import Array
 from problems.model import Model
 from schemes.faults import unless_it_crashes
+from schemes.loop import run_each
 from schemes.stepping import BlackBox
 from schemes.system import System, mesh_of, points_of
 from verification.rules.tolerances import ABOVE_FLOOR, TINY
@@ -134,9 +135,10 @@ def _fitted(scheme: BlackBox, model: Model, system: System, data: Array, longest
     def scaled_interior(values: Array) -> Array:
         return (values / model.scales[:, None])[..., mesh_of(system).is_inner].reshape(len(NODES), -1)
 
-    dts = (longest * NODES).tolist()
-    whole = np.array([_steps(scheme, system, data, dt, 1) for dt in dts])
-    halves = np.array([_steps(scheme, system, data, dt / 2, 2) for dt in dts])
+    def in_steps(count: int) -> Array:
+        return run_each(scheme, system, data, (longest * NODES / count).tolist(), [[count]] * len(NODES))[:, 0]
+
+    whole, halves = in_steps(1), in_steps(2)
     change, gap = scaled_interior(halves - data), scaled_interior(whole - halves)
     if not np.isfinite(gap).all():
         return Expansion()

@@ -6,7 +6,9 @@ Richardson's elimination removes the leading terms and shows what lies beneath t
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class Remainder:
     removed: tuple[int, ...]
     vectors: Array
 
-    @property
+    @cached_property
     def size(self) -> float:
         return float(np.abs(self.vectors[-1]).max())
 
@@ -56,6 +58,7 @@ class ErrorTerms:
     floor: float
     resolution: float
     spread: float = 0.0
+    _eliminated: dict[tuple[int, ...], Remainder] = field(default_factory=dict, repr=False)
 
     def lowest(self, order: OrderEstimate) -> OrderEstimate:
         """The order of the lowest power that the errors can be shown to hold; or else `order`, that of the slopes."""
@@ -96,6 +99,8 @@ class ErrorTerms:
     def _term(self, power: int, firsts: range, share: float, levels: int = 3) -> Remainder | None:
         """A remainder that shrinks like step^power over so many levels, and is large enough to count."""
         for rest in self._remainders(firsts):
+            if len(rest.vectors) < levels or self._coefficient(rest, power) <= self.resolution:
+                continue
             term = self._part_following(rest, power, share, levels)
             if term and self._coefficient(term, power) > self.resolution:
                 return term
@@ -103,19 +108,23 @@ class ErrorTerms:
 
     def _remainders(self, firsts: range) -> Iterator[Remainder]:
         """The errors with ever more powers removed: consecutive ones, or for a symmetric scheme every second one."""
-        for first in firsts:
-            for stride in (1, 2):
-                rest = Remainder((), self.errors)
-                for count in range(min(MOST_REMOVED, len(self.errors) - 1)):
-                    power = first + stride * count
-                    vectors = (2.0**power * rest.vectors[1:] - rest.vectors[:-1]) / (2.0**power - 1)
-                    rest = Remainder((*rest.removed, power), vectors)
-                    yield rest
+        most = min(MOST_REMOVED, len(self.errors) - 1)
+        for first, stride in product(firsts, (1, 2)):
+            for count in range(1, most + 1):
+                yield self._without(tuple(range(first, first + stride * count, stride)))
+
+    def _without(self, powers: tuple[int, ...]) -> Remainder:
+        """Richardson's elimination. Each power that is removed costs a level."""
+        if powers not in self._eliminated:
+            before = self._without(powers[:-1]).vectors if len(powers) > 1 else self.errors
+            ratio = 2.0 ** powers[-1]
+            self._eliminated[powers] = Remainder(powers, (ratio * before[1:] - before[:-1]) / (ratio - 1))
+        return self._eliminated[powers]
 
     def _part_following(self, rest: Remainder, power: int, share: float, levels: int) -> Remainder | None:
         """`rest` at the places where each halving divides it by 2^power, if those are over a `share` of all."""
         vectors, visible = rest.vectors[-levels:], ABOVE_FLOOR * self.floor
-        if len(vectors) < levels or rest.size < visible:
+        if rest.size < visible:
             return None
         misfits = np.abs(vectors[:-1] - 2.0**power * vectors[1:])
         allowed = np.abs(vectors[:-1]) * np.array(MISFITS[1 - levels :])[:, None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from problems.compiled import Array
 from problems.model import Expressions, Model
 from schemes.discretisation.mesh import Mesh
 from schemes.faults import Breakdown
-from schemes.loop import March, Piece, run
+from schemes.loop import March, Piece, run, run_each
 from schemes.stepping import BlackBox
-from schemes.system import System, mesh_of, points_of
+from schemes.system import System, mesh_of, points_of, takes_batches
 from verification.runners.cost import affordable
 from verification.runners.rates import fastest_rate
 from verification.runners.runner import Capability, Failure, Showing
@@ -23,6 +24,7 @@ TAME = 5  # times the species' sizes: an exception from a state within this cann
 MOST_KEPT = 4_000_000  # values in the runs of one search, if they are to be kept for the next
 KEY_DIGITS = 12  # to which the steps of two searches agree where they are meant to be the same
 STEPS_TO_LEAVE_A_STARTER = 8
+SMALLEST_BATCH = 3  # with fewer runs, setting a batch up costs more than it saves
 
 
 @dataclass
@@ -57,6 +59,7 @@ class StepRunner:
         self.starter_steps = scheme.convention.past if has_starter else 0
         self.fewest_steps = STEPS_TO_LEAVE_A_STARTER if has_starter else 1
         self._systems: dict[tuple[Model, int | None], System] = {}
+        self._prepared: dict[tuple[Model, int | None, int, Expressions | None], Solution] = {}
 
     def system(self, model: Model, cells: int | None = None) -> System:
         if (model, cells) not in self._systems:
@@ -67,17 +70,28 @@ class StepRunner:
         return tuple(axis.cells for axis in Mesh.of(model, cells).axes)
 
     def run(self, model: Model, cells: int | None, steps: int, start: Expressions | None = None) -> Solution | Failure:
+        if prepared := self._prepared.get((model, cells, steps, start)):
+            return prepared
         system, dt = self.system(model, cells), model.t_end / steps
         state = _initial_state(model, system, start)
-        result = run(self.scheme, system, state, dt, [steps * quarter // 4 for quarter in (1, 2, 3, 4)])
+        result = run(self.scheme, system, state, dt, _quarters(steps))
         if result.breakdown and result.breakdown.cause.is_exception:
             before = run(self.scheme, system, state, dt, [result.breakdown.step - 1]).states
             if np.abs(before / model.scales[:, None]).max() < TAME:
                 return Failure(result.breakdown.reason)
-        return Solution(mesh_of(system).coordinates.T, result.states[-1], quarters=result.states.swapaxes(0, 1))
+        return _solution(system, result.states)
 
     def prepare(self, model: Model, runs: Iterable[tuple[int, int]], start: Expressions | None = None) -> None:
-        """Steps are taken in one process, so nothing is gained by knowing of them early."""
+        """Runs on one grid are made as a batch. One that breaks down is left for `run` to explain."""
+        missing = sorted((cells, steps) for cells, steps in runs if (model, cells, steps, start) not in self._prepared)
+        for cells, alike in groupby(missing, key=lambda each: each[0]):
+            system, counts = self.system(model, cells), [steps for _, steps in alike]
+            if len(counts) < SMALLEST_BATCH or not (self.scheme.batched and takes_batches(system)):
+                continue
+            state, dts = _initial_state(model, system, start), [model.t_end / steps for steps in counts]
+            for steps, states in zip(counts, run_each(self.scheme, system, state, dts, list(map(_quarters, counts)))):
+                if np.isfinite(states).all():
+                    self._prepared[model, cells, steps, start] = _solution(system, states)
 
     def restart_clock(self) -> None:
         """A worker keeps its own clock."""
@@ -104,6 +118,14 @@ class StepRunner:
         march.cascade = showing == Showing.UNTIL_A_BREAKDOWN
         is_worth_keeping = start is None and march.steps.sum() * march.history.size <= MOST_KEPT
         return _Marching(march, model, self._kept if is_worth_keeping else None)
+
+
+def _quarters(steps: int) -> list[int]:
+    return [steps * quarter // 4 for quarter in (1, 2, 3, 4)]
+
+
+def _solution(system: System, at_the_quarters: Array) -> Solution:
+    return Solution(mesh_of(system).coordinates.T, at_the_quarters[-1], quarters=at_the_quarters.swapaxes(0, 1))
 
 
 def _initial_state(model: Model, system: System, start: Expressions | None) -> Array:

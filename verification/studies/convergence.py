@@ -6,12 +6,14 @@ from functools import cached_property, partial
 from problems.compiled import Array
 from verification.points.layout import regions
 from verification.probes.conditions.on_model import ConditionsOnModel
+from verification.probes.taylor_series import Expansion, expand
 from verification.rules.consistency import PathOutcome, outcome_of
 from verification.rules.estimate import by_species, estimate
 from verification.rules.order import OrderEstimate
 from verification.rules.series import ErrorSeries
 from verification.runners.rates import FEWEST_STEPS
 from verification.runners.runner import Runner
+from verification.runners.step import StepRunner
 from verification.studies.along_paths import JointPath, refine_for_consistency, refine_jointly
 from verification.studies.in_space import OnFinerGrids, refine_in_space, restricted
 from verification.studies.in_time import refine_in_time
@@ -64,12 +66,29 @@ class Study:
         """The order in time that the order conditions confirm, if they do."""
         return self.conditions.proven_on(self.model) if self.conditions else None
 
+    @cached_property
+    def expansion(self) -> Expansion:
+        """What the Taylor series of a step shows of the order in time."""
+        if isinstance(self.runner, StepRunner) and self.model.is_smooth:
+            return expand(self.runner.scheme, self.model)
+        return Expansion()
+
+    @property
+    def _exact_order(self) -> int | None:
+        """By the order conditions, or else by the Taylor series. An experiment has no conditions, and needs neither."""
+        if self.conditions is None:
+            return None
+        if self.proven_order is not None:
+            return self.proven_order
+        is_unopposed = 0 < self.expansion.at_least <= self.conditions.at_most
+        return self.expansion.at_least if is_unopposed else None
+
     # In time
 
     @cached_property
     def _in_time(self) -> tuple[ErrorSeries, bool]:
         cells = max(self._time_cells, self.runs.coarsest) if self._time_cells else 2 * self.runs.coarsest
-        return refine_in_time(self.runs, cells, self.proven_order)
+        return refine_in_time(self.runs, cells, self._exact_order)
 
     @property
     def time(self) -> ErrorSeries:

@@ -35,7 +35,7 @@ class InTime:
     Attributes:
         cells: The grid.
         fewest: The steps of the first level.
-        proven: The order that the order conditions confirm, if they do. No lower term can then be hiding.
+        proven: The order that exact evidence confirms, if any does. No lower term can then be hiding.
     """
 
     runs: Runs
@@ -123,7 +123,7 @@ def refine_in_time(runs: Runs, cells: int, proven: float | None) -> tuple[ErrorS
     Args:
         runs: The runs of the code under test.
         cells: The grid to begin with.
-        proven: The order that the order conditions confirm, if they do.
+        proven: The order that exact evidence confirms, if any does.
     """
     fewest = runs.runner.fewest_steps
     coarser = min(cells, max(runs.coarsest, COARSEST[1]))

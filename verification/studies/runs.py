@@ -143,7 +143,8 @@ class Runs:
     # Single runs
 
     def prepare(self, runs: Iterable[tuple[int, int]], start: Expressions | None = None) -> None:
-        self.runner.prepare(self.model, runs, start)
+        missing = [(cells, steps) for cells, steps in runs if (cells, steps, start) not in self._made]
+        self.runner.prepare(self.model, missing, start)
 
     def attempt(self, cells: int, steps: int, start: Expressions | None = None) -> GridValues | Failure:
         if (cells, steps, start) not in self._made:

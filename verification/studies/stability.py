@@ -16,7 +16,7 @@ from verification.analysis.equilibria import uniform_state
 from verification.probes.amplification import Probe
 from verification.probes.factors import NONLINEAR, Amplification
 from verification.probes.modes import Waves
-from verification.rules.search import Bracket, CounterExample, find_limit, geometric_steps, with_step_tried
+from verification.rules.search import DEPTH, Bracket, CounterExample, find_limit, geometric_steps, with_step_tried
 from verification.runners.runner import Capability
 from verification.runners.step import StepRunner
 from verification.studies.effort import Effort
@@ -28,7 +28,7 @@ from verification.studies.stress_runs import StressRuns
 LARGEST_TIMES, LEAST_RANGE = 100, 1e4  # the search reaches this many final times, and this many times its first step
 BARELY_GROWING = 1e-5  # in a step
 BEYOND_FROZEN = 4  # how far past the limit for the largest diffusivity the own grid is searched
-OWN_GRID_RATIOS = (2, 8)  # between its steps: up to a limit, and where von Neumann's analysis found none
+RATIO_UP_TO_A_LIMIT, RATIO_WITHOUT_A_LIMIT = 2, 8  # between the steps there, by what the analysis found
 
 
 @dataclass
@@ -103,29 +103,44 @@ def stable_limit(runs: StressRuns, about: str | None, effort: Effort, claimed: f
     """
     growth = GrowthTest.of(runs, about)
     analysis, frozen = _analysed(runs, growth, about, effort)
-    has_the_last_word = frozen.counter_example is not None and _freezing_is_too_strict(runs.model)
+    runs_overrule = frozen.counter_example is not None and _freezing_is_too_strict(runs.model)
     bracket = frozen
     if growth and frozen.good > 0:
-        ratio = OWN_GRID_RATIOS[0 if frozen.counter_example else 1]
-        largest = frozen.good * (BEYOND_FROZEN if has_the_last_word else 1)
-        dts = geometric_steps(min(smallest_step(runs), largest), largest, ratio)
-        own = find_limit(partial(growth.first_failure, effort.growth_steps), dts, effort.precision)
-        bracket = own if has_the_last_word else frozen.lowered_by(own)
-
-    def at_the_claim(dts: Sequence[float]) -> CounterExample | None:
-        failure = analysis(dts) if analysis and not has_the_last_word else None
-        return failure or (growth.first_failure(LONG_RUN, dts, effort.growth_steps) if growth else None)
-
-    if claimed and (bracket.good > 0 or bracket.counter_example):
+        dts = _steps_on_own_grid(growth, frozen, BEYOND_FROZEN if runs_overrule else 1)
+        test, floor = partial(growth.first_failure, effort.growth_steps), smallest_step(runs) / DEPTH
+        own = find_limit(test, dts, effort.precision, floor=min(floor, dts[0] / DEPTH))
+        bracket = own if runs_overrule else frozen.lowered_by(own)
+    if claimed:
+        test = partial(_at_the_claim, None if runs_overrule else analysis, growth, effort)
         step = claimed if bracket.counter_example else min(claimed, bracket.good)
-        bracket = with_step_tried(bracket, at_the_claim, step, effort.precision)
+        bracket = with_step_tried(bracket, test, step, effort.precision)
 
     limit = Limit("stable", bracket, runs.model.h, on_own_grid=True, was_hard=runs.takes_data)
     if analysis is None or not analysis.has_factors:
         return replace(limit, by_growth_alone=True)
-    if has_the_last_word or (bracket.counter_example and bracket.counter_example.t is not None):
+    failed_in_a_run = bracket.counter_example is not None and bracket.counter_example.t is not None
+    if runs_overrule or failed_in_a_run:
         return limit
     return replace(limit, about=analysis.about, defect=analysis.defect, on_own_grid=False)
+
+
+def _steps_on_own_grid(growth: GrowthTest, frozen: Bracket, reach: float) -> list[float]:
+    """They go up to `reach` times the step that von Neumann's analysis allows."""
+    model, largest = growth.runs.model, reach * frozen.good
+    if growth.is_only_a_backup and not (model.varying or model.sides):
+        return [largest]  # the analysis has had this model's own waves, so it is enough to confirm it
+    ratio = RATIO_UP_TO_A_LIMIT if frozen.counter_example else RATIO_WITHOUT_A_LIMIT
+    return geometric_steps(min(smallest_step(growth.runs), largest), largest, ratio)
+
+
+def _at_the_claim(
+    analysis: _VonNeumannTest | None, growth: GrowthTest | None, effort: Effort, dts: Sequence[float]
+) -> CounterExample | None:
+    """The strictest test: von Neumann's analysis, and then a long run."""
+    failure = analysis(dts) if analysis else None
+    if failure is None and growth:
+        return growth.first_failure(LONG_RUN, dts, effort.growth_steps)
+    return failure
 
 
 def _freezing_is_too_strict(model: Model) -> bool:

@@ -1,14 +1,19 @@
 """Independent tasks, run here, in local processes or on a Dask cluster. Results keep their order."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from problems.errors import InputError
 
 MOST_JOBS = 1024  # a larger number is a slip, and would swamp the machine
 CONNECT_SECONDS = 10  # a scheduler that is up answers well within this
+# SymPy makes many objects that last, and searching them for cycles is slow. So many more come between two searches.
+RARE_COLLECTIONS = 50_000
+
 Result = TypeVar("Result", covariant=True)
 
 
@@ -64,7 +69,9 @@ class Pool:
         )
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
-            return parallel(joblib.delayed(task)() for task in tasks)
+            return parallel(
+                joblib.delayed(task if threads else partial(_call_in_our_process, task))() for task in tasks
+            )
 
     def _on_cluster(self, tasks: "Tasks[Result]") -> Iterator[Result]:
         try:
@@ -79,6 +86,11 @@ class Pool:
             # Dask runs a lost worker's tasks again elsewhere.
             futures = [client.submit(_call, task, pure=False) for task in tasks]
             yield from (future.result() for future in futures)
+
+
+def _call_in_our_process(task: Callable[[], Result]) -> Result:
+    gc.set_threshold(RARE_COLLECTIONS)
+    return task()
 
 
 def _call(task: Callable[[], Result]) -> Result:
