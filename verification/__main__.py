@@ -8,6 +8,7 @@ from verification.import_paths import ROOT
 
 
 def main() -> None:
+    """Run the command line, and exit with its status."""
     # The matrices are small, and BLAS threads would only compete with the workers.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")

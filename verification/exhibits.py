@@ -14,6 +14,7 @@ Exhibit = dict[str, Any]
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Exhibit:
+    """A table with this `title`, a heading for each of the `columns`, and these `rows`."""
     return {"title": title, "columns": list(columns), "rows": [list(row) for row in rows]}
 
 
@@ -62,8 +63,10 @@ def plane(title: str, model: Model, mesh: Mesh, values: Array) -> Exhibit:
 
 
 def time_axis(model: Model, name: str = "t") -> str:
+    """The label for an axis called `name`, in the time unit of `model`."""
     return f"{name} ({model.time_unit})"
 
 
 def space_axis(model: Model, name: str = "x") -> str:
+    """The label for an axis called `name`, in the length unit of `model`."""
     return f"{name} ({model.length_unit})"

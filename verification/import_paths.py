@@ -14,6 +14,8 @@ from types import ModuleType
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("problems", "schemes", "reports", "schemecheck")
 MOVED = {
+    "schemes.faces": "schemes.discretisation.faces",
+    "verification.checks.gate": "verification.gate",
     "verification.checks.exhibits": "verification.exhibits",
     "verification.parallel": "verification.worker.parallel",
     "verification.checks.subjects": "verification.subjects",
@@ -34,6 +36,7 @@ class _PackageFinder:
 
 
 def pin_packages() -> None:
+    """Make our package names mean our packages, wherever the user's files lie."""
     for name in PACKAGES:
         module = sys.modules.get(name)
         if module and Path(getattr(module, "__file__", None) or "").resolve().parent != ROOT / name:

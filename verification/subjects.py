@@ -51,13 +51,14 @@ class Subject:
     problems: tuple[str, ...] = ()  # those that suit it, and that its claimed step limits are about
 
     @contextmanager
-    def opened(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
-        """As a runner. A file is loaded in one of the `workers`, and runs are shared through `kept`."""
-        with self._loaded(workers) as scheme:
+    def as_runner(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
+        """A file is loaded in one of the `workers`, and runs are shared through `kept`."""
+        with self.opened(workers) as scheme:
             yield StepRunner(scheme, self.reaction, kept)
 
     @contextmanager
-    def _loaded(self, workers: WorkerPool | None = None) -> Iterator[BlackBox]:
+    def opened(self, workers: WorkerPool | None = None) -> Iterator[BlackBox]:
+        """As a black box. A file is loaded in one of the `workers`, or else in a new one."""
         if isinstance(self.code, Source):
             with WorkerPool() as own, (workers or own).lend(self.code, self.function, self.limits) as worker:
                 worker.convention = self.convention
@@ -74,10 +75,10 @@ class Subject:
     def tried_on(self, model: Model) -> "Subject":
         """The subject with its convention and what its file declares, once it has survived two easy steps."""
         if isinstance(self.code, str):
-            with self._loaded() as scheme, suppress(SchemeCrash):
+            with self.opened() as scheme, suppress(SchemeCrash):
                 take_easy_steps(scheme, model)  # it may decline the model
             return self
-        with replace(self, convention=CallingConvention(afresh=True))._loaded() as scheme:
+        with replace(self, convention=CallingConvention(afresh=True)).opened() as scheme:
             take_easy_steps(scheme, model)
             if isinstance(scheme, Worker):
                 scheme.show_output("in its first steps")
@@ -112,8 +113,8 @@ class SolverSubject:
     description = "A whole solver."
 
     @contextmanager
-    def opened(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
-        """As a runner, with the time limit of a new measurement. It keeps its own workers and runs."""
+    def as_runner(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> Iterator[Runner]:
+        """With the time limit of a new measurement. It keeps its own workers and runs."""
         assert self.study is not None
         self.study.runner.restart_clock()
         yield self.study.runner

@@ -172,9 +172,8 @@ class Judge:
 
     def _convergent_on_its_path(self) -> Check:
         if not self.power:
-            return self.trial.check(
-                "consistency", "pass", "It is convergent with its own steps.", label="yes", paths={}
-            )
+            summary = "It is convergent with its own steps."
+            return self.trial.check("consistency", "pass", summary, label="yes", paths={})
         summary = f"It is convergent {self._path_in_words}, the path of the claimed order."
         paths = {ALONG[self.power]: PathOutcome.CONVERGENT}
         return self.trial.check("consistency", "pass", summary, label=self._path_in_words, paths=paths)

@@ -49,7 +49,7 @@ class Task:
     def __call__(self, workers: WorkerPool | None = None, kept: KeptRuns | None = None) -> list[Check]:
         subject = self.subject
         try:
-            with subject.opened(workers, kept) as runner, np.errstate(all="ignore"):  # blow-up is a result
+            with subject.as_runner(workers, kept) as runner, np.errstate(all="ignore"):  # blow-up is a result
                 return self.function(Trial(subject.name, subject.claims, self.model, runner), **self.options)
         except NeedsWholeRuns as reason:
             return [self._unmeasured("inconclusive" if self._is_wanted else "info", f"Not measured: {reason}.")]

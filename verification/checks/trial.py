@@ -61,4 +61,5 @@ def sentences(*parts: str) -> str:
 
 
 def capitalised(clause: str) -> str:
+    """`clause` as the start of a sentence."""
     return clause[:1].upper() + clause[1:]

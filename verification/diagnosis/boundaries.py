@@ -54,12 +54,14 @@ def _kinds(model: Model, sides: Sequence[int]) -> list[BoundaryKind]:
 
 
 def faulty_boundaries(inquiry: Inquiry) -> Finding | None:
+    """In a brief run, is the order right in the interior and wrong beside a boundary?"""
     if inquiry.study.settles_in_time is False and not inquiry.shortfall.power:
         return None
     return _from_a_brief_run(inquiry, inquiry.shortfall.power, inquiry.target, inquiry.order)
 
 
 def boundaries_along_a_path(inquiry: Inquiry) -> Finding | None:
+    """The same for a path on which the runs stall, although their limit as dt -> 0 is right."""
     study = inquiry.study
     if study.settles_in_time is False or not estimate(study.space).converges:
         return None
@@ -103,6 +105,7 @@ def this_kind_of_boundary(inquiry: Inquiry) -> Finding:
 
 
 def robin_sign(inquiry: Inquiry) -> Finding | None:
+    """Does the error go when the code is given a Robin condition with the opposite sign?"""
     model = inquiry.model
     if inquiry.problem.built_in == BuiltIn.BOUNDARY_DATA or model.exact is None:
         return None

@@ -42,6 +42,7 @@ def _in_the_reaction(inquiry: Inquiry, cause: Cause, clause: str) -> Finding:
 
 
 def start_up(inquiry: Inquiry) -> Finding | None:
+    """Does the order come back once the first steps are accurate?"""
     later = inquiry.alone.after_the_start
     if not (later and later.value and inquiry.holds("with an accurate start", later)):
         return None
@@ -50,6 +51,7 @@ def start_up(inquiry: Inquiry) -> Finding | None:
 
 
 def reaction_at_a_boundary(inquiry: Inquiry) -> Finding | None:
+    """With the reaction alone, does the order fall short at a boundary only?"""
     if _forced(inquiry) is not False:
         return None
     orders = inquiry.alone.reaction_by_region
@@ -63,6 +65,7 @@ def reaction_at_a_boundary(inquiry: Inquiry) -> Finding | None:
 
 
 def error_in_every_step(inquiry: Inquiry) -> Finding | None:
+    """Does a step of almost no length change the state?"""
     alone = inquiry.alone
     if _forced(inquiry) is not False or alone.forced_reaction.converges is not False or not alone.jump > FULL_PRECISION:
         return None
@@ -75,6 +78,7 @@ def error_in_every_step(inquiry: Inquiry) -> Finding | None:
 
 
 def stage_time_in_the_reaction(inquiry: Inquiry) -> Finding | None:
+    """Is the reaction right for as long as it does not depend on the time?"""
     if _forced(inquiry) is not False or not _autonomous(inquiry):
         return None
     clause = _about_forcing(inquiry.alone.autonomous_reaction, inquiry.alone.forced_reaction)
@@ -87,6 +91,7 @@ def _about_forcing(without: OrderEstimate, with_it: OrderEstimate) -> str:
 
 
 def closed_populations_only(inquiry: Inquiry) -> Finding | None:
+    """Is the reaction right only where the total is constant, or only where it is 1?"""
     if len(inquiry.model.species) < FEWEST_IN_A_RING or not _reaction_falls_short(inquiry) or _linear(inquiry) is None:
         return None
     otherwise = shown(inquiry.alone.autonomous_reaction)
@@ -103,6 +108,7 @@ def closed_populations_only(inquiry: Inquiry) -> Finding | None:
 
 
 def linear_only(inquiry: Inquiry) -> Finding | None:
+    """Is the reaction right only where it is linear?"""
     if not (_reaction_falls_short(inquiry) and _linear(inquiry)):
         return None
     alone = inquiry.alone
@@ -113,6 +119,7 @@ def linear_only(inquiry: Inquiry) -> Finding | None:
 
 
 def shared_coefficients(inquiry: Inquiry) -> Finding | None:
+    """Do a linear reaction and diffusion each fall short alone?"""
     if not (_reaction_falls_short(inquiry) and _linear(inquiry) is False and _diffusion(inquiry) is False):
         return None
     reaction, diffusion = shown(inquiry.alone.linear_reaction), shown(inquiry.alone.diffusion_in_time)
@@ -123,6 +130,7 @@ def shared_coefficients(inquiry: Inquiry) -> Finding | None:
 
 
 def reaction_coefficients(inquiry: Inquiry) -> Finding | None:
+    """Does even a linear reaction fall short, with nothing else in the equation?"""
     if not (_reaction_falls_short(inquiry) and _linear(inquiry) is False):
         return None
     order = f"{shown(inquiry.alone.linear_reaction)} even on a linear reaction without forcing or diffusion"
@@ -130,6 +138,7 @@ def reaction_coefficients(inquiry: Inquiry) -> Finding | None:
 
 
 def diffusion_in_time(inquiry: Inquiry) -> Finding | None:
+    """Is the reaction right, while diffusion alone has too low an order in time?"""
     alone = inquiry.alone
     if _forced(inquiry) is False or _diffusion(inquiry) is not False or alone.diffusion_in_time.converges is False:
         return None
@@ -141,6 +150,7 @@ def diffusion_in_time(inquiry: Inquiry) -> Finding | None:
 
 
 def diffusion_of_one_species(inquiry: Inquiry) -> Finding | None:
+    """Is diffusion alone right in some species and wrong in others?"""
     clause = _in_some_species(inquiry, inquiry.alone.diffusion.space) if any(inquiry.model.diffusivity) else ""
     return found(Cause.DIFFUSION_OF_ONE_SPECIES, clause) if clause else None
 
@@ -154,6 +164,7 @@ def _in_some_species(inquiry: Inquiry, series: ErrorSeries) -> str:
 
 
 def coupling(inquiry: Inquiry) -> Finding | None:
+    """Are the reaction and diffusion each right alone?"""
     if not (_forced(inquiry) and _diffusion(inquiry)):
         return None
     has_right_limit = inquiry.shortfall.symptom != Symptom.WRONG_LIMIT

@@ -7,6 +7,7 @@ STEEPEST_PATH = 3
 
 
 def needs_a_steeper_path(inquiry: Inquiry) -> Finding | None:
+    """Are runs that blow up along dt ~ h stable along dt ~ h^2?"""
     if inquiry.shortfall.power != 1 or not any(inquiry.model.diffusivity) or not inquiry.study.joint(2).is_stable:
         return None
     inquiry.evidence["along dt ~ h^2"] = "stable"
@@ -15,6 +16,7 @@ def needs_a_steeper_path(inquiry: Inquiry) -> Finding | None:
 
 
 def conditional_consistency(inquiry: Inquiry) -> Finding | None:
+    """Does the error hold a power of dt/h, or of dt/h^2?"""
     study = inquiry.study
     inquiry.evidence |= {f"refining along dt ~ h^{power}": str(outcome) for power, outcome in study.outcomes.items()}
     power = study.steepest_inconsistent_path

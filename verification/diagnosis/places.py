@@ -20,6 +20,7 @@ BETTER_IN_THE_MEAN = 0.3  # an error in a layer one cell thick gains half an ord
 
 
 def one_place(inquiry: Inquiry) -> Finding | None:
+    """Do the large errors all lie close together?"""
     if inquiry.order.hidden:
         return None  # the largest error is then the leading term's, which is not at fault
     error = inquiry.finest
@@ -33,6 +34,7 @@ def one_place(inquiry: Inquiry) -> Finding | None:
 
 
 def one_species(inquiry: Inquiry) -> Finding | None:
+    """In a brief run, do only some of the species fall short?"""
     study, model = inquiry.study, inquiry.model
     if not study.briefly().levels:
         return None
@@ -48,6 +50,7 @@ def one_species(inquiry: Inquiry) -> Finding | None:
 
 
 def in_weaker_norms(inquiry: Inquiry) -> dict[str, OrderEstimate]:
+    """The order in each norm that is weaker than the claimed one."""
     shortfall = inquiry.shortfall
     return {norm: estimate(shortfall.series(inquiry.study), norm) for norm in NORMS[NORMS.index(shortfall.norm) + 1 :]}
 

@@ -22,6 +22,7 @@ WIDESPREAD = 0.05  # and at more than this share of the points.
 
 
 def wrong_start(inquiry: Inquiry) -> Finding | None:
+    """Is the error there before any step has been taken?"""
     sample, final = inquiry.drift.samples[-1], inquiry.finest
     sizes = np.abs(sample.at_first).max(axis=0)
     inquiry.evidence["the error at t = 0, far from the sides"] = f"{sizes.max():.2g} on {sample.cells} cells"

@@ -37,6 +37,7 @@ HALF_A_STEP = 0.5  # lags are counted from the middle of the step
 
 
 def other_final_time(inquiry: Inquiry) -> Finding | None:
+    """Does the code return the true solution, but that of another time?"""
     model, problem = inquiry.model, inquiry.problem
     if model.exact is None or (not problem.has_source and Capability.FINAL_TIME in inquiry.can):
         return None  # on a model's own values, a wrong weight can look the same
@@ -72,6 +73,7 @@ class _Lagging:
 
 
 def late_terms(inquiry: Inquiry) -> Finding | None:
+    """Is an error of order 1 what taking some term too early or too late would give?"""
     fit = _lags(inquiry.study) if round(inquiry.order.value or 0) == 1 else None
     if fit is None:
         return None

@@ -45,6 +45,7 @@ def _first_that_mends(inquiry: Inquiry, variations: Iterable[_Variation]) -> Fin
 
 
 def simpler_transport(inquiry: Inquiry) -> Finding | None:
+    """Does the order come back with constant coefficients, without the velocity, or with it reversed?"""
     return _first_that_mends(inquiry, _with_simpler_transport(inquiry.model))
 
 
@@ -72,6 +73,7 @@ def _with_simpler_transport(model: Model) -> Iterator[_Variation]:
 
 
 def one_direction(inquiry: Inquiry) -> Finding | None:
+    """Does the order come back on a solution that is flat in one direction?"""
     model = inquiry.model
     if model.dimensions == 1:
         return None
@@ -83,6 +85,7 @@ def one_direction(inquiry: Inquiry) -> Finding | None:
 
 
 def uniform_solution(inquiry: Inquiry) -> Finding | None:
+    """Does the order come back on a solution that transport does not change?"""
     model = inquiry.model
     if not model.has_transport:
         return None

@@ -36,6 +36,7 @@ class Slip(StrEnum):
 
 
 def unused_source(inquiry: Inquiry) -> Finding | None:
+    """Is the result the same when the source is doubled?"""
     doubled = replace(inquiry.model, other_forcing=tuple(2 * g for g in inquiry.model.forcing))
     if not ignores(inquiry.study, doubled):
         return None

@@ -26,14 +26,17 @@ def unit_points(points: Array, model: Model) -> Array:
 
 
 def in_words(point: Array) -> str:
+    """The coordinates of `point`, such as "x = 0.5, y = 1"."""
     return ", ".join(f"{name} = {value:.4g}" for name, value in zip("xyz", point))
 
 
 def are_same(points: Array, others: Array) -> bool:
+    """Whether `points` and `others` are the same, up to rounding."""
     return points is others or (points.shape == others.shape and np.allclose(points, others, 10.0**-DIGITS, 0))
 
 
 def is_periodic(model: Model, axis: int) -> bool:
+    """Whether `model` wraps round in the direction `axis`."""
     return model.side_table[0][2 * axis].kind == BoundaryKind.PERIODIC
 
 

@@ -57,6 +57,7 @@ class Positivity:
 
 
 def require_non_negative_start(runs: StressRuns) -> None:
+    """Raise `NotApplicable` if the model of `runs` has negative initial values."""
     start = runs.given_values(OWN_VALUES)
     if start.min() < -NEGATIVE * np.abs(start).max():
         raise NotApplicable(f"{runs.model.name} starts from negative values, so positivity has no meaning")

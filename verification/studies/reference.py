@@ -107,6 +107,7 @@ def solve(
 
 
 def best_method(model: Model, system: System) -> str:
+    """The SciPy integrator that suits `model` on the grid of `system`."""
     if space_of(system).band:
         return "LSODA"
     return "DOP853" if fastest_rate(model, system) * model.t_end < STIFF else "BDF"
@@ -114,5 +115,6 @@ def best_method(model: Model, system: System) -> str:
 
 @lru_cache(maxsize=32)
 def largest_magnitude(model: Model) -> float:
+    """The largest size that any species reaches in SciPy's solution of `model`."""
     system, times = System.of(model), np.linspace(0, model.t_end, 101)
     return float(np.abs(solve(model, system, times, best_method(model, system), 1e-5, 300_000).states).max())

@@ -39,10 +39,12 @@ def below_zero(states: Array, tolerance: float = NEGATIVE) -> Array:
 
 
 def negativity(tolerance: float = NEGATIVE) -> Watcher:
+    """A value below zero by more than `tolerance`, as a share of its species' largest magnitude."""
     return Watcher("a negative value", lambda piece: below_zero(piece.states, tolerance))
 
 
 def growth_beyond(bound: float) -> Watcher:
+    """A value whose size exceeds `bound`."""
     return Watcher("unbounded growth", lambda piece: np.abs(piece.states) > bound)
 
 
