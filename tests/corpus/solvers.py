@@ -201,5 +201,5 @@ UNDECIDED = {
     "self-convergence": SOURCELESS_BURGERS.but(says="Self-convergence is weaker evidence"),
     "loose-tolerance": ADAPTIVE.but("rtol=1e-9, atol=1e-11", "rtol=1e-2, atol=1e-2", says="tolerance"),
     "time-order-of-its-own-step": OWN_STEP.but(order_time=1, says="sets its own step"),
-    "a-stability": UPWIND.but(order=1, a_stable=True, says="cannot be tested"),
+    "a-stability": UPWIND.but(order=1, a_stable=True, says="cannot be given the test equation"),
 }

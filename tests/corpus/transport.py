@@ -84,7 +84,7 @@ def channel(at_faces=True, robin_sign=1, data_lag=0):
 
 
 case("own-volumes", channel(), "channel", order_time=2, order_space=2)
-case("diffusivity-at-the-node", channel(at_faces=False), "channel", "constant diffusivity", order_space=2)
+case("diffusivity-at-the-node", channel(at_faces=False), "channel", "stands outside the derivative", order_space=2)
 case("wrong-robin-sign", channel(robin_sign=-1), "channel", "the Robin coefficient has the wrong sign", order_space=2)
 case("boundary-data-at-the-old-time", channel(data_lag=1), "channel", "at the wrong time", order_time=2)
 

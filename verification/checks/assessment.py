@@ -110,6 +110,8 @@ class Assessment:
     def why_not_convergent(self, power: int | None) -> Diagnosis:
         if power and not self.series(power).is_stable:
             return self.diagnosis(Shortfall(Symptom.UNSTABLE_PATH, power=power))
+        if power and self.study.settles_in_time and estimate(self.study.space).converges:
+            return self.diagnosis(Shortfall(Symptom.INCONSISTENT_PATH, power=power))
         shortfall = Shortfall(Symptom.WRONG_LIMIT, power=power, norm=self.problem.convergence_norm)
         return self._wrong_terms or self.diagnosis(shortfall)
 

@@ -48,7 +48,7 @@ def _summary(result: Conservation, on: str) -> str:
         return f"The total drifts by {drift.size:.2g} of itself in {steps}, from {drift.data.name} on {on}."
     if math.isnan(drift.size):
         return f"No run of {steps} or more on {on} was stable, so the total could not be followed."
-    if not result.was_hard:
+    if not result.from_stress_data:
         return f"The total is conserved over {steps} from the model's own initial values. {TOO_EASY}"
     if not result.has_the_digits:
         advice = "compute in double precision, and print all the digits as %.17g does"

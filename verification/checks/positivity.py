@@ -76,7 +76,7 @@ def _summary(model: Model, result: Positivity, dt: float | None, steps: str) -> 
         return f"From {result.data}, {failure}."
     if dt is not None:
         return f"No negative value up to t = {model.t_end:g} with dt = {dt:g} and h = {model.h:g}."
-    if not result.was_hard:
+    if not result.from_stress_data:
         return sentences(f"No negative value from the model's own initial values, {steps}.", TOO_EASY)
     return f"No negative value in {result.runs} runs on rough data, {steps}."
 

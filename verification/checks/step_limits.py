@@ -12,12 +12,14 @@ from problems.model import Model
 from schemes.scheme import Claims
 from verification.analysis.equilibria import caveat
 from verification.checks.claims import Scope
+from verification.checks.positivity import UNSEEN_STATES
 from verification.checks.trial import RanOutOfTime, Trial, sentences
 from verification.probes.factors import NONLINEAR
 from verification.results import Check, verdict_of
 from verification.rules.decide import LimitOutcome, decide_limit
+from verification.runners.runner import Capability
 from verification.studies.effort import Effort
-from verification.studies.growth import GROWTH, LONG_RUN
+from verification.studies.growth import LONG_RUN, SUSPECT
 from verification.studies.limit import Limit
 from verification.studies.step_limits import largest_step
 
@@ -86,7 +88,7 @@ def check_limit(
     )
     if limit.counter_example and limit.counter_example.ran_out_of_time:
         check = check.adding(RanOutOfTime())
-    return [check.adding(_scope(model, limit, claimed))]
+    return [check.adding(_scope(trial, limit, claimed))]
 
 
 def _claim_about(criterion: str, claims: Claims) -> float | str | None:
@@ -119,21 +121,21 @@ def _setting(limit: Limit) -> str:
         return f"to t = {limit.final_time:.6g}"
     if limit.about:
         return f"about the {limit.about} state"
-    return "from rough data" if limit.was_hard else "from the model's own initial values"
+    return "from rough data" if limit.from_stress_data else "from the model's own initial values"
 
 
 def _against(limit: Limit, claimed: float) -> tuple[bool | None, str]:
     """Whether a claimed limit holds, and a sentence on it."""
     outcome = decide_limit(claimed, limit.bracket)
     if outcome == LimitOutcome.HOLDS:
-        if not limit.was_hard and limit.criterion != "stable":
+        if not limit.from_stress_data and limit.criterion != "stable":
             return None, "Smooth data are too easy a test; let the solver take its initial values."
         share = min(claimed / limit.good, 1)
         return True, f"The claimed {claimed:.4g} is {100 * share:.0f} % of that." if limit.bad else ""
+    if outcome == LimitOutcome.REFUTED:
+        steps = "every step" if claimed == math.inf else f"every step up to {claimed:.6g}"
+        return False, f"The claim was that {steps} is good."
     remarks = {
-        LimitOutcome.REFUTED: "Every step is claimed to be good."
-        if claimed == math.inf
-        else f"{claimed:.4g} is claimed.",
         LimitOutcome.NO_VALUE: "That step gave no value at all, so it does not refute the claim.",
         LimitOutcome.BEYOND_THE_SEARCH: f"The claimed {claimed:.4g} lies beyond the search.",
         LimitOutcome.BELOW_THE_SEARCH: f"At the claimed {claimed:.4g} the same fault would be too small to be seen.",
@@ -141,10 +143,14 @@ def _against(limit: Limit, claimed: float) -> tuple[bool | None, str]:
     return outcome.holds, remarks[outcome]
 
 
-def _scope(model: Model, limit: Limit, claimed: float | None) -> Scope:
+def _scope(trial: Trial, limit: Limit, claimed: float | None) -> Scope:
     left_out: tuple[str, ...] = ()
     if limit.by_growth_alone:
-        weakest = GROWTH ** (1 / LONG_RUN) - 1
-        left_out = (f"growth of less than {weakest:.1%} a step, since this code's amplification factors cannot be had",)
+        weakest = SUSPECT ** (1 / LONG_RUN) - 1
+        left_out = (
+            f"growth of about {weakest:.1%} a step or less, since this code's amplification factors cannot be had",
+        )
+    if limit.criterion != "stable" and Capability.OWN_GRID in trial.runner.can:
+        left_out = (UNSEEN_STATES,)
     up_to = limit.good if claimed in (None, math.inf) else claimed
-    return Scope(f"{model.name} with h = {limit.h:.4g}, dt up to {up_to:.4g}", left_out)
+    return Scope(f"{trial.model.name} with h = {limit.h:.4g}, dt up to {up_to:.4g}", left_out)

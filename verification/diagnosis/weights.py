@@ -119,6 +119,8 @@ def _cause(inquiry: Inquiry, groups: list[Group], slips: list[Slip | None]) -> C
     if Capability.OUR_SYSTEM not in inquiry.can:
         return Cause.TERM_WEIGHT
     if not has_cosine_modes(inquiry.model):
+        if set(slips) == {Slip.PRODUCT_RULE}:
+            return Cause.VARYING_DIFFUSIVITY if groups[0].mechanism == Mechanism.DIFFUSION else Cause.VARYING_VELOCITY
         return Cause.GRID_SPACING if set(slips) == {Slip.SPACING} else Cause.TERM_WEIGHT
     if not {Capability.REACTION, Capability.SOURCE} <= inquiry.can:
         return Cause.WRONG_TERM

@@ -8,9 +8,10 @@ import numpy as np
 
 from problems.compiled import Array
 from problems.model import Model
-from verification.points.layout import COINCIDENT, is_even, is_periodic, lines_of
+from verification.points.layout import COINCIDENT, is_even, is_periodic, lines_of, unit_points
 
 CLOSING = 1e-6  # of the domain: how nearly cells built around their centres must end at its far boundary
+OFF_CENTRE = 0.6  # of a cell. A rule that takes each cell's value at one of its ends is off by half of one.
 
 
 class Certainty(Enum):
@@ -92,3 +93,22 @@ def _of_simplices(points: Array, model: Model) -> Quadrature:
     volumes = np.abs(np.linalg.det(points[corners[:, 1:]] - points[corners[:, :1]]))
     weights = np.bincount(corners.ravel(), volumes.repeat(corners.shape[1]), len(points))
     return Quadrature(weights * points[:, 0] ** model.curvature, "a lumped mass on triangles", Certainty.GUESSED)
+
+
+def is_a_quadrature(weights: Array, points: Array, model: Model) -> bool:
+    """Whether `weights` at `points` put the centre of the domain of `model` where it is, to about half a cell."""
+    places, shares = unit_points(points, model), weights / weights.sum()
+    centre = np.full(model.dimensions, 0.5)
+    if power := model.curvature:
+        inner, outer = model.extents[0]
+        mean_radius = (outer ** (power + 2) - inner ** (power + 2)) / (outer ** (power + 1) - inner ** (power + 1))
+        centre[0] = (mean_radius * (power + 1) / (power + 2) - inner) / (outer - inner)
+    return bool((np.abs(shares @ places - centre) <= OFF_CENTRE * shares @ _reaches(places)).all())
+
+
+def _reaches(places: Array) -> Array:
+    """The size of the cell around each place, in each direction."""
+    lines = lines_of(places)
+    if lines is None:
+        return np.full(places.shape, len(places) ** (-1 / places.shape[1]))
+    return np.column_stack([np.interp(column, line, np.gradient(line)) for line, column in zip(lines, places.T)])

@@ -17,6 +17,7 @@ from verification.rules.order import OrderEstimate
 from verification.rules.tolerances import ABOVE_FLOOR, ROUND_OFF
 
 MOST_REMOVED = 5  # powers in one elimination; more would magnify the round-off
+LOWEST_POWER = -1  # an error may grow as the step shrinks, as one made afresh in every step does
 HIGHEST_POWER = 7  # above it, too few levels lie between instability and round-off
 UNSEEN_ORDER = 6.0  # taken for the leading order where the slopes show none
 POWER_MARGIN = 0.1  # a term's power is a whole number, so the range of its order is only this wide
@@ -64,8 +65,11 @@ class ErrorTerms:
         """The order of the lowest power that the errors can be shown to hold; or else `order`, that of the slopes."""
         apparent = UNSEEN_ORDER if order.value is None else min(order.value, HIGHEST_POWER)
         share = MOST_PLACES if order.settled and order.converges else ALL_PLACES
-        for power in range(-1, max(round(apparent), 0) + 1):
-            term = self._term(power, range(max(power, 0) + 1, max(round(apparent), 1) + 3), share)
+        leading = max(round(apparent), 0)
+        for power in range(LOWEST_POWER, leading + 1):
+            # The terms that hide it begin above it: at the latest two powers above the one that the slopes show.
+            firsts = range(max(power, 0) + 1, max(leading, 1) + 3)
+            term = self._term(power, firsts, share)
             if term is None:
                 continue
             if order.settled and abs(apparent - power) < POWER_MARGIN:
@@ -127,7 +131,8 @@ class ErrorTerms:
         if rest.size < visible:
             return None
         misfits = np.abs(vectors[:-1] - 2.0**power * vectors[1:])
-        allowed = np.abs(vectors[:-1]) * np.array(MISFITS[1 - levels :])[:, None]
+        halvings = levels - 1
+        allowed = np.abs(vectors[:-1]) * np.array(MISFITS[-halvings:])[:, None]
         follows_as_a_whole = (misfits.max(axis=1) < allowed.max(axis=1)).all()
         follows = (misfits < allowed).all(axis=0) | follows_as_a_whole
         sizes = np.abs(vectors[-1]) * follows

@@ -22,6 +22,7 @@ TREND_LEVELS = 3  # the fewest that give two slopes to compare
 STEEP = 4  # slopes above this meet round-off before they have quite arrived,
 STEEP_SHORTFALL = 0.1  # and may fall short by this much for each further order
 FAINT = 0.3  # of the noise: a power law that never rises above this may be the noise itself
+LEVELS_BEFORE = 3  # the coarsest step is about an eighth of the whole, so this many doublings lead back to that
 FITTED_LEVELS = 5  # of scattered errors; coarser levels are not yet asymptotic
 LOGARITHMIC_LOSS = 0.4  # what the growth of the largest of N scattered errors, like log N, can take off a slope
 
@@ -55,15 +56,16 @@ def observed_order(steps: Numbers, errors: Numbers, floor: float | Array, noise:
         return OrderEstimate(None, exact=True, note="the errors are at round-off at every level")
 
     start, end = _usable(sizes, floor)
-    is_brisk = falls_briskly(steps[start:end], sizes[start:end])
-    above_noise = _end_above(noise, sizes, start, end)
+    steps, sizes, usable = steps[start:], sizes[start:], end - start  # the levels after the usable ones are round-off
+    is_brisk = falls_briskly(steps[:usable], sizes[:usable])
+    above_noise = _levels_above(noise, sizes[:usable])
     # Errors that go on falling briskly, by a power that is not faint, are no noise.
-    trusted = end if is_brisk and not _is_faint(sizes[start:end], noise) else above_noise
-    if trend := _settled_trend(steps[start:], sizes[start:], trusted - start, end - start, noise):
+    trusted = usable if is_brisk and not _is_faint(sizes[:usable], noise) else above_noise
+    if trend := _settled_trend(steps, sizes, trusted, usable, noise):
         return trend
 
-    order = from_slopes(slopes(steps[start:end], sizes[start:end]))
-    ends_in_noise = sizes[-1] <= noise and (above_noise < end or end < len(sizes))
+    order = from_slopes(slopes(steps[:usable], sizes[:usable]))
+    ends_in_noise = sizes[-1] <= noise and above_noise < len(sizes)
     if not ends_in_noise:
         return order
     low = max(order.low, CONVERGENT)  # the errors did fall as far as the noise
@@ -80,17 +82,16 @@ def _usable(sizes: Array, floor: float | Array) -> tuple[int, int]:
     return start, end
 
 
-def _end_above(noise: float, sizes: Array, start: int, end: int) -> int:
-    while end > start and sizes[end - 1] <= noise:
-        end -= 1
-    return end
+def _levels_above(noise: float, sizes: Array) -> int:
+    """How many levels are left once the finest ones under the noise are dropped."""
+    return int(max(np.flatnonzero(sizes > noise), default=-1)) + 1
 
 
 def _is_faint(sizes: Array, noise: float) -> bool:
-    """Whether this power law, followed back over three more levels than there are, stays below the noise."""
+    """Whether the power law of the last two levels stays under the noise, even at steps far longer than were tried."""
+    ratio, levels_back = sizes[-2] / sizes[-1], len(sizes) - 1 + LEVELS_BEFORE
     with np.errstate(over="ignore"):
-        followed_back = sizes[-1] * (sizes[-2] / sizes[-1]) ** (len(sizes) + 2)
-    return bool(followed_back < FAINT * noise)
+        return bool(sizes[-1] * ratio**levels_back < FAINT * noise)
 
 
 def _settled_trend(steps: Array, sizes: Array, trusted: int, usable: int, noise: float) -> OrderEstimate | None:

@@ -14,6 +14,7 @@ from problems.transport import SIDES
 from schemes.faults import Breakdown, BreakdownCause, SchemeCrash
 from schemes.loop import Piece
 from schemes.stepping import BLOWN
+from verification.rules.extrapolation import bulirsch
 from verification.runners.rates import estimated_rate, safe_steps
 from verification.runners.runner import Capability, Failure, Showing
 from verification.runners.solver_runs import SolverRuns
@@ -23,7 +24,8 @@ EVERYTHING = frozenset({"steps", "dt", "t_end", "initial", "source", "cells_y", 
 SHARES = (0.75, 1.25, 1.5, 1.75, 2)  # of the cells along x, from which those of the other directions are chosen
 DISTINCT = 0.1  # how far two directions' spacings must differ for a mix-up to show
 MOST_POINTS, FEWEST_CELLS = 20_000, 8  # of the model's own grid
-SHOWN_STEPS = (1, 2)  # each state that is seen costs a run, so only these and the last are
+FIRST_STEPS = (1, 2)  # the states after these are always shown, beside the last
+SHORT_RUN = 8  # a longer one that is watched for a fault is shown after 3, 4, 6, 8, 12, ... steps too
 BRIEF = 1e-9  # of the shortest time scale: the length of a run that is to show only where it starts
 COSTLY_SECONDS, COSTLY_FACTOR = 1.0, 30  # a run is too costly if it takes this long, and so many times the first
 COST_RATIO = 4  # between the steps whose cost is looked at
@@ -115,12 +117,21 @@ class SolverRunner:
         self, model: Model, start: Expressions | None, dts: Sequence[float], steps: Sequence[int], showing: Showing
     ) -> "_Restarting":
         can_stop_early = {Capability.FINAL_TIME, Capability.STEP} <= self.can
-        shown = SHOWN_STEPS if can_stop_early and showing != Showing.THE_LAST else ()
+        showing_now = showing if can_stop_early else Showing.THE_LAST
         plans = [
-            [Setting(_own_counts(model), n, n * dt) for n in (*(n for n in shown if n < count), count)]
+            [Setting(_own_counts(model), n, n * dt) for n in _shown_steps(count, showing_now)]
             for dt, count in zip(dts, steps)
         ]
         return _Restarting(self.runs, _data(model, start), plans, cascade=showing == Showing.UNTIL_A_BREAKDOWN)
+
+
+def _shown_steps(count: int, showing: Showing) -> list[int]:
+    """The steps after which a run of `count` steps is looked at. Each look costs a run of its own."""
+    if showing == Showing.THE_LAST:
+        return [count]
+    is_watched_for_long = showing == Showing.UNTIL_A_BREAKDOWN and count > SHORT_RUN
+    later = bulirsch(FIRST_STEPS[-1], count) if is_watched_for_long else ()
+    return sorted(n for n in {*FIRST_STEPS, *later, count} if n <= count)
 
 
 def _own_counts(model: Model) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
 from verification.points.layout import unit_points
-from verification.points.quadrature import Certainty, Quadrature, inferred_quadratures
+from verification.points.quadrature import Certainty, Quadrature, inferred_quadratures, is_a_quadrature
 from verification.rules.tolerances import ABOVE_FLOOR, OFF_COURSE
 from verification.runners.runner import Capability, Runner
 from verification.studies.effort import SURVEY, Effort
@@ -49,21 +49,21 @@ class Conservation:
     Attributes:
         quadrature: The weights of the total.
         weights_in_doubt: Whether a leak may only mean that the code has other weights.
-        was_hard: False if the code could be run from the model's own values only.
+        from_stress_data: False if the code could be run from the model's own values only.
         has_the_digits: False if its output is too coarse to show a small leak.
     """
 
     drift: Drift
     quadrature: Quadrature
     weights_in_doubt: bool = False
-    was_hard: bool = True
+    from_stress_data: bool = True
     has_the_digits: bool = True
 
     @property
     def holds(self) -> bool | None:
         if self.drift.is_leak:
             return None if self.weights_in_doubt else False
-        return True if self.was_hard and self.has_the_digits and not math.isnan(self.drift.size) else None
+        return True if self.from_stress_data and self.has_the_digits and not math.isnan(self.drift.size) else None
 
 
 def conservation(runner: Runner, model: Model, effort: Effort = SURVEY) -> Conservation:
@@ -86,14 +86,20 @@ def conservation(runner: Runner, model: Model, effort: Effort = SURVEY) -> Conse
         drift = total.first_leak_or_drift()
         if not drift.is_leak:
             has_the_digits = ABOVE_FLOOR * runs.relative_rounding <= LEAK
-            return Conservation(drift, total.quadrature, was_hard=runs.takes_data, has_the_digits=has_the_digits)
+            return Conservation(
+                drift, total.quadrature, from_stress_data=runs.takes_data, has_the_digits=has_the_digits
+            )
     return Conservation(drift, totals[-1].quadrature, totals[-1].has_doubtful_weights(drift))
 
 
 def _quadratures(runs: StressRuns) -> list[Quadrature]:
-    if runs.supplied_weights is not None:
-        return [Quadrature(runs.supplied_weights, "the solver's own weights", Certainty.SURE)]
+    supplied = runs.supplied_weights
+    if supplied is not None and is_a_quadrature(supplied, runs.points, runs.model):
+        return [Quadrature(supplied, "the solver's own weights", Certainty.SURE)]
     inferred = inferred_quadratures(runs.points, runs.model)
+    if supplied is not None:  # a sum that is not the total proves nothing by being kept
+        reason = "since the solver's own weights are not the sizes of its cells in this geometry"
+        return [replace(each, name=f"{each.name}, {reason}") for each in inferred]
     if Capability.OUR_SYSTEM in runs.runner.can:
         return [replace(inferred[0], certainty=Certainty.SURE)]
     return inferred

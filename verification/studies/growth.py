@@ -27,6 +27,7 @@ from verification.worker.solution import Solution
 
 GROWTH = 30  # of the largest value, which no stable run comes near
 LONG_RUN = 2000  # steps, for a claimed step and for smooth data, in which an instability has only round-off to feed on
+SUSPECT, LONGER = 3, 5  # a long run that ends this much larger than it began is made so many times longer
 SMALL = 1e-4  # of the species' sizes: a disturbance that a nonlinear reaction answers linearly
 MAGNIFYING_START = 2  # first steps that magnify the data by more than this may be a multistep method's starter
 REFERENCE_STEPS = 200  # of the implicit scheme that shows how far transport piles the data up
@@ -70,7 +71,7 @@ class GrowthTest:
     def of(cls, runs: StressRuns, about: str | None) -> "GrowthTest | None":
         """On the transport alone if the code allows that; None if single steps have then shown all there is."""
         runner, model = runs.runner, _with_steady_boundaries(runs.model)
-        takes_single_steps = isinstance(runner, StepRunner) and not runner.scheme.convention.own_history
+        takes_single_steps = can_be_probed(runs)
         if takes_single_steps and not model.has_transport:
             return None
         if takes_single_steps and Capability.REACTION in runner.can:
@@ -107,6 +108,9 @@ class GrowthTest:
 
     def _failure(self, dt: float, steps: int) -> CounterExample | None:
         run = self._run(dt, steps)
+        if steps == LONG_RUN and SUSPECT < run.size < run.allowed:
+            steps *= LONGER
+            run = self._run(dt, steps)
         if run.failure:
             return run.failure
         if run.size < run.allowed:
@@ -155,6 +159,12 @@ class GrowthTest:
 
     def _size(self, state: Array) -> float:
         return float((np.abs(state - self.base[:, None]) / self.amplitude[:, None]).max())
+
+
+def can_be_probed(runs: StressRuns) -> bool:
+    """Whether single steps about a uniform state speak for these `runs`."""
+    runner = runs.runner
+    return isinstance(runner, StepRunner) and not runner.scheme.convention.own_history and runs.model.is_autonomous
 
 
 def _with_steady_boundaries(model: Model) -> Model:

@@ -11,7 +11,7 @@ from problems.model import Expressions
 from schemes.faults import SchemeCrash
 from verification.rules.estimate import by_species, estimate, is_decided
 from verification.rules.series import ErrorLevel, ErrorSeries
-from verification.rules.tolerances import ABOVE_FLOOR, EXTRAPOLATED_ROUND_OFF, SLACK
+from verification.rules.tolerances import ABOVE_FLOOR, EXTRAPOLATED_ROUND_OFF
 from verification.runners.rates import FEWEST_STEPS
 from verification.runners.runner import Capability, Failure
 from verification.studies.problem import COARSEST
@@ -25,6 +25,7 @@ LAST_DIGIT = 1e-15
 ROUND_OFF_IN_A_STEP = 3e-17  # on average, since roundings partly cancel
 NEAR_ROUND_OFF = 1e-10  # below this, the floor is measured and not guessed
 STILL_FALLING = 1.5  # near round-off, an error that a halving divides by less has reached the floor
+NEAR = 0.1  # to a proven order, for the slope that is reported to have its first decimal right
 PREPARED_LEVELS = 5  # nearly every refinement needs these
 
 
@@ -104,7 +105,7 @@ class InTime:
     def _bears_out_the_proof(self, series: ErrorSeries) -> bool:
         if self.proven is None:
             return False
-        return all(each.settled and abs((each.value or 0) - self.proven) < SLACK for each in by_species(series))
+        return all(each.settled and abs((each.value or 0) - self.proven) < NEAR for each in by_species(series))
 
 
 def _change(coarse: GridValues, fine: GridValues, steps: int) -> Array:

@@ -19,7 +19,7 @@ class Limit:
         about: The name of the state, for a criterion that linearises about one.
         defect: How far from linear the step was there.
         on_own_grid: Whether the model's own grid decided, and not von Neumann's analysis.
-        was_hard: False if the code could be run from the model's own values only.
+        from_stress_data: False if the code could be run from the model's own values only.
         by_growth_alone: Whether stability was judged without amplification factors, which show weaker growth.
     """
 
@@ -30,7 +30,7 @@ class Limit:
     about: str = ""
     defect: float = 0.0
     on_own_grid: bool = False
-    was_hard: bool = True
+    from_stress_data: bool = True
     by_growth_alone: bool = False
 
     @property

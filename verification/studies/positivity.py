@@ -38,7 +38,7 @@ class Positivity:
         dts: The smallest and the largest step tried.
         counter_example: The first failure, from the initial values that `data` names.
         profile: The values of the failing species at that moment, at the `points`.
-        was_hard: False if the code could be run from the model's own values only.
+        from_stress_data: False if the code could be run from the model's own values only.
     """
 
     dts: tuple[float, float]
@@ -47,12 +47,12 @@ class Positivity:
     counter_example: CounterExample | None = None
     data: str = ""
     profile: Array | None = None
-    was_hard: bool = True
+    from_stress_data: bool = True
 
     @property
     def holds(self) -> bool | None:
         if self.counter_example is None:
-            return True if self.was_hard else None
+            return True if self.from_stress_data else None
         return None if self.counter_example.gave_no_value else False
 
 
@@ -95,7 +95,7 @@ def stress_test(runner: Runner, model: Model, effort: Effort = SURVEY) -> Positi
     require_non_negative_start(runs)
     plans = list(_plans(runs, effort))
     tried = [dt for plan in plans for dt in plan.dts]
-    result = Positivity((min(tried), max(tried)), 0, runs.points, was_hard=runs.takes_data)
+    result = Positivity((min(tried), max(tried)), 0, runs.points, from_stress_data=runs.takes_data)
     for plan in plans:
         for index, failure in _failures(runs, plan):
             if not failure.gave_no_value:

@@ -20,7 +20,7 @@ from verification.rules.search import DEPTH, Bracket, CounterExample, find_limit
 from verification.runners.runner import Capability
 from verification.runners.step import StepRunner
 from verification.studies.effort import Effort
-from verification.studies.growth import LONG_RUN, GrowthTest
+from verification.studies.growth import LONG_RUN, GrowthTest, can_be_probed
 from verification.studies.impulse_runs import ImpulseRuns
 from verification.studies.limit import Limit, smallest_step
 from verification.studies.stress_runs import StressRuns
@@ -95,28 +95,32 @@ def von_neumann_limit(runs: StressRuns, about: str | None, effort: Effort) -> Li
 def stable_limit(runs: StressRuns, about: str | None, effort: Effort, claimed: float | None) -> Limit:
     """The smaller of the limits by von Neumann's analysis and on the model's own grid.
 
+    Where the analysis is known to be too strict, the runs on the own grid overrule it.
+
     Args:
         runs: The runs of the code under test.
         about: The state about which to linearise; by default the likeliest resting state.
         effort: How finely the steps are scanned and narrowed.
         claimed: A step that is tried as well, in a long run.
     """
-    growth = GrowthTest.of(runs, about)
-    analysis, frozen = _analysed(runs, growth, about, effort)
+    growth = GrowthTest.of(runs, about)  # None for a reaction alone, of which the analysis has shown everything
+    analysis, frozen = _analysed(runs, growth, about, effort)  # None for code whose factors cannot be had
+    by_growth_alone = analysis is None or not analysis.has_factors
     runs_overrule = frozen.counter_example is not None and _freezing_is_too_strict(runs.model)
+    strictest = partial(_analysis_and_a_long_run, None if runs_overrule else analysis, growth, effort)
+
     bracket = frozen
     if growth and frozen.good > 0:
-        dts = _steps_on_own_grid(growth, frozen, BEYOND_FROZEN if runs_overrule else 1)
-        test, floor = partial(growth.first_failure, effort.growth_steps), smallest_step(runs) / DEPTH
-        own = find_limit(test, dts, effort.precision, floor=min(floor, dts[0] / DEPTH))
-        bracket = own if runs_overrule else frozen.lowered_by(own)
+        on_own_grid = _search_on_own_grid(growth, frozen, BEYOND_FROZEN if runs_overrule else 1, effort)
+        bracket = on_own_grid if runs_overrule else frozen.lowered_by(on_own_grid)
+    if by_growth_alone and bracket.counter_example and bracket.good > 0 and not effort.is_a_glance:
+        bracket = with_step_tried(bracket, strictest, bracket.good, effort.precision)  # short runs miss weak growth
     if claimed:
-        test = partial(_at_the_claim, None if runs_overrule else analysis, growth, effort)
         step = claimed if bracket.counter_example else min(claimed, bracket.good)
-        bracket = with_step_tried(bracket, test, step, effort.precision)
+        bracket = with_step_tried(bracket, strictest, step, effort.precision)
 
-    limit = Limit("stable", bracket, runs.model.h, on_own_grid=True, was_hard=runs.takes_data)
-    if analysis is None or not analysis.has_factors:
+    limit = Limit("stable", bracket, runs.model.h, on_own_grid=True, from_stress_data=runs.takes_data)
+    if analysis is None or by_growth_alone:
         return replace(limit, by_growth_alone=True)
     failed_in_a_run = bracket.counter_example is not None and bracket.counter_example.t is not None
     if runs_overrule or failed_in_a_run:
@@ -124,19 +128,19 @@ def stable_limit(runs: StressRuns, about: str | None, effort: Effort, claimed: f
     return replace(limit, about=analysis.about, defect=analysis.defect, on_own_grid=False)
 
 
-def _steps_on_own_grid(growth: GrowthTest, frozen: Bracket, reach: float) -> list[float]:
-    """They go up to `reach` times the step that von Neumann's analysis allows."""
+def _search_on_own_grid(growth: GrowthTest, frozen: Bracket, reach: float, effort: Effort) -> Bracket:
+    """Up to `reach` times the step that von Neumann's analysis allows."""
     model, largest = growth.runs.model, reach * frozen.good
+    smallest = min(smallest_step(growth.runs), largest)
+    dts = geometric_steps(smallest, largest, RATIO_UP_TO_A_LIMIT if frozen.counter_example else RATIO_WITHOUT_A_LIMIT)
     if growth.is_only_a_backup and not (model.varying or model.sides):
-        return [largest]  # the analysis has had this model's own waves, so it is enough to confirm it
-    ratio = RATIO_UP_TO_A_LIMIT if frozen.counter_example else RATIO_WITHOUT_A_LIMIT
-    return geometric_steps(min(smallest_step(growth.runs), largest), largest, ratio)
+        dts = [largest]  # the analysis has had this model's own waves, so it is enough to confirm it
+    return find_limit(partial(growth.first_failure, effort.growth_steps), dts, effort.precision, floor=smallest / DEPTH)
 
 
-def _at_the_claim(
+def _analysis_and_a_long_run(
     analysis: _VonNeumannTest | None, growth: GrowthTest | None, effort: Effort, dts: Sequence[float]
 ) -> CounterExample | None:
-    """The strictest test: von Neumann's analysis, and then a long run."""
     failure = analysis(dts) if analysis else None
     if failure is None and growth:
         return growth.first_failure(LONG_RUN, dts, effort.growth_steps)
@@ -153,7 +157,7 @@ def _analysed(
 ) -> tuple[_VonNeumannTest | None, Bracket]:
     """Von Neumann's test in the form that the code allows, if any, and the bracket that it gives."""
     runner, model, dts = runs.runner, runs.model, _scanned_steps(runs, effort)
-    if isinstance(runner, StepRunner) and not runner.scheme.convention.own_history:
+    if isinstance(runner, StepRunner) and can_be_probed(runs):
         test = _by_single_steps(runner, model, about)
         bracket = test.limit(dts, effort)
         assert isinstance(test.probe, Probe)

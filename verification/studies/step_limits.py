@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from problems.errors import NotApplicable, unknown
@@ -31,6 +32,8 @@ STEPS_TO_SHOW = 8  # growth and oscillation need about this many before the fina
 BATCH = 7  # steps that are tried at once while narrowing, where runs can be batched
 GLANCE_RATIO = 2**0.5  # between the steps that are too small to be scanned in full
 HARD_STEPS = 3  # from each set of non-smooth data
+STEPS_AT_A_CLAIM = 12  # enough to leave any multistep method's starter, which a whole solver does not declare
+LONG_RUN_RATIO = 2  # between the steps that are run to the final time
 HARD_RANGE = 1e5  # the least ratio of the largest of those steps to the smallest
 
 
@@ -150,31 +153,53 @@ def _from_hard_data(
     """The mixture is scanned first, and then every data set up to the step that it allows."""
     model, smallest, steps = runs.model, smallest_step(runs), runs.after_starter(HARD_STEPS)
     watcher_for = _variation_watchers(runs) if criterion == "tvd" else _negativity_watchers(runs)
+    tests, sets = _HardTests(runs, watcher_for, watched, effort), runs.data_sets(0 if criterion == "tvd" else LIFT)
+    main = sets.mixture if runs.takes_data else OWN_VALUES
+    every_set = sets.of_usual_size if runs.takes_data else [OWN_VALUES]
 
-    def test(data_sets: Sequence[StressData], dts: Sequence[float]) -> CounterExample | None:
+    dts = geometric_steps(smallest, max(model.t_end, HARD_RANGE * smallest), effort.mixture_ratio)
+    dts = runs.runner.affordable(model, main.values, dts, steps)
+    bracket = find_limit(partial(tests.from_each, [main], steps), dts, effort.precision)
+    if effort.all_data_ratio and bracket.good > 0:
+        dts = geometric_steps(min(smallest, bracket.good), bracket.good, effort.all_data_ratio)
+        bracket = bracket.lowered_by(find_limit(partial(tests.from_each, every_set, steps), dts, effort.precision))
+    if bracket.good > 0 and not effort.is_a_glance:
+        dts = geometric_steps(min(model.t_end / STEPS_TO_SHOW, bracket.good), bracket.good, LONG_RUN_RATIO)
+        bracket = bracket.lowered_by(find_limit(tests.to_the_final_time, dts, effort.precision))
+    if claimed:
+        bracket = with_step_tried(bracket, partial(tests.strictly, every_set), claimed, effort.precision)
+    if criterion == "positive-rough" and bracket.counter_example:
+        require_positive_model(model)
+    return Limit(criterion, bracket, model.h, from_stress_data=runs.takes_data)
+
+
+@dataclass(frozen=True)
+class _HardTests:
+    """Each method is a `StepTest`, once it has been given its other arguments."""
+
+    runs: StressRuns
+    watcher_for: Callable[[StressData], Watcher]
+    watched: list[int]
+    effort: Effort
+
+    def from_each(self, data_sets: Sequence[StressData], steps: int, dts: Sequence[float]) -> CounterExample | None:
         failure = None
         for data in data_sets:
             smaller = [dt for dt in dts if failure is None or dt < failure.dt]
             if smaller:
-                found = runs.first_failure(data, watcher_for(data), smaller, [steps] * len(smaller), watched)
-                failure = found or failure
+                counts = [steps] * len(smaller)
+                failure = (
+                    self.runs.first_failure(data, self.watcher_for(data), smaller, counts, self.watched) or failure
+                )
         return failure
 
-    sets = runs.data_sets(0 if criterion == "tvd" else LIFT)
-    main = sets.mixture if runs.takes_data else OWN_VALUES
-    dts = geometric_steps(smallest, max(model.t_end, HARD_RANGE * smallest), effort.mixture_ratio)
-    dts = runs.runner.affordable(model, main.values, dts, steps)
-    strictest = partial(test, [main])
-    bracket = find_limit(strictest, dts, effort.precision)
-    if effort.all_data_ratio and runs.takes_data and bracket.good > 0:
-        strictest = partial(test, sets.of_usual_size)
-        dts = geometric_steps(min(smallest, bracket.good), bracket.good, effort.all_data_ratio)
-        bracket = bracket.lowered_by(find_limit(strictest, dts, effort.precision))
-    if claimed:
-        bracket = with_step_tried(bracket, strictest, claimed, effort.precision)
-    if criterion == "positive-rough" and bracket.counter_example:
-        require_positive_model(model)
-    return Limit(criterion, bracket, model.h, was_hard=runs.takes_data)
+    def to_the_final_time(self, dts: Sequence[float]) -> CounterExample | None:
+        """From the model's own values. A rate may peak late, and an oscillation may take many steps to cross zero."""
+        counts = [steps_to(min(self.runs.model.t_end, self.effort.most_steps * dt), dt) for dt in dts]
+        return self.runs.first_failure(OWN_VALUES, self.watcher_for(OWN_VALUES), dts, counts, self.watched)
+
+    def strictly(self, data_sets: Sequence[StressData], dts: Sequence[float]) -> CounterExample | None:
+        return self.from_each(data_sets, STEPS_AT_A_CLAIM, dts) or self.to_the_final_time(dts)
 
 
 def _negativity_watchers(runs: StressRuns) -> Callable[[StressData], Watcher]:

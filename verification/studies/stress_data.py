@@ -9,10 +9,11 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.model import Expressions, Model
-from verification.points.layout import DIGITS, gaps, is_periodic, unit_points
-from verification.studies.shapes import below, box, noise, with_boundary_values
+from verification.points.layout import DIGITS, as_places, gaps, is_even, is_periodic, lines_of, unit_points
+from verification.studies.shapes import below, box, noise, unit_coordinates, with_boundary_values
 
 SPIKE = 0.45  # its half width, as a share of the gap to the nearest point
 # Edges lie at no simple fraction of the domain, so that rounding cannot move a point across one.
@@ -23,7 +24,7 @@ CROWDED = 10  # times the species' sizes
 NEARLY_ABSENT, MOST_ABSENT_SPECIES = 1e-6, 6
 NONZERO_NOISE = 0.59  # the noise is under this at 70 % of the points
 FLANK_HEIGHTS = (1e-3, 0.25, 0.5, 0.75, 0.999)
-FINER = 0.9  # a gap this much smaller than the others marks where a stretched grid is finest
+FASTER = 1.01  # a point that drains this much faster than the usual ones gets a spike of its own
 LIFT = 1e-3  # of a Dirichlet value. Beside one that is zero, a solver's round-off would pass for a negative value.
 
 
@@ -75,7 +76,17 @@ class StressDataSets:
         # A plateau with one point partway up each flank shows a limiter every ratio of slopes.
         plateau, with_flanks = self._plateau(0), self._plateau(1)
         shapes = ([plateau + height * (with_flanks - plateau)] * len(model.species) for height in FLANK_HEIGHTS)
-        return [*self._patterns(1), *random, *(self._named("a plateau", shape) for shape in shapes), self.mixture]
+        plateaus = [self._named("a plateau", shape) for shape in shapes]
+        return [*self._patterns(1), *random, *plateaus, *self._checkerboards(), self.mixture]
+
+    def _checkerboards(self) -> list[StressData]:
+        """On an even grid, one of the two has a spike on any given point, wherever the coefficients are largest."""
+        lines = lines_of(self._points)
+        if lines is None or not all(map(is_even, lines)):
+            return []
+        along_each = zip(unit_coordinates(self._model), lines)
+        sign = sp.Mul(*(sp.cos(math.pi * (s - line[0]) / (line[1] - line[0])) for s, line in along_each))
+        return [self._named("a checkerboard", [below(each, 0)] * len(self._model.species)) for each in (sign, -sign)]
 
     def _patterns(self, largest: float) -> list[StressData]:
         model, rows = self._model, self._model.rows
@@ -120,20 +131,30 @@ class StressDataSets:
         return sp.Add(*spikes)
 
     def _first_to_drain(self) -> list[int]:
-        """The points that a step drains first: where the grid is finest, in the corners, on the edges, and inside."""
+        """The points that a step drains first: where transport is fastest, in corners, on edges, and inside."""
         model, points, is_free = self._model, self._points, np.ones(len(self._points), dtype=bool)
         for side, conditions in enumerate(zip(*model.side_table)):
             if any(each.kind.holds for each in conditions) or is_periodic(model, side // 2):
                 is_free &= np.abs(points[:, side // 2] - side % 2) > 0.1 * self._gaps
         candidates = [self._nearest(mark, is_free) for mark in product((0, 1, OFF_CENTRE), repeat=model.dimensions)]
-        finest = int(np.where(is_free, self._gaps, np.inf).argmin())
-        if self._gaps[finest] < FINER * self._gaps[candidates].min():
-            candidates.insert(0, finest)
+        rates = self._draining_rates() * is_free
+        if rates.max() > FASTER * rates[candidates].max():
+            candidates.insert(0, int(rates.argmax()))
         chosen: list[int] = []
         for index in candidates:  # a spike must have empty neighbours
             if all(np.abs(points[index] - points[other]).max() > 1.5 * self._gaps[index] for other in chosen):
                 chosen.append(index)
         return chosen
+
+    def _draining_rates(self) -> Array:
+        """About how fast the transport empties a spike on each point."""
+        model, spacings = self._model, self._gaps * self._model.lengths.min()
+        places = as_places(np.array(model.extents)[:, 0] + self._points * model.lengths)
+        profile = evaluate(model.profile, places) if model.profile else 1
+        rates = 2 * np.array(model.diffusivity)[:, None] * profile / spacings**2
+        for along in model.velocity:
+            rates = rates + np.abs(evaluate(along, places)) / spacings
+        return np.nan_to_num(rates.max(axis=0))
 
     def _plateau(self, extra_points: int) -> sp.Expr:
         """The middle half of the domain, and so many more points on each side."""

@@ -75,6 +75,24 @@ def test_other_weights_are_in_doubt_until_they_are_supplied(grid):
     assert conservation(finite_volumes(grid, with_weights=True, loss=1e-10)).verdict == "fail"
 
 
+@pytest.mark.parametrize(("power", "verdict"), [(1, "pass"), (0, "fail")])
+def test_supplied_weights_must_be_the_volumes_of_the_cells(write, power, verdict):
+    """With the power 0, both the operator and the weights forget that the geometry is a cylinder's."""
+
+    def solve(case):
+        faces, h = np.linspace(0, 1, case.cells + 1, retstep=True)
+        r = faces[1:] - h / 2
+        u = case.initial(r)[0]
+        for _ in range(case.steps):
+            u = u + case.dt * np.diff(faces**power * np.pad(np.diff(u), 1)) / (h**2 * r**power)
+        return r, u, h * r**power
+
+    text = 'domain = [0, 1]\nt_end = 1\ngeometry = "cylindrical"\n'
+    text += '[species.u]\ndiffusivity = 1\ninitial = "2 + cos(pi*x)"'
+    results = check_solver(solve, write("m.toml", text), conservative=True, only="conservation")
+    assert results["conservation"].verdict == verdict, results
+
+
 def test_single_precision_cannot_confirm_it():
     assert conservation(finite_volumes(centres, precision=np.float32)).verdict == "inconclusive"
 

@@ -166,3 +166,80 @@ def test_orders_are_the_same_both_ways(name, claims, verdicts):
     for kind, verdict in verdicts.items():
         assert as_a_step[kind].verdict == as_a_solver[kind].verdict == verdict, (as_a_step, as_a_solver)
         assert as_a_step[kind].measured == pytest.approx(as_a_solver[kind].measured, abs=0.15)
+
+
+DECAY = 'domain = [0, 1]\nh = 0.05\nt_end = {t_end}\n[species.u]\ninitial = "1 + x"\nreaction = "-({rate})*u"'
+
+
+def outcomes_both_ways(step, solve, model, **claim):
+    results = (
+        check(step, problem=model, only="conservation", **claim),
+        check_solver(solve, model, only="conservation", jobs=1, **claim),
+    )
+    return [about["outcomes"][name] for each in results for about in each.schemes.values() for name in claim]
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ({"positive_up_to": 0.19}, "pass"),  # forward Euler needs dt k <= 1 at the largest k, which is 5
+        ({"positive_up_to": 0.3}, "fail"),
+        ({"stable_up_to": 0.39}, "pass"),
+        ({"stable_up_to": 2.5}, "fail"),
+    ],
+)
+def test_a_rate_that_peaks_late(write, claim, verdict):
+    def step(system, t, u, dt):
+        return u - dt * 5 * np.sin(np.pi * t / 4) ** 2 * u
+
+    def solve(case):
+        x = np.linspace(0, 1, case.cells + 1)
+        u = case.initial(x)
+        for n in range(case.steps):
+            u = step(None, n * case.dt, u, case.dt)
+        return x, u
+
+    model = write("m.toml", DECAY.format(t_end=4, rate="5*sin(pi*t/4)^2"))
+    assert outcomes_both_ways(step, solve, model, **claim) == [verdict] * 2
+
+
+@pytest.mark.parametrize(("dt", "verdict"), [(0.09, "pass"), (0.14, "fail")])
+def test_an_oscillation_that_takes_eight_steps_to_cross_zero(write, dt, verdict):
+    """The roots of BDF2 on u' = -5u are complex for dt > 0.1."""
+
+    def step(system, t, u, dt, past):
+        return (4 * u - past[0]) / (3 + 10 * dt) if past else u / (1 + 5 * dt)
+
+    def solve(case):
+        x = np.linspace(0, 1, case.cells + 1)
+        u, past = case.initial(x), ()
+        for _ in range(case.steps):
+            u, past = step(None, 0, u, case.dt, past), (u,)
+        return x, u
+
+    model = write("m.toml", DECAY.format(t_end=4, rate=5))
+    assert outcomes_both_ways(step, solve, model, positive_up_to=dt) == [verdict] * 2
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.99, "pass"), (1.01, "fail")])
+def test_a_local_peak_of_the_diffusivity_sets_the_positive_step(write, share, verdict):
+    def diffusivity(x):
+        return 1 + 0.5 * np.exp(-((x - 0.4) ** 2) / 0.002)
+
+    def advance(x, u, dt):
+        h = x[1] - x[0]
+        flux = diffusivity(x[1:] - h / 2) * np.diff(u) / h
+        return u + dt / h * np.diff(np.hstack([-flux[:, :1], flux, -flux[:, -1:]]))
+
+    def solve(case):
+        x = np.linspace(0, 1, case.cells + 1)
+        u = case.initial(x)
+        for _ in range(case.steps):
+            u = advance(x, u, case.dt)
+        return x, u
+
+    text = 'domain = [0, 1]\nh = 0.05\nt_end = 0.1\n[species.u]\ninitial = "1 + cos(pi*x)"\n'
+    model = write("m.toml", text + 'diffusivity = "1 + 0.5*exp(-(x - 0.4)^2/0.002)"')
+    limit = 0.05**2 / (2 * diffusivity(0.425))  # the spike's own weight is then zero
+    found = outcomes_both_ways(lambda s, t, u, dt: advance(s.x, u, dt), solve, model, positive_up_to=share * limit)
+    assert found == [verdict] * 2

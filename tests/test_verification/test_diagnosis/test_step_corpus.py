@@ -32,3 +32,4 @@ def test_wrong_schemes_fail_with_the_right_diagnosis(name):
 def test_a_trace_of_dt_over_h_squared_fails_the_joint_order_too():
     results = check(wrong.explicit_with_a_trace_of_dt_over_h_squared.step, order=2, along=2, only="consistency")
     assert results["order"].verdict == results["consistency"].verdict == "fail", results
+    assert results["order"].diagnosis.cause == "conditional consistency"

@@ -47,11 +47,14 @@ def test_one_mistyped_entry_is_named(order, data):
     )
     found = order_conditions(InProcess(runge_kutta(entries[:-1, :-1], entries[-1, :-1], entries[:-1, -1])))
     assert found.at_most < order
-    repair = repairs(found.tableau, found.order, order)[0][0]
+    listed = [repair for repair, _ in repairs(found.tableau, found.order, order)]
+    # In Merson's third row, the same change in either entry restores the order. Then both are equally likely.
+    sizes = [abs(repair.should_be - repair.found) for repair in listed]
+    likeliest = [repair for repair, size in zip(listed, sizes) if size == pytest.approx(sizes[0])]
     name = (
         f"b[{column + 1}]" if row == len(b) else f"c[{row + 1}]" if column == len(b) else f"a[{row + 1},{column + 1}]"
     )
-    assert (repair.entry, repair.should_be) == (name, pytest.approx(right, rel=1e-7))
+    assert (name, pytest.approx(right, rel=1e-7)) in [(repair.entry, repair.should_be) for repair in likeliest]
 
 
 @pytest.mark.parametrize("name", ["DP5", "SciPy's DOP853", "extrapolated Euler(9)", "Gauss(4)"])

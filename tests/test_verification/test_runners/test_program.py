@@ -30,7 +30,7 @@ HEAT = "import numpy as np\ndef solve(case):\n    x = np.linspace(0, 1, case.cel
         ),
         ("for i in range(n + 1): print((1.3**i - 1) / (1.3**n - 1), 1.5)", "does not refine everywhere"),
         ("for i in range(n + 1): print(i / n, 'nan')", "not finite"),
-        ("bytearray(2**31)", "MemoryError"),
+        ("import time; time.sleep(0.5); bytearray(2**31)", "MemoryError"),  # the limit is set just after the start
     ],
     ids=range(8),
 )
