@@ -15,6 +15,8 @@ from schemes.system import System, batch_of, space_of, takes_batches
 
 MAX_STEPS = 20_000_000
 PIECE_VALUES = 250_000  # numbers held at once
+FIRST_PIECE, LONGEST_PIECE = 8, 256  # steps. A watched run begins with short pieces, since many failures come early.
+BATCH_VALUES = 8000  # a larger batch saves no more overhead, and only wastes work on doomed runs
 
 # Once glibc has freed a block this large, it stops handing memory back to the system after every
 # temporary array. On a large grid those page faults would take longer than the arithmetic.
@@ -54,26 +56,28 @@ class March:
         self.wanted = np.ones(len(dts), dtype=bool)  # a watcher may clear entries to stop runs early
         self.breakdowns: dict[int, Breakdown] = {}
         self.cascade = False  # whether a breakdown also stops the runs listed after it
+        self.first_piece = FIRST_PIECE  # its length in steps
         self.seconds = 0.0
         self.work: Counter[str] = Counter()
 
     def __iter__(self) -> Iterator[Piece]:
-        # Beyond a few thousand values a batch saves no more overhead, and only wastes work on doomed runs.
-        width = max(1, 8000 // self.history[0].size) if self.scheme.batched and takes_batches(self.system) else 1
+        can_batch = self.scheme.batched and takes_batches(self.system)
+        width = max(1, BATCH_VALUES // self.history[0].size) if can_batch else 1
         for start in range(0, len(self.dts), width):
             yield from self._together(np.arange(start, min(start + width, len(self.dts))))
 
     def _together(self, runs: Array) -> Iterator[Piece]:
         species, nodes = self.history.shape[1:]
         history = np.repeat(self.history[:, :, None], len(runs), axis=2)
-        done, length = self.first, 4
+        done, length = self.first, self.first_piece
         while (going := self.wanted[runs] & (self.steps[runs] > done)).any():
             if not going.all():
                 runs, history = runs[going], history[:, :, going]
             system = batch_of(self.system, len(runs))
             dt = float(self.dts[runs[0]]) if len(runs) == 1 else np.repeat(self.dts[runs], nodes)
-            length = max(1, min(2 * length, 256, PIECE_VALUES // history[0].size))  # many failures come early
-            count = min(length, int(self.steps[runs].min()) - done)
+            most = max(1, min(LONGEST_PIECE, PIECE_VALUES // history[0].size))
+            count = min(length, most, int(self.steps[runs].min()) - done)
+            length = min(2 * length, LONGEST_PIECE)
             stretch = self.scheme.advance(system, history.reshape(len(history), species, -1), done, dt, count)
             self.seconds += stretch.seconds
             self.work += stretch.work
@@ -109,6 +113,7 @@ class Run:
 def run(scheme: BlackBox, system: System, start: Array, dt: float, keep: Sequence[int], first: int = 0) -> Run:
     """Step up to the last of the ascending step numbers in `keep`, and return the states at them."""
     march = March(scheme, system, start, [dt], [keep[-1]], first)
+    march.first_piece = LONGEST_PIECE
     wanted = np.array(keep)
     states = np.full((len(keep), *march.history.shape[1:]), np.nan)
     states[wanted == first] = march.history[0]

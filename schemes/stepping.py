@@ -145,13 +145,9 @@ class InProcess:
                     raise crash_from(error, self._home(), shape_hint(error, history.shape[1:])) from error
                 except Exception as error:  # a singular matrix, an overflow, an iteration that gave up
                     hint = shape_hint(error, history.shape[1:])
-                    cause = (
-                        BreakdownCause.MISFIT
-                        if hint
-                        else BreakdownCause.GAVE_UP
-                        if is_deliberate(error)
-                        else BreakdownCause.EXCEPTION
-                    )
+                    cause = BreakdownCause.GAVE_UP if is_deliberate(error) else BreakdownCause.EXCEPTION
+                    if hint:
+                        cause = BreakdownCause.MISFIT
                     breakdown = Breakdown(
                         first + done + 1, describe(error) + hint, cause, crash_cause=crash_cause_of(error)
                     )

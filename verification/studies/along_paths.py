@@ -65,6 +65,12 @@ class JointPath:
         return self.power == 2 and is_affordable and may_level_off(series)
 
 
+def _extrapolates_to_zero(series: ErrorSeries) -> bool:
+    """Then there is no room for a term that does not shrink, and finer grids would add nothing."""
+    is_comparable = all(level.comparable is not None for level in series.levels)
+    return len(series.levels) >= FEWEST_LEVELS and is_comparable and not may_level_off(series)
+
+
 def _has_grown(series: ErrorSeries, factor: float = 1) -> bool:
     return len(series.levels) > 1 and series.finest.size > factor * series.levels[-2].size + NOISE
 
@@ -123,7 +129,7 @@ class _ConsistencyStudy:
             return True
         fewest, usual = self._levels
         has_stalled = stalls(series, self._norm)
-        if self.is_expected and falls(series, self._norm) and not has_stalled:
+        if falls(series, self._norm) and not has_stalled and (self.is_expected or _extrapolates_to_zero(series)):
             return True
         if len(series.levels) < fewest:
             return False
