@@ -55,6 +55,11 @@ def test_table_4_1(benchmark, by):
     assert limits == pytest.approx(TABLE, abs=1e-3)
 
 
+def test_integrator(benchmark, tmp_path):
+    claims = ["--order", 5, "--estimate-order", 4, "--dense-order", 4, "--out", tmp_path]
+    timed(benchmark, "integrator", command("-m", "verification", "integrator", "scipy.integrate:RK45", *claims))
+
+
 def test_simulate_schemecheck(benchmark, tmp_path):
     options = ["--scheme", "forward-euler", "--problem", "influenza-sveir", "--dt", 0.005, "--json", "--out", tmp_path]
     document = json.loads(timed(benchmark, "simulate", command("-m", "verification", "simulate", *options)))

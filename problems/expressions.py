@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from problems import unsupported
 from problems.conditions import for_a_condition, settled
+from problems.derivatives import Diff, carried_out, has_derivatives
 from problems.errors import InputError
 from problems.names import canonical, resolve
 
@@ -21,6 +22,8 @@ MAX_NESTING = 40
 MAX_EXPONENT = 100
 MAX_OPERATIONS = 5000
 MAX_ARGUMENTS = 20  # of min or max; SymPy compares every pair of them
+MAX_DERIVATIVES = 6  # in one diff: the second in time of the fourth in space
+MAX_DIFFERENTIATED = 400  # operations; a derivative can be many times as long
 LARGEST_EXACT = 1e6  # larger whole numbers become floats, or SymPy's exact arithmetic could grow without end
 
 x, y, z, t = sp.symbols("x y z t", real=True)
@@ -35,8 +38,11 @@ _SYMBOLS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|[<>]=?|\S")
 
 
-def parse(value: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
-    """The expression in `value`, a number or a string, in which only `names` may appear."""
+def parse(value: object, names: Mapping[str, sp.Expr], with_derivatives: bool = False) -> sp.Expr:
+    """The expression in `value`, a number or a string, in which only `names` may appear.
+
+    It may hold derivatives of the species only `with_derivatives`.
+    """
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError("expected a number, or an expression in quotes")
     if isinstance(value, float) and not math.isfinite(value):
@@ -48,7 +54,10 @@ def parse(value: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
     parser = _Parser(_TOKEN.findall(canonical(text).translate(_SYMBOLS)), names)
     result = parser.sum()
     parser.expect("")
-    return _checked(result)
+    _checked(carried_out(result))
+    if has_derivatives(result) and not with_derivatives:
+        raise InputError(unsupported.DERIVATIVE)
+    return _checked(result if with_derivatives and has_derivatives(result) else carried_out(result))
 
 
 def number(value: object, names: Mapping[str, sp.Expr] | None = None) -> float:
@@ -116,6 +125,10 @@ class _Parser:
         previous, found = self.tokens[self.position - 1], self.take()
         if found == wanted:
             return
+        if previous == ")" and re.fullmatch("_[txyz]+", found):
+            raise InputError(f"write the derivative of an expression as diff(expression, {', '.join(found[1:])})")
+        if found == "'":
+            raise InputError("a prime is not understood; in an `equation`, write a derivative as u_x or u_xx")
         if re.match(r"[\w(]", found) and found not in ("if", "for", "and", "or"):
             raise InputError(f"an operator is missing after '{previous}': write {previous}*{found}")
         if found == "," and previous.isdigit():
@@ -176,8 +189,10 @@ class _Parser:
     def call(self, token: str) -> sp.Expr:
         if token.lower() in unsupported.FUNCTIONS:
             raise InputError(f"{token}(...): {unsupported.FUNCTIONS[token.lower()]}")
-        name = resolve("function", token.lower(), [*_FUNCTIONS, *_EXTREMES, "where"])
+        name = resolve("function", token.lower(), [*_FUNCTIONS, *_EXTREMES, "where", "diff"])
         self.expect("(")
+        if name == "diff":
+            return self.derivative()
         if name == "where":
             condition = self.condition()
             self.expect(",")
@@ -195,6 +210,29 @@ class _Parser:
             return sp.Piecewise((arguments[0], condition), (arguments[1], True))
         value = (_FUNCTIONS | _EXTREMES)[name](*arguments)
         return _constant(float(_checked(value.evalf(17)))) if value.is_number else value
+
+    def derivative(self) -> sp.Expr:
+        """The rest of diff(e, x), which may also be diff(e, x, y) or diff(e, x, 2)."""
+        value = _checked(self.sum())
+        variables: list[sp.Expr] = []
+        while self.accept(","):
+            token = self.take()
+            if token in ("1", "2", "3", "4") and variables:
+                variables += variables[-1:] * (int(token) - 1)
+            elif self.names.get(token) in (x, y, z, t):
+                variables.append(self.names[token])
+            else:
+                raise InputError(f"diff takes a direction of the domain or t, as in diff(u^2, x), and not {token!r}")
+        self.expect(")")
+        if not 1 <= len(variables) <= MAX_DERIVATIVES:
+            raise InputError(f"diff takes from 1 to {MAX_DERIVATIVES} directions, as in diff(u^2, x)")
+        for variable in variables:
+            inner = carried_out(value)
+            if _size(inner) > MAX_DIFFERENTIATED:
+                raise InputError(f"diff takes an expression of at most {MAX_DIFFERENTIATED} operations")
+            value = Diff(value, variable)
+            _checked(carried_out(value))
+        return value
 
     def condition(self) -> Boolean:
         alternatives = [[self.comparison()]]

@@ -1,22 +1,23 @@
 """A model with its parameter values filled in."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, substituted, unknowns
-from problems.compiled import Array, CompiledExpressions, Time
+from problems.compiled import Array, Time
+from problems.derivatives import Derivative, Diff, along, derivatives_in
 from problems.errors import InputError
 from problems.expressions import PLACE, t, x, y, z
 from problems.invariants import Condition
-from problems.kinetics import CompiledKinetics, Forcing
+from problems.kinetics import CompiledKinetics
 from problems.names import resolve
-from problems.splitting import Split
+from problems.reactions import jacobian_of, kinetics_of
 from problems.transport import BoundaryCondition, BoundaryKind, Transport
 
 Expressions = tuple[sp.Expr, ...]
@@ -38,6 +39,9 @@ class Model:
 
     A whole solver's model may also have a radial `geometry`, nonlinear `fluxes` or a `nonlinear_profile`. Then
     `diffusivity`, `profile` and `velocity` are frozen at typical values of the species, and only set the scales.
+
+    All of those are short forms of `derivative_terms`. A model may give these as its `equations` instead, and then
+    it has no diffusivity or velocity. Every equation reads: sum of derivative terms = reaction + source.
     """
 
     name: str
@@ -73,6 +77,9 @@ class Model:
     other_forcing: Expressions | None = None  # in place of the source that `exact` needs, for an experiment
     invariant: tuple[Condition, ...] = ()  # a set of states that its solutions never leave
     lyapunov: sp.Expr | None = None  # a function of the state that they never increase
+    equations: tuple[Expressions, ...] | None = None  # [species][term], where the file writes them out
+    initial_rate: Expressions = ()  # u_t at the start, if the model is of second order in time
+    first_guess: Expressions = ()  # what a solver of a steady problem is given as initial values
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # caches stay behind
@@ -88,7 +95,46 @@ class Model:
     @property
     def is_discretisable(self) -> bool:
         """Whether `System` can take it. Otherwise only a whole solver can."""
-        return not (self.domain_z or self.curvature or self.nonlinear_profile or self.fluxes)
+        return not (self.domain_z or self.curvature or self.nonlinear_profile or self.fluxes or self.equations)
+
+    # The equations
+
+    @cached_property
+    def derivative_terms(self) -> tuple[Expressions, ...]:
+        """For each species, the terms on the left-hand side."""
+        return self.equations or tuple(map(self._short_forms, self.rows))
+
+    def _short_forms(self, row: int) -> Expressions:
+        species, terms = unknowns(len(self.species)), [Derivative(row, "t").symbol]
+        for axis, place in enumerate(self.coordinates):
+            diffused = self.diffusivity_for(row, species) * Derivative(row, place.name).symbol
+            for sign, flux in ((1, self.advective_flux(row, axis, species)), (-1, diffused)):
+                if flux != 0:
+                    terms.append(sign * Diff(flux, place))
+                if flux != 0 and self.curvature and place == x:
+                    terms.append(sign * self.curvature * flux / x)
+        return tuple(terms)
+
+    @cached_property
+    def _derivatives(self) -> list[Derivative]:
+        return derivatives_in(*sum(self.derivative_terms, ()))
+
+    @property
+    def time_orders(self) -> tuple[int, ...]:
+        """The highest derivative of each species in time. It is 0 for one that a constraint determines."""
+        if self.equations is None:
+            return (1,) * len(self.species)
+        return tuple(max((d.in_time for d in self._derivatives if d.row == row), default=0) for row in self.rows)
+
+    @property
+    def is_steady(self) -> bool:
+        return not any(self.time_orders)
+
+    def spreads(self, row: int) -> bool:
+        """Whether the species in this `row` has a second derivative in space, and so feels every boundary."""
+        if self.equations is None:
+            return self.diffusivity[row] > 0
+        return any(each.row == row and each.in_space > 1 for each in self._derivatives)
 
     # The domain
 
@@ -118,7 +164,10 @@ class Model:
 
     @property
     def has_axis(self) -> bool:
-        return bool(self.curvature) and self.domain[0] == 0
+        """Whether the domain begins at x = 0, and some term is divided by x."""
+        powers = (power for terms in self.equations or () for term in terms for power in term.atoms(sp.Pow))
+        divides_by_x = bool(self.curvature) or any(each.base == x and each.exp.is_negative for each in powers)
+        return divides_by_x and self.domain[0] == 0
 
     def on(self, extents: Sequence[tuple[float, float]]) -> Self:
         """The model on another domain, given by its `extents` in each direction."""
@@ -191,7 +240,7 @@ class Model:
     @cached_property
     def speeds(self) -> Array:
         """The largest, in each direction."""
-        found = [np.abs(evaluate(along, self.lattice(201))).max() for along in self.velocity]
+        found = [np.abs(evaluate(own, self.lattice(201))).max() for own in self.velocity]
         return np.array(found or [0.0] * self.dimensions)
 
     def outward_speeds(self, row: int, side: int) -> Array:
@@ -207,6 +256,8 @@ class Model:
 
     @property
     def has_transport(self) -> bool:
+        if self.equations:
+            return any(each.in_space for each in self._derivatives)
         return any(self.diffusivity) or bool(self.velocity)
 
     @property
@@ -256,7 +307,7 @@ class Model:
 
     def _coefficients_have(self, *kinds: type) -> bool:
         parts = (*self.diffusivities, *sum(self.velocity, ()), *(self.nonlinear_profile or ()), *sum(self.fluxes, ()))
-        return any(part.has(*kinds) for part in parts)
+        return any(part.has(*kinds) for part in (*parts, *sum(self.equations or (), ())))
 
     @cached_property
     def coefficients_are_smooth(self) -> bool:
@@ -354,15 +405,10 @@ class Model:
 
     @cached_property
     def residual(self) -> Expressions:
-        """u_t + div(a u - D grad u) - f(t, u) for the exact solution: the source that it needs."""
+        """The left-hand side less the reaction, for the exact solution: the source that it needs."""
         assert self.exact is not None
-        residuals = []
-        for row, u in enumerate(self.exact):
-            divergence = sum(self.flux(row, axis).diff(place) for axis, place in enumerate(self.coordinates))
-            if self.curvature:
-                divergence += self.curvature_term(self.flux(row, 0))
-            residuals.append(u.diff(t) + divergence - substituted(self.reactions[row], self.exact))
-        return tuple(residuals)
+        balances = (sp.Add(*terms, -reaction) for terms, reaction in zip(self.derivative_terms, self.reactions))
+        return tuple(self.off_axis(along(each, self.exact)) for each in balances)
 
     @property
     def forcing(self) -> Expressions:
@@ -390,9 +436,12 @@ class Model:
         return self.diffusivity[row] * substituted(self.nonlinear_profile[row], u)
 
     def curvature_term(self, flux: sp.Expr) -> sp.Expr:
-        """The part m q/x of a radial divergence. On the axis that is 0/0, so it is taken a hair's breadth away."""
-        radius = sp.Max(sp.Abs(x), OFF_AXIS * self.length) if self.has_axis else x
-        return (self.curvature * flux / x).xreplace({x: radius})
+        """The part m q/x of a radial divergence."""
+        return self.off_axis(self.curvature * flux / x)
+
+    def off_axis(self, value: sp.Expr) -> sp.Expr:
+        """On an axis, a term such as q/x is 0/0. So there `value` is taken a hair's breadth away."""
+        return value.xreplace({x: sp.Max(sp.Abs(x), OFF_AXIS * self.length)}) if self.has_axis else value
 
     @cached_property
     def scales(self) -> Array:
@@ -412,7 +461,7 @@ class Model:
     def kinetics(self) -> CompiledKinetics:
         # Models that differ only in grid, ends or (unless forced) transport share their programs.
         shared = self if self.forced else replace(self, diffusivity=(), profile=None, velocity=())
-        return _kinetics(replace(shared, name="", h=1.0, hy=None, boundary="", sides=None))
+        return kinetics_of(replace(shared, name="", h=1.0, hy=None, boundary="", sides=None))
 
     def reaction_rate(self, places: Array, states: Array, time: float = 0.0) -> float:
         """The largest eigenvalue, in size, of df/du at the given states."""
@@ -434,28 +483,3 @@ class Model:
         rates = np.nan_to_num(evaluate(self.reactions, places, times, states))
         balanced = np.abs(rates.sum(axis=0)) <= CLOSED * np.abs(rates).sum(axis=0)
         return bool(balanced.all()) and self.is_sealed and not self.forced
-
-
-def jacobian_of(reactions: Expressions) -> Expressions:
-    """The derivative of each of the `reactions` by each species, row after row."""
-    return tuple(reaction.diff(species) for reaction in reactions for species in unknowns(len(reactions)))
-
-
-@lru_cache(maxsize=256)
-def _kinetics(model: Model) -> CompiledKinetics:
-    places, times, states = model.samples()
-    split = Split(model.reactions, places, times, states)
-    recipes: dict[str, Callable[[], CompiledExpressions]] = {
-        "reaction": lambda: compile_expressions(model.reactions),
-        "jacobian": lambda: compile_expressions(jacobian_of(model.reactions)),
-        "production": lambda: compile_expressions(split.production()),
-        "loss_rate": lambda: compile_expressions(split.loss_rate()),
-        "flows": lambda: compile_expressions(split.flows()),
-    }
-    if not model.forced:
-        return CompiledKinetics(recipes, None)
-    size = np.abs(evaluate(model.forcing, places, times)).max(axis=1)
-    if not np.isfinite(size).all():
-        raise InputError("the reactions are not finite along the manufactured solution")
-    recipes["forcing"] = lambda: compile_expressions(model.forcing)
-    return CompiledKinetics(recipes, Forcing(size, model.t_end))

@@ -9,16 +9,20 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from problems.codegen import holds_species, summands, unknowns
+from problems.codegen import evaluate, holds_species, summands, unknowns
+from problems.derivatives import Derivative, carried_out, has_derivatives
 from problems.expressions import t
+from problems.linearised import linearised
 from problems.model import KINKS, Model
-from problems.switches import as_written, branches, formula_at, holds_at, switch_times
+from problems.structure import is_multiplier, order_along
+from problems.switches import as_written, branches, formula_at, holds_at, switch_times, unsigned
 from problems.transport import SIDES, BoundaryKind
 
 MOST_BRANCHES = 24  # of one term; any further switches in it are left whole
 MOST_SWITCHES = 24  # in time; any later ones are no parts
 MOMENT = 1 / 64  # of the shorter period beside a switch: the time over which moving it is taken to act
 SHIFT = 0.1  # the share by which a threshold is moved, to find its effect
+ROUND_OFF = 1e-12  # of a species' size
 TRIES = 2000  # combinations of values, in the search for one that meets a condition
 
 
@@ -29,6 +33,8 @@ class PartKind(Enum):
     ABSENT_TERM = auto()  # a branch that is zero holds e times the terms of the other branches
     SWITCH = auto()  # a jump of the reaction in time comes later, by e times the shorter of the periods beside it
     THRESHOLD = auto()  # the value of a species at which the reaction jumps is multiplied by 1 + e
+    TERM = auto()  # of an equation, with a derivative in it; it is multiplied by 1 + e
+    INITIAL_RATE = auto()  # likewise
     DIFFUSION = auto()  # the flux is multiplied by 1 + e
     ADVECTION = auto()
     BOUNDARY_DATA = auto()  # the value or gradient is multiplied by 1 + e
@@ -41,6 +47,7 @@ OF_REACTION = (PartKind.REACTION, PartKind.ABSENT_TERM, PartKind.SWITCH, PartKin
 OF_SWITCHES = (PartKind.SWITCH, PartKind.BOUNDARY_SWITCH)
 OF_JUMPS = (*OF_SWITCHES, PartKind.THRESHOLD)
 OF_TRANSPORT = (PartKind.DIFFUSION, PartKind.ADVECTION)
+OF_BOUNDARIES = (PartKind.BOUNDARY_DATA, PartKind.BOUNDARY_SWITCH, PartKind.ROBIN_COEFFICIENT, PartKind.BOUNDARY_PLACE)
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,8 @@ class Part:
 @lru_cache(maxsize=64)
 def parts_of(model: Model) -> tuple[Part, ...]:
     """The parts of `model`, species by species."""
-    finders = (_of_the_reaction, _of_the_transport, _of_the_boundaries, _of_the_switches, _of_the_thresholds)
+    of_the_derivatives = _of_the_equation if model.equations else _of_the_transport
+    finders = (_of_the_reaction, of_the_derivatives, _of_the_boundaries, _of_the_switches, _of_the_thresholds)
     return tuple(dict.fromkeys(part for row in model.rows for find in finders for part in find(model, row)))
 
 
@@ -86,6 +94,17 @@ def _of_the_reaction(model: Model, row: int) -> Iterator[Part]:
             if formula == 0 and (other := next((each for _, each in pieces if each != 0), None)):
                 name = f"the switching off of the term {as_written(other, model)} of {species}{where}"
                 yield Part(name, PartKind.ABSENT_TERM, row, condition, other)
+
+
+def _of_the_equation(model: Model, row: int) -> Iterator[Part]:
+    """Each `term` has the sign that it would have on the right-hand side."""
+    for written in model.derivative_terms[row]:
+        for condition, formula in _pieces(carried_out(written), model):
+            for term in _terms(formula):
+                name = f"the term {unsigned(term, model)} of {model.species[row]}{_where(condition, model)}"
+                yield Part(name, PartKind.TERM, row, condition, -term)
+    if model.time_orders[row] > 1:
+        yield Part(f"the initial rate of {model.species[row]}", PartKind.INITIAL_RATE, row)
 
 
 def _of_the_transport(model: Model, row: int) -> Iterator[Part]:
@@ -109,8 +128,16 @@ def _of_the_boundaries(model: Model, row: int) -> Iterator[Part]:
         yield Part(name, PartKind.BOUNDARY_PLACE, row, side=side)
         if each.robin:
             yield Part(name, PartKind.ROBIN_COEFFICIENT, row, side=side)
-        for condition in _conditions_of_use(sp.S.Zero + each.data, model):
+        for condition in () if vanishes(each.data, model, side) else _conditions_of_use(sp.S.Zero + each.data, model):
             yield Part(name + _where(condition, model), PartKind.BOUNDARY_DATA, row, condition, side=side)
+
+
+def vanishes(data: sp.Expr, model: Model, side: int) -> bool:
+    """Whether the `data` of this `side` are zero. Those of a forced `model` are its solution, which may be so there."""
+    if not model.forced:
+        return data == 0
+    values = evaluate([sp.S.Zero + data], model.on_side(side), model.samples(21)[1])
+    return bool(np.abs(values).max() < ROUND_OFF * model.scales.min())
 
 
 def _of_the_switches(model: Model, row: int) -> Iterator[Part]:
@@ -145,8 +172,25 @@ def _is_felt(model: Model, row: int, side: int) -> bool:
     """Without diffusion, only a boundary through which the flow enters has any effect."""
     if side == 0 and model.has_axis:
         return False
+    if model.equations:
+        return _is_needed(model, row, side)
     lets_in = model.side_table[row][side].kind in (BoundaryKind.VALUE, BoundaryKind.FIXED, BoundaryKind.PERIODIC)
     return model.diffusivity[row] > 0 or (lets_in and model.flows_in(row, side))
+
+
+def _is_needed(model: Model, row: int, side: int) -> bool:
+    """Without a second derivative, only a given value can matter, and not where the species only flows out."""
+    kind, axis = model.side_table[row][side].kind, side // 2
+    order = order_along(model, row, axis)
+    if order != 1 or is_multiplier(model, row):
+        return order > 1
+    slopes = {each: slope[:, row] for each, slope in linearised(model).slopes.items() if slope[:, row].any()}
+    slope, capacity = (slopes.get(Derivative(row, letter)) for letter in ("xyz"[axis], "t"))
+    is_carried_alone = all(each.row == row for each in slopes if each.in_space)
+    if kind.holds and is_carried_alone and slope is not None:
+        speed = slope if capacity is None else slope * capacity
+        return bool(((2 * (side % 2) - 1) * speed < 0).all())
+    return kind.holds or kind == BoundaryKind.PERIODIC
 
 
 def _terms(formula: sp.Expr) -> list[sp.Expr]:
@@ -178,6 +222,8 @@ def _pieces(formula: sp.Expr, model: Model) -> list[tuple[Boolean, sp.Expr]]:
 
 def _can_hold(condition: Boolean, model: Model) -> bool:
     """False for a contradiction such as t < 30 and t > 60. Only bounds on single variables are looked into."""
+    if has_derivatives(condition):
+        return True
     bounds: dict[sp.Symbol, list[float]] = {}
     for gap in (relation.lhs - relation.rhs for relation in condition.atoms(sp.Rel)):
         symbol, *others = gap.free_symbols

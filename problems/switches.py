@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from problems.codegen import evaluate, holds_species, unknowns
+from problems.codegen import evaluate, holds_species
 from problems.compiled import Array
+from problems.derivatives import with_names
 from problems.expressions import PLACE, t
 from problems.model import KINKS, Expressions, Model
 
@@ -128,11 +129,15 @@ def as_written(formula: sp.Basic, model: Model) -> str:
         return joint.join(as_written(each, model) for each in formula.args)
     if isinstance(formula, sp.Not):
         return f"not ({as_written(formula.args[0], model)})"
-    names = dict(zip(unknowns(len(model.species)), map(sp.Symbol, model.species)))
     numbers = {number: sp.Float(number, 6) for number in formula.atoms(sp.Float)}
     return (
-        sp.sstr(formula.xreplace(names | numbers), full_prec=False)
+        sp.sstr(with_names(formula.xreplace(numbers), model.species), full_prec=False)
         .replace("**", "^")
         .replace("Min(", "min(")
         .replace("Max(", "max(")
     )
+
+
+def unsigned(term: sp.Expr, model: Model) -> str:
+    """A `term` of an equation of `model` as it is written, on whichever side that needs no minus sign."""
+    return as_written(-term if term.as_coeff_Mul()[0] < 0 else term, model)

@@ -7,8 +7,10 @@ from enum import StrEnum
 import sympy as sp
 
 from problems.codegen import substituted, summands, unknowns
+from problems.derivatives import Diff, along, carried_out, derivatives_in
 from problems.expressions import x
 from problems.model import Expressions, Model
+from problems.switches import unsigned
 
 
 class Mechanism(StrEnum):
@@ -26,25 +28,29 @@ class Term:
 
     Attributes:
         row: The number of the species.
-        mechanism: What the term belongs to.
+        mechanism: What the term belongs to: a `Mechanism`, or the name of a term as an `equation` writes it.
         rate: Its value along the functions that `terms_of` was given.
         name: Its own name in a sentence.
         axis: The direction in which it transports, if it does.
-        coefficient: The number in front of a term of the reaction.
+        coefficient: The number in front of a term of the reaction, or of an `equation`.
         is_from_product_rule: Whether it exists only because a coefficient stands inside the derivative.
+        order: Of its highest derivative, in an `equation`.
     """
 
     row: int
-    mechanism: Mechanism
+    mechanism: str
     rate: sp.Expr
     name: str
     axis: int | None = None
     coefficient: float = 1.0
     is_from_product_rule: bool = False
+    order: int = 0
 
 
 def terms_of(model: Model, u: Expressions) -> list[Term]:
     """The terms that add up to the u_t which the equations ask for, the source aside.
+
+    In an `equation`, the time derivatives are terms too, and all of them add up to zero.
 
     Args:
         model: The model.
@@ -52,10 +58,27 @@ def terms_of(model: Model, u: Expressions) -> list[Term]:
     """
     terms: list[Term] = []
     for row in model.rows:
+        if model.equations:
+            terms += _written_terms(model, row, u)
         for axis in range(model.dimensions):
             terms += _transport_terms(model, row, axis, u)
         terms += _reaction_terms(model, row, u)
     return [term for term in terms if term.rate != 0]
+
+
+def _written_terms(model: Model, row: int, u: Expressions) -> Iterator[Term]:
+    """Each is multiplied out, and moved to the right-hand side."""
+    for written in model.derivative_terms[row]:
+        whole = f"the term {unsigned(written, model)}"
+        pieces = [piece for each in sp.Add.make_args(carried_out(written)) for piece in summands(each)]
+        orders = [max((len(each.letters) for each in derivatives_in(piece)), default=0) for piece in pieces]
+        for piece, order in zip(pieces, orders):
+            name = f"the part {unsigned(piece, model)} of {whole}" if len(pieces) > 1 else whole
+            directions = {letter for each in derivatives_in(piece) for letter in each.letters if letter != "t"}
+            axis = "xyz".index(min(directions)) if len(directions) == 1 else None
+            is_from_product_rule = written.has(Diff) and order < max(orders)
+            rate, coefficient = -model.off_axis(along(piece, u)), -float(piece.as_coeff_Mul()[0])
+            yield Term(row, whole, rate, name, axis, coefficient, is_from_product_rule, order)
 
 
 def _transport_terms(model: Model, row: int, axis: int, u: Expressions) -> Iterator[Term]:

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 from problems.errors import InputError
 
-_FRACTIONAL = "fractional derivatives are not supported; every equation is of first order in time"
+_FRACTIONAL = "fractional derivatives are not supported; every derivative must be of whole order"
 _DELAY = "delay equations are not supported; a reaction can use only the present values of the species"
 _STOCHASTIC = "stochastic terms are not supported; every equation must be deterministic"
 _INTEGRAL = "integral terms are not supported; a reaction can use only the values at its own point"
-_DERIVATIVE = "derivatives cannot be written in an expression; use the keys `diffusivity`, `velocity` and `flux`"
+_OPERATOR = "write it out in an `equation`, as in u_xx + u_yy or diff(u*v_x, x), or use the key `diffusivity`"
+DERIVATIVE = "derivatives of the species can stand only in an `equation`; here, use `diffusivity`, `velocity` or `flux`"
 
 KEYS = {
     **dict.fromkeys(("order", "fractional", "fractional_order", "caputo"), _FRACTIONAL),
@@ -20,7 +21,7 @@ FUNCTIONS = {
     **dict.fromkeys(("delay", "lag"), _DELAY),
     **dict.fromkeys(("rand", "randn", "random", "noise"), _STOCHASTIC),
     **dict.fromkeys(("integral", "integrate", "mean"), _INTEGRAL),
-    **dict.fromkeys(("diff", "grad", "div", "laplace", "laplacian"), _DERIVATIVE),
+    **dict.fromkeys(("grad", "div", "laplace", "laplacian"), _OPERATOR),
 }
 
 

@@ -33,6 +33,10 @@ SCHEME_KINDS = (
     "conservation",
     "stability",
     "order-from-zero",
+    "error-control",
+    "estimate-order",
+    "dense-order",
+    "stiff",
 )
 PAPER_KINDS = ("paper", "paper-claim")
 CURVES_A_PLOT = 6  # as many as there are kinds of dash
@@ -222,6 +226,8 @@ def _setting(about: Record) -> str:
     spacings = " and ".join(f"{key} = {about[key]:.4g}" for key in ("h", "hy") if key in about)
     boundaries = about.get("boundary_conditions", f"{about['boundary']} boundaries")
     text = f"The species are {species}. The domain is {domain}, with {boundaries} and {spacings}."
+    if "equations" in about:
+        text += f" It obeys {'; '.join(about['equations'])}."
     if about.get("geometry", "cartesian") != "cartesian":
         text += f" The geometry is {about['geometry']}, with x as the radius."
     if "velocity" in about:
@@ -237,7 +243,7 @@ def _model_description(about: Record) -> list[Block]:
     if about["assumed"]:
         setting += f" The source does not give these values, so they are assumed: {', '.join(about['assumed'])}."
     diffusivities = [(f"diffusivity of {name}", value) for name, value in zip(about["species"], about["diffusivity"])]
-    values = [*about["parameters"].items(), *diffusivities]
+    values = [*about["parameters"].items(), *(() if "equations" in about else diffusivities)]
     parameters = Table.of({"title": "Parameters", "columns": ["Name", "Value"], "rows": values}, folded=True)
     return [*_introduction(f"{title}. {setting}" if title else setting), parameters]
 

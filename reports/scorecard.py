@@ -38,7 +38,7 @@ def _order(check: Record) -> Cell:
     return _judged(check, text, check["measured"])
 
 
-def _consistent(check: Record) -> Cell:
+def _label(check: Record) -> Cell:
     return _judged(check, lambda: check["data"].get("label", check["verdict"]))
 
 
@@ -107,22 +107,29 @@ class _Column:
 
 
 _STABLE_STEP, _TEST_EQUATION = ("max-dt", "stable"), ("stability", "")
+_REACTION_LIMIT = "Stability limit on |λ| dt (reaction)"
 _COLUMNS = (
     _Column("Order in time", _order, (("order-time", ""),)),
     _Column("Order in space", _order, (("order-space", ""),)),
     _Column("Order in dt and h together", _order, (("order", ""),)),
-    _Column("Consistent", _consistent, (("consistency", ""),)),
+    _Column("Error control", _label, (("error-control", ""),)),
+    _Column("Order at the steps", _order, (("order", "steps"),)),
+    _Column("Order of the estimate", _order, (("estimate-order", ""),)),
+    _Column("Order at output times", _order, (("dense-order", ""),)),
+    _Column("Stiff problems", _label, (("stiff", ""),)),
+    _Column("Consistent", _label, (("consistency", ""),)),
     _Column("Positive at any step size", partial(_yes_or_no, "positive"), (("positivity", ""),)),
     _Column("Conserves the total", partial(_yes_or_no, "conserved"), (("conservation", ""),)),
-    _Column("Stability limit on |λ| dt (reaction)", _reaction_limit, (_TEST_EQUATION,)),
+    _Column(_REACTION_LIMIT, _reaction_limit, (_TEST_EQUATION,)),
     _Column("Stability limit on D dt/h² (diffusion)", _diffusion_limit, (_STABLE_STEP, _TEST_EQUATION)),
     _Column("Stability limit on CFL number", partial(_limit_as, "cfl_number"), (_STABLE_STEP,)),
     _Column("Stability limit on dt", _step_limit, (_STABLE_STEP,)),
 )
 _LEGEND = (
     "A claim that holds is marked ✓, one that fails ✗, and an inconclusive one ?. Entries without a mark were "
-    "measured, but not claimed. λ is an eigenvalue of the Jacobian of the reaction."
+    "measured, but not claimed."
 )
+_EIGENVALUE = " λ is an eigenvalue of the Jacobian of the reaction."
 
 
 def scorecard(checks: Sequence[Record], anchors: dict[str, str], families: dict[str, str]) -> Table | None:
@@ -142,7 +149,8 @@ def scorecard(checks: Sequence[Record], anchors: dict[str, str], families: dict[
     columns["Verdict"] = [Cell("no claims" if verdict == "info" else verdict, verdict) for verdict in verdicts]
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
     rows = [[cell or Cell("–") for cell in row] for row in zip(*filled.values())]
-    return Table("", list(filled), rows, _LEGEND) if rows else None
+    legend = _LEGEND + _EIGENVALUE if _REACTION_LIMIT in filled else _LEGEND
+    return Table("", list(filled), rows, legend) if rows else None
 
 
 def limit_cell(check: Record) -> Cell:

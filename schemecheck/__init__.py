@@ -7,7 +7,17 @@ if TYPE_CHECKING:
     from problems import InputError, Model, load_problem, manufacture
     from reports import write_report
     from schemes import CATALOGUE, Claims, Scheme, System, declare, runge_kutta
-    from verification import Check, Program, Results, assert_claims, assert_solver, check, check_solver
+    from verification import (
+        Check,
+        Program,
+        Results,
+        assert_claims,
+        assert_integrator,
+        assert_solver,
+        check,
+        check_integrator,
+        check_solver,
+    )
 
 __all__ = [
     "CATALOGUE",
@@ -20,8 +30,10 @@ __all__ = [
     "Scheme",
     "System",
     "assert_claims",
+    "assert_integrator",
     "assert_solver",
     "check",
+    "check_integrator",
     "check_solver",
     "declare",
     "load_problem",

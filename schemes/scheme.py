@@ -19,6 +19,7 @@ STEP_LIMITS = (
     "invariant_up_to",
     "lyapunov_up_to",
 )
+HIGHEST_ORDER = 20
 NORMS = ("max", "l2", "l1")
 
 
@@ -67,10 +68,7 @@ class Claims:
 
     def __post_init__(self) -> None:
         for name in ("order_time", "order_space", "order", "interval"):
-            value = getattr(self, name)
-            highest = math.inf if name == "interval" else 20
-            if value is not None and not (isinstance(value, Real) and 0 < float(value) <= highest):
-                raise InputError(f"the claimed {name} must be a number in (0, {highest:g}], not {value!r}")
+            refuse_bad_claim(name, getattr(self, name), math.inf if name == "interval" else HIGHEST_ORDER)
         for name in STEP_LIMITS:
             limit = getattr(self, name)
             if not (
@@ -84,6 +82,12 @@ class Claims:
             raise InputError(f"along must be 1, 2 or 3, not {self.along!r}")
         if self.norm not in NORMS:
             raise unknown("norm", str(self.norm), NORMS)
+
+
+def refuse_bad_claim(name: str, value: object, highest: float = HIGHEST_ORDER) -> None:
+    """Raise an error unless the claim of this `name` is not made, or its `value` is positive and at most `highest`."""
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) <= highest):
+        raise InputError(f"the claimed {name} must be a number in (0, {highest:g}], not {value!r}")
 
 
 def claims_from(values: dict[str, Any]) -> Claims:

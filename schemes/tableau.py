@@ -51,10 +51,14 @@ class Tableau:
 
     def explicit_step(self, rhs: Field, t: Time, u: Array, dt: Time) -> Array:
         """One step of an explicit tableau on any right-hand side."""
+        return combine(u, dt, self.b, self.explicit_slopes(rhs, t, u, dt))
+
+    def explicit_slopes(self, rhs: Field, t: Time, u: Array, dt: Time) -> list[Array]:
+        """The right-hand side at each stage of that step."""
         slopes: list[Array] = []
         for row, c in zip(self.a, self.c):
             slopes.append(rhs(t + c * dt, combine(u, dt, row, slopes)))
-        return combine(u, dt, self.b, slopes)
+        return slopes
 
     def __call__(self, system: System, t: Time, u: Array, dt: Time) -> Array:
         if not self.is_triangular:

@@ -69,6 +69,9 @@ SLOWEST = {
     "test_wrong_schemes_fail_with_the_right_diagnosis": "adams_bashforth_4_started_by_heun|.*rounded_twelfth",
     "test_it_passes_its_order_and_fails_the_next": "extrapolated.*|Adams-Moulton.*|SDIRK34|PD8|Tsit5",
     "test_the_solution_earns_everything_and_the_starter_nothing": "influenza-table|positive-measles",
+    "test_the_built_in_pairs_pass": "adaptive-(ros2|mprk43)",
+    "test_wrong_integrators_fail_and_are_told_why": "bdf2-(constant|history)",
+    "test_right_integrators_pass": "bdf2",
     "test_wrong_solvers_fail_and_are_told_why": "robin-sign|three-points-among-five|weights-of-a-face",
 }
 SLOW = set((Path(__file__).parent / "slow.txt").read_text().splitlines())

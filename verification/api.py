@@ -7,6 +7,7 @@ from typing import Any
 from problems.files.model_file import load_problem
 from problems.model import Model
 from verification.gate import examine, examine_solver
+from verification.integrator_gate import IntegratorLike, examine_integrator
 from verification.plan import CLAIM_KINDS
 from verification.results import Results
 from verification.subjects import SchemeLike, SolverLike, find_subject
@@ -78,6 +79,35 @@ def check_solver(
     return examine_solver(
         solver, model, stated, [only] if isinstance(only, str) else only, source, jobs=Pool(jobs).jobs
     )
+
+
+def check_integrator(
+    integrator: IntegratorLike,
+    *,
+    order: float | None = None,
+    estimate_order: float | None = None,
+    dense_order: float | None = None,
+    stiff: bool = False,
+) -> Results:
+    """Measure an adaptive integrator, and judge its error control and its claims.
+
+    Args:
+        integrator: A function `integrate(f, t_span, y0, rtol, atol)` or a subclass of SciPy's `OdeSolver`, which runs
+            in this process without a time limit; `FILE.py`, `FILE.py:name` or `module:name`, which runs in a worker
+            process; or the name of a built-in adaptive scheme.
+        order: The claimed order of the accepted steps.
+        estimate_order: The claimed order of the pair's lower member, so that the estimate is O(h^(that + 1)).
+        dense_order: The claimed order of the values at output times.
+        stiff: The claim that it solves the standard stiff problems.
+    """
+    claims = {"step_order": order, "estimate_order": estimate_order, "dense_order": dense_order, "stiff": stiff}
+    return examine_integrator(integrator, claims)
+
+
+def assert_integrator(integrator: IntegratorLike, **claims: Any) -> Results:
+    """As `check_integrator`, but raise AssertionError with the diagnosis unless every check passes."""
+    __tracebackhide__ = True
+    return _asserted(check_integrator(integrator, **claims))
 
 
 def assert_solver(solver: SolverLike, problem: str | Path | Model, **options: Any) -> Results:

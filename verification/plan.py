@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache
 
+from problems.errors import NotApplicable
 from problems.files.model_file import load_problem
 from problems.invariance import as_closed
 from problems.model import Model
@@ -18,7 +19,9 @@ from verification.checks.stability import check_region
 from verification.checks.step_limits import check_limit
 from verification.checks.structure import check_equilibria, check_start_from_zero
 from verification.checks.tasks import Task
+from verification.checks.trial import Trial
 from verification.probes.modes import has_cosine_modes
+from verification.results import Check
 from verification.runners.step_usage import ReactionUse
 from verification.studies.step_limits import CRITERIA, OF_CLAIMS, OF_DYNAMICS
 from verification.subjects import SolverSubject, Subject
@@ -69,9 +72,15 @@ def tasks_for(subject: Subject | SolverSubject, model: Model | None, kinds: Coll
     for task in _other_tasks(subject, model):
         at_stake = is_at_stake(subject.claims, task.kind, task.variant)
         is_usual = at_stake or task.variant in ("", *(SOLVER_CRITERIA if is_solver else CRITERIA))
-        if task.variant in kinds or (task.kind in kinds and is_usual):
+        if task.model.equations:  # only a claim asks for these, and it is told why it cannot be tested
+            tasks += [replace(task, function=_needs_a_short_form, incidental=True, at_stake=True)] if at_stake else []
+        elif task.variant in kinds or (task.kind in kinds and is_usual):
             tasks.append(replace(task, incidental=True, at_stake=at_stake))
     return tasks
+
+
+def _needs_a_short_form(trial: Trial, **_: object) -> list[Check]:
+    raise NotApplicable("only consistency and the orders can be tested on a model with an `equation`")
 
 
 def _other_tasks(subject: Subject | SolverSubject, model: Model | None) -> Iterator[Task]:

@@ -11,6 +11,7 @@ import numpy as np
 from problems.errors import InputError, unknown
 from problems.model import Model
 from schemes import CATALOGUE, Claims, Scheme, System, declare
+from schemes.catalogue.pairs import PAIRS
 from schemes.faults import BreakdownCause, Misfit, SchemeCrash
 from schemes.loop import run
 from schemes.scheme import STEP_LIMITS, Step, claims_from
@@ -156,6 +157,10 @@ def find_subject(scheme: SchemeLike, limits: Limits | None = None) -> Subject:
     text = str(scheme)
     if entry := CATALOGUE.get(text):
         return Subject(text, text, entry.claims, entry.source, entry.description, problems=entry.problems)
+    if text in PAIRS:
+        raise InputError(
+            f"{text} chooses its own steps, so it is for `integrator`, `compare` and `simulate --tolerance`"
+        )
     if not Path(text).suffix and len(Path(text).parts) < 2:
         raise unknown("scheme", text, CATALOGUE)
     path, function = file_and_name(text, "step")

@@ -12,6 +12,7 @@ import sympy as sp
 from problems.codegen import unknowns
 from problems.errors import InputError, require_positive, unknown
 from problems.expressions import parse, t, x, y, z
+from problems.files.equations import SHORT_FORMS, derivative_names, read_equation, with_equations, with_initial_rate
 from problems.files.reading import located, read_toml, table, words
 from problems.files.transport import positive, read_extents, read_spacings, refuse_extra_terms, with_transport
 from problems.files.validation import validated
@@ -24,12 +25,13 @@ from problems.unsupported import refuse_unsupported_keys
 MAX_SPECIES = 50
 MAX_DEFINITIONS = 500
 MAX_CONDITIONS = 2 * MAX_SPECIES
+STEADY_TIME = 1.0  # stands in for the final time of a steady problem
 BUILT_IN = Path(__file__).parent.parent / "models"
 
 _LABELS = ("title", "source", "time_unit", "length_unit")
 _DYNAMICS = ("invariant", "lyapunov")
 _KEYS = ("name", "domain", "h", "t_end", "boundary", "infected", "assumed", "forced", "geometry", *_DYNAMICS, *_LABELS)
-_SPECIES_KEYS = ("reaction", "diffusivity", "velocity", "flux", "boundary", "initial", "exact", "infection")
+_SPECIES_KEYS = (*SHORT_FORMS, "equation", "boundary", "initial", "initial_rate", "exact", "infection")
 _TABLES = ("parameters", "helpers", "species", "initial", "cases")
 
 
@@ -73,6 +75,8 @@ def load_problem(
         model = replace(model.refined(model.h / require_positive("the spacing h", h)), h=h)  # hy keeps its ratio to h
     if t_end is not None:
         model = replace(model, t_end=require_positive("the final time", t_end))
+    if model.equations and not diffusion:
+        raise InputError("diffusion cannot be switched off in an `equation`; set its coefficient to 0 instead")
     return model if diffusion else model.without_diffusion()
 
 
@@ -99,7 +103,7 @@ class ModelFile:
     def model(self) -> Model:
         """The model that the file and the choices describe, validated."""
         refuse_unsupported_keys(self.content)
-        content = table(self.content, _KEYS + _TABLES, required=("species", "t_end"))
+        content = table(self.content, _KEYS + _TABLES, required=("species",))
         species = self._species()
         if not self.for_solver:
             refuse_extra_terms(content, species)
@@ -112,25 +116,30 @@ class ModelFile:
         exact = self._column("exact", fields) if any("exact" in s for s in species.values()) else None
         extents = read_extents(grid["domain"], constants, self.for_solver) if "domain" in grid else [(0.0, 1.0)]
         spacings = read_spacings(grid, extents, constants, self.for_solver) if "domain" in grid else [0.5]
+        names = self._every_name(constants)
+        written = self._equations(names)
+        reactions = self._rates("reaction", constants)
         model = Model(
             name=str(content.get("name", self.stem)).strip(),
             species=tuple(species),
-            reactions=self._rates("reaction", constants),
+            reactions=tuple(written[row][1] if row in written else f for row, f in enumerate(reactions)),
             diffusivity=(),
             initial=self._initial(start_name, start, fields, exact),
             domain=extents[0],
             h=spacings[0],
             hy=spacings[1] if len(extents) > 1 else None,
             has_space="domain" in grid,
-            t_end=positive("t_end", content["t_end"], constants),
+            t_end=positive("t_end", content.get("t_end", STEADY_TIME), constants),
             infection=self._rates("infection", constants) if any("infection" in s for s in species.values()) else None,
             exact=exact,
             forced=str(content.get("forced", False)).lower() == "true",
             parameters={name: float(value) for name, value in constants.items()},
             origin=self,
         )
-        names = self._every_name(constants)
         model = with_transport(model.on(extents), content, species, names, fields, self.for_solver)
+        if written:
+            model = with_equations(model, {row: terms for row, (terms, _) in written.items()})
+        model = self._with_its_start(with_initial_rate(model, species, fields), start)
         with located("infected"):
             infected = tuple(resolve("species", name, species) for name in words(content.get("infected", ())))
         with located("assumed"):
@@ -138,8 +147,31 @@ class ModelFile:
         labels: dict[str, Any] = {key: str(content[key]) for key in _LABELS if key in content}
         return self._with_dynamics(validated(replace(model, infected=infected, assumed=assumed, **labels)), names)
 
+    def _equations(self, names: Mapping[str, sp.Expr]) -> dict[int, tuple[Expressions, sp.Expr]]:
+        """By row, for the species that have one: the terms with derivatives, and the reaction."""
+        equations = {}
+        for row, (name, entry) in enumerate(self._species().items()):
+            with located(f"species.{name}.equation"):
+                if "equation" in entry:
+                    equations[row] = read_equation(entry, names)
+        return equations
+
+    def _with_its_start(self, model: Model, start: Mapping[str, Any]) -> Model:
+        """Only what changes in time needs initial values and a final time. A steady problem's are a first guess."""
+        given = [name in start or "initial" in entry for name, entry in self._species().items()]
+        if model.is_steady:
+            guess = tuple(u if is_given else sp.S.Zero for u, is_given in zip(model.initial, given))
+            return replace(model, first_guess=guess, initial=model.exact or guess, t_end=STEADY_TIME)
+        table(self.content, required=["t_end"])
+        for name, order, is_given in zip(model.species, model.time_orders, given):
+            if order and not is_given and model.exact is None:
+                raise InputError(f"species.{name}.initial: this key is missing, and every species needs it")
+        return model
+
     def _with_dynamics(self, model: Model, names: Mapping[str, sp.Expr]) -> Model:
         """`model` with the file's invariant set and Lyapunov function, which are checked against its equations."""
+        if model.equations and any(key in self.content for key in _DYNAMICS):
+            raise InputError("a model with an `equation` can have no `invariant` or `lyapunov`")
         if model.forced and any(key in self.content for key in _DYNAMICS):
             raise InputError("a forced model can have no `invariant` or `lyapunov`, since its source would break them")
         with located("invariant"), np.errstate(all="ignore"):
@@ -158,7 +190,10 @@ class ModelFile:
 
     def _every_name(self, constants: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
         species = self._species()
-        return self._helpers({**constants, **dict(zip(species, unknowns(len(species)))), **self._place_and_time()})
+        known = {**constants, **dict(zip(species, unknowns(len(species)))), **self._place_and_time()}
+        helpers = self._section("helpers")
+        texts = [*helpers.values(), *(value for entry in species.values() for value in entry.values())]
+        return self._helpers(known | derivative_names(texts, list(species), [*known, *helpers]))
 
     def _place_and_time(self) -> dict[str, sp.Expr]:
         """A model may use x, y and z for something else, where it does not have that direction."""
@@ -184,7 +219,7 @@ class ModelFile:
         for name, entry in species.items():
             with located(f"species.{name}"):
                 refuse_unsupported_keys(table(entry))
-                moves = {"diffusivity", "velocity", "flux"} & set(table(entry))
+                moves = {"diffusivity", "velocity", "flux", "equation"} & set(table(entry))
                 table(entry, _SPECIES_KEYS, required=() if moves else ("reaction",))
         names = [*species, *self._section("parameters"), *self._section("helpers")]
         if len(names) > MAX_DEFINITIONS:
@@ -232,10 +267,8 @@ class ModelFile:
             with located(f"initial.{start_name}.{name}" if name in start else f"species.{name}.initial"):
                 if name in start or "initial" in entry:
                     column.append(parse(start.get(name, entry.get("initial")), names).subs(t, 0))
-                elif exact is not None:
-                    column.append(exact[row].subs(t, 0))
-                else:
-                    raise InputError("this key is missing, and every species needs it")
+                else:  # whether it may be left out depends on the equations
+                    column.append(sp.S.Zero if exact is None else exact[row].subs(t, 0))
         return tuple(column)
 
 
@@ -258,14 +291,14 @@ def _define(
     for name, text in texts.items():
         try:
             with located(f"{section}.{name}"):
-                needs[name] = parse(text, values | waiting).free_symbols
+                needs[name] = parse(text, values | waiting, with_derivatives=True).free_symbols
         except InputError:
             if not lenient:
                 raise
     while ready := [name for name in needs if name in waiting and needs[name].isdisjoint(waiting.values())]:
         for name in ready:
             with located(f"{section}.{name}"):
-                values[name] = parse(texts[name], values | waiting)
+                values[name] = parse(texts[name], values | waiting, with_derivatives=True)
             del waiting[name]
     if waiting and not lenient:
         raise InputError(f"{section}: {', '.join(waiting)} cannot be worked out; a definition is circular")

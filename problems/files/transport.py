@@ -34,10 +34,12 @@ def positive(key: str, value: Any, constants: Names) -> float:
 
 
 def refuse_extra_terms(content: Entries, species: Mapping[str, Entries]) -> None:
-    """Refuse a radial geometry in the file's `content`, or a flux among its `species`."""
+    """Refuse a radial geometry in the file's `content`, or a flux or an equation among its `species`."""
     if str(content.get("geometry", "cartesian")).strip().lower() != "cartesian":
         raise InputError(f"geometry: a radial geometry is {_FOR_SOLVERS}")
     for name, entry in species.items():
+        if "equation" in entry:
+            raise InputError(f"{name} has an `equation`, which only `schemecheck solver` can test")
         if "flux" in entry:
             raise InputError(f"species.{name}: flux: a nonlinear flux is {_FOR_SOLVERS}")
 

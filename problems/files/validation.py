@@ -9,9 +9,14 @@ import sympy as sp
 from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.errors import InputError
+from problems.expressions import t
+from problems.files.equations import refuse_idle_terms
+from problems.linearised import linearised
 from problems.mms.exact import MISFIT, broken_side, solved_by
 from problems.model import Model
 from problems.transport import SIDES, BoundaryKind
+
+_SOLVE = "solve the equations"
 
 
 def validated(model: Model) -> Model:
@@ -19,10 +24,14 @@ def validated(model: Model) -> Model:
     places = model.lattice(21)
     model.initial_state(places)  # checked first, since everything else is sampled around these values
     _check_boundaries(model)
+    if model.equations:
+        refuse_idle_terms(model)
     if model.forced and model.exact is not None:
-        model = replace(solved_by(model, model.exact), initial=model.initial)
+        model = replace(solved_by(model, model.exact), initial=model.initial, initial_rate=model.initial_rate)
     start = model.initial_state(places)
-    if not np.isfinite(evaluate(model.reactions, places, 0.0, start)).all():
+    if not np.isfinite(
+        evaluate([*map(model.off_axis, model.reactions), *model.initial_rate], places, 0.0, start)
+    ).all():
         raise InputError("the reactions are not finite at the initial values")
     if model.exact is None:
         if model.forced:
@@ -34,7 +43,8 @@ def validated(model: Model) -> Model:
         return model
     if not model.forced and (model.origin.overrides or model.origin.initial or model.origin.case):
         return replace(model, exact=None)
-    raise InputError(f"the exact solution does not {requirement}")
+    advice = "; add forced = true to give it the source that it needs" if requirement == _SOLVE else ""
+    raise InputError(f"the exact solution does not {requirement}{advice}")
 
 
 def _check_boundaries(model: Model) -> None:
@@ -57,9 +67,27 @@ def _unmet_requirement(model: Model, places: Array, start: Array) -> str | None:
     misfits: dict[str, Any] = {
         "start from the initial values": start - model.exact_state(0.0, places),
         obey_boundary: np.inf if broken else 0.0,
-        "solve the equations": 0.0 if model.forced else evaluate(model.residual, places, times) * model.t_end,
+        "start with the initial rate": _misfit_of_the_rate(model, places),
+        _SOLVE: 0.0 if model.forced else evaluate(model.residual, places, times) * _effect_of_a_residual(model),
     }
     for requirement, misfit in misfits.items():
         if not np.abs(misfit).max() <= MISFIT * size:
             return requirement
     return None
+
+
+def _misfit_of_the_rate(model: Model, places: Array) -> Array | float:
+    gaps = [
+        rate - u.diff(t)
+        for rate, u, order in zip(model.initial_rate, model.exact or (), model.time_orders)
+        if order > 1
+    ]
+    return evaluate(gaps, places) * model.t_end if gaps else 0.0
+
+
+def _effect_of_a_residual(model: Model) -> Array | float:
+    """About how far a residual of 1 moves the solution, in each equation."""
+    if model.equations is None:
+        return model.t_end
+    strengths = linearised(model).strengths(np.pi / model.lengths, 1 / model.t_end).sum(axis=1, keepdims=True)
+    return model.scales.max() / np.maximum(strengths, np.finfo(float).tiny)

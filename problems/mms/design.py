@@ -29,6 +29,7 @@ class Design:
         waves: How many times shorter than usual its waves are. Short waves make weak diffusion count.
         is_steady: Whether it stays as it is, so that a time integrator can make no error on it.
         is_seen_inside: Whether its errors are averaged away from the boundaries, which may have thin layers.
+        keeps_initial_rate: Whether it starts with the file's own u_t, because the code takes no other.
     """
 
     sizes: tuple[float, ...] | None = None
@@ -36,6 +37,7 @@ class Design:
     waves: int = 1
     is_steady: bool = False
     is_seen_inside: bool = False
+    keeps_initial_rate: bool = False
 
 
 USUAL = Design()
@@ -71,7 +73,8 @@ def sizes_that_meet(condition: Boolean, model: Model, duration: float = 0.0) -> 
     With a `duration`, a disturbance of that solution must not grow much in so long a time.
     """
     shares, rates = {}, {}
-    for sizes in _other_sizes(model):
+    signs = (1, -1) if model.equations else (1,)  # the short forms have the model's own problem for negative values
+    for sizes in (sign * sizes for sign in signs for sizes in _other_sizes(model)):
         places, times, states = samples = _around(model, sizes)
         if duration == 0 or model.growth_rate(places, states, times) * duration < MOST_GROWTH:
             key = tuple(sizes.tolist())

@@ -16,6 +16,8 @@ MISFIT = 1e-6  # of the solution's size; it allows for constants that were typed
 def solved_by(model: Model, exact: Expressions) -> Model:
     """With the source, the initial values and the data on the sides that make `exact` its solution."""
     model = replace(model, exact=exact, forced=True, other_forcing=None, initial=tuple(u.subs(t, 0) for u in exact))
+    if model.initial_rate:
+        model = replace(model, initial_rate=tuple(u.diff(t).subs(t, 0) for u in exact))
     sides = [
         [
             replace(each, data=condition(model, row, side)) if each.kind.has_data else each
@@ -59,10 +61,12 @@ def condition(model: Model, row: int, side: int) -> sp.Expr:
         matched = u.diff(symbol) * length if side % 2 else u
         return matched - matched.subs(symbol, symbol - outward * length)
     slope, carries = outward * u.diff(symbol), model.diffusivity[row] / length + float(model.speeds[axis])
+    if model.equations and not model.spreads(row) and each.kind == BoundaryKind.ZERO_FLUX:
+        return sp.S.Zero  # it is the default, and an equation of first order need not have a condition there
     return {
         BoundaryKind.FIXED: u.diff(t) * model.t_end,
         BoundaryKind.ZERO_FLUX: model.flux(row, axis) / carries if carries else slope * length,
-        BoundaryKind.OUTFLOW: slope * length if model.diffusivity[row] > 0 else sp.S.Zero,
+        BoundaryKind.OUTFLOW: slope * length if model.spreads(row) else sp.S.Zero,
         BoundaryKind.VALUE: u,
         BoundaryKind.GRADIENT: slope + each.robin * u,
     }[each.kind]

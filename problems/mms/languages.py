@@ -1,5 +1,6 @@
 """The given functions as source code without dependencies. SymPy prints the expressions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -16,6 +17,7 @@ from sympy.printing.rcode import RCodePrinter
 from problems.errors import unknown
 from problems.mms.branches import Call, Calls
 from problems.mms.problem_data import ProblemData
+from problems.model import Expressions
 from problems.transport import SIDES
 
 PREFIX = "mms_where_"  # of the functions that choose between formulas
@@ -198,11 +200,14 @@ def generate(given: ProblemData, language: Language) -> dict[str, str]:
     first, place = language.first, [symbol.name for symbol in given.coordinates]
     functions: list[_Function] = []
     choices: dict[str, list[_Function]] = {}
-    for name, integers, reals, by_side in (
+    wanted: list[tuple[str, list[str], list[str], Mapping[Any, Expressions]]] = [
         ("initial", ["species"], place, {None: given.initial}),
         ("source", ["species"], ["t", *place], {None: given.source}),
         ("boundary", ["species", "side"], ["t", *place], dict(enumerate(given.boundary, first))),
-    ):
+    ]
+    if given.initial_rate:
+        wanted.append(("initial_rate", ["species"], place, {None: given.initial_rate}))
+    for name, integers, reals, by_side in wanted:
         writer = _Writer(language, sum(map(len, choices.values())))
         formulas = [
             writer.formula(expression, species=species, side=side)

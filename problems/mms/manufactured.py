@@ -74,8 +74,10 @@ def with_new_solution(
         raise NotApplicable("the solution has to vary towards a Dirichlet boundary")
     axes = [axis for axis in range(model.dimensions) if axis not in flat_along]
     free = waves(shaped, sizes, axes, skews, design.waves)
-    if design.is_steady:
+    if design.is_steady or model.is_steady:
         free = tuple(u.xreplace({t: STEADY_FROM * model.t_end}) for u in free)
+    if design.keeps_initial_rate:
+        free = _with_the_initial_rate(model, free)
     if built_in in (BuiltIn.NOTHING, BuiltIn.DOMAIN):
         return _checked(solved_by(model, free))
 
@@ -102,6 +104,13 @@ def from_its_own_values(model: Model, t_end: float) -> Model:
     rises = (sp.sin(2 * t / t_end) * (u - v) for u, v in zip(larger.exact or (), smaller.exact or ()))
     exact = tuple(start + rise for start, rise in zip(model.initial, rises))
     return _checked(replace(smaller, exact=exact, initial=model.initial))
+
+
+def _with_the_initial_rate(model: Model, exact: Expressions) -> Expressions:
+    """With a term that corrects u_t at the start, and leaves u and u_tt there as they are."""
+    rise = model.t_end * sp.sin(2 * t / model.t_end) / 2
+    gaps = (rate - u.diff(t).subs(t, 0) for rate, u in zip(model.initial_rate, exact))
+    return tuple(u + gap * rise if order > 1 else u for u, gap, order in zip(exact, gaps, model.time_orders))
 
 
 def _sides_across(axes: Iterable[int]) -> Collection[int]:

@@ -1,4 +1,4 @@
-"""The three functions that a whole solver is given: its initial values, its source and its boundary data."""
+"""The functions that a whole solver is given: its initial values, its source and its boundary data."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,7 @@ class ProblemData:
     initial: Expressions
     source: Expressions
     boundary: tuple[Expressions, ...]  # by boundary: g or q, the value that a fixed one keeps, or else zero
+    initial_rate: Expressions = ()  # only if the model is of second order in time
 
     @classmethod
     def of(cls, model: Model) -> "ProblemData":
@@ -26,4 +27,5 @@ class ProblemData:
             return on_boundary(model, value, side)
 
         boundary = tuple(tuple(data(row, side) for row in model.rows) for side in range(2 * model.dimensions))
-        return cls(model.coordinates, model.initial, model.forcing, boundary)
+        # A steady problem's initial values are its solution, which a solver must not be told.
+        return cls(model.coordinates, model.first_guess or model.initial, model.forcing, boundary, model.initial_rate)

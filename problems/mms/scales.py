@@ -9,6 +9,7 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.expressions import t
+from problems.linearised import linearised
 from problems.model import Model
 from problems.transport import BoundaryKind
 
@@ -16,6 +17,8 @@ from problems.transport import BoundaryKind
 DIFFUSION_NUMBER = 0.02
 TRAVEL = 0.37  # a T / L likewise. It is no simple fraction, so that a wave going the wrong way cannot arrive right.
 MOST_GROWTH = 3  # rate times duration: a disturbance that grows 20-fold still leaves the errors small
+FINE_CELLS = 64  # on so many, a run of any equation should take no more explicit steps than one of diffusion does
+GROWING_WAVES = (0.5, 1, 2, 4, 8, 16, 32)  # across the domain; those that are tried for growth
 TURNOVER = 4  # the most that a species may gain or lose by the final time, in units of its size
 
 
@@ -25,12 +28,17 @@ def shortened(model: Model) -> Model:
 
 
 def _transport_time(model: Model) -> float:
+    if model.equations:
+        return _natural_time(model, model.scales)
     spreading = max(model.diffusivity) / DIFFUSION_NUMBER / min(model.lengths) ** 2
     return 1 / max(spreading, *(model.speeds / TRAVEL / model.lengths), 1e-300)
 
 
 def balance(model: Model, given: Sequence[float] | None = None) -> tuple[Array, float]:
     """A size for each species, and a final time. Unless sizes are `given`, a trace gets the size that it soon has."""
+    if model.equations:
+        sizes = np.array(given) if given else _balanced_sizes(model)
+        return sizes, _natural_time(model, sizes)
     places, sizes = model.lattice(9), np.array(given) if given else model.scales
     for _ in range(len(sizes) + 1):
         states = np.outer(sizes, np.linspace(0.2, 1, len(places)))
@@ -42,6 +50,33 @@ def balance(model: Model, given: Sequence[float] | None = None) -> tuple[Array, 
             break
         sizes = np.maximum(sizes, change / TURNOVER)
     return sizes, t_end
+
+
+def _natural_time(model: Model, sizes: Array) -> float:
+    """For any equation, the time that the rules for advection and diffusion give, unless a wave grows too much."""
+    frozen, longest = linearised(model, tuple(sizes.tolist())), 2 * np.pi / model.lengths
+    of_the_longest_wave = frozen.fastest(longest) / (2 * np.pi * TRAVEL)
+    of_a_fine_grid = (
+        frozen.fastest(2 * FINE_CELLS / model.lengths) / model.dimensions / (4 * FINE_CELLS**2 * DIFFUSION_NUMBER)
+    )
+    growth = max(float(frozen.rates(waves * longest).real.max()) for waves in GROWING_WAVES) / MOST_GROWTH
+    rate = max(of_the_longest_wave, of_a_fine_grid, growth)
+    return 1 / rate if rate else model.t_end
+
+
+def _balanced_sizes(model: Model) -> Array:
+    """A species that starts from zero gets the size at which its terms match the others in its equations."""
+    sizes, longest = model.scales.copy(), 2 * np.pi / model.lengths
+    is_known = np.array([own.any() for own in np.nan_to_num(evaluate(model.initial, model.lattice(101)))])
+    is_known[0] |= not is_known.any()
+    for row in np.flatnonzero(~is_known):
+        frozen = linearised(model, tuple(sizes.tolist()))
+        strengths = frozen.strengths(longest, frozen.fastest(longest))
+        own, others = strengths[:, row], strengths[:, is_known].max(axis=1)
+        if (shared := (own > 0) & (others > 0)).any():
+            sizes[row] *= np.exp(np.log(others[shared] / own[shared]).mean())
+        is_known[row] = True
+    return sizes
 
 
 def _while_stable(model: Model, sizes: Array, t_end: float) -> float:
@@ -64,7 +99,7 @@ def _while_mild(model: Model, places: Array, states: Array, t_end: float) -> flo
 def shrunk(model: Model, t_end: float) -> Model:
     """About its middle, until the transport is felt by the final time. Coefficients that vary need it whole."""
     is_periodic = any(side.kind == BoundaryKind.PERIODIC for side in model.side_table[0])
-    if not model.has_transport or model.varying or (is_periodic and model.reaction_varies):
+    if not model.has_transport or model.equations or model.varying or (is_periodic and model.reaction_varies):
         return model
     by_diffusion = math.sqrt(max(model.diffusivity) * t_end / DIFFUSION_NUMBER) / min(model.lengths)
     ratio = max(by_diffusion, *(model.speeds * t_end / TRAVEL / model.lengths))

@@ -10,6 +10,7 @@ from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.expressions import t
+from problems.linearised import is_symmetric
 from problems.mms.waves import Direction, End, wave
 from problems.model import Expressions, Model
 from problems.transport import SIDES, BoundaryKind
@@ -55,7 +56,7 @@ def direction(model: Model, row: int, axis: int, skews: Sequence[int | None]) ->
 
 
 def _end(model: Model, row: int, side: int) -> End:
-    kind, diffuses = model.side_table[row][side].kind, model.diffusivity[row] > 0
+    kind, diffuses = model.side_table[row][side].kind, model.spreads(row)
     if kind == BoundaryKind.ZERO_FLUX and not diffuses and model.outward_speeds(row, side).any():
         raise NotApplicable(
             f"{model.species[row]} flows through the {SIDES[side]} boundary and does not diffuse, so no smooth "
@@ -95,6 +96,8 @@ def lowest_skew(model: Model, side: int) -> int | None:
     They are even about a zero-flux end, and odd about a fixed one, only as far as the equation is. A wide
     stencil that reflects its ghost nodes is exact just so far, and the manufactured solution must not flatter it.
     """
+    if model.equations:
+        return None if is_symmetric(model, side) else 0
     diffuses, kinds = np.array(model.diffusivity) > 0, {own[side].kind for own in model.side_table}
     if not diffuses.any() or (side == 0 and model.has_axis):
         return None

@@ -7,6 +7,8 @@ from schemes.catalogue.entry import catalogued
 from schemes.newton import solve_implicit
 from schemes.system import System
 
+TR_BDF2_GAMMA = 2 - sqrt(2)
+
 
 @catalogued("backward-euler", order_time=1, conservative=True, a_stable=True, l_stable=True)
 def backward_euler(system: System, t: Time, u: Array, dt: Time) -> Array:
@@ -23,10 +25,15 @@ def crank_nicolson(system: System, t: Time, u: Array, dt: Time) -> Array:
 @catalogued("tr-bdf2", order_time=2, conservative=True, a_stable=True, l_stable=True)
 def tr_bdf2(system: System, t: Time, u: Array, dt: Time) -> Array:
     r"""The trapezium rule up to $t + g \Delta t$, and then BDF2 through $u$ and that stage, with $g = 2 - \sqrt{2}$."""
-    g = 2 - sqrt(2)
+    _, v = tr_bdf2_stages(system, t, u, dt)
+    return v
+
+
+def tr_bdf2_stages(system: System, t: Time, u: Array, dt: Time) -> tuple[Array, Array]:
+    g = TR_BDF2_GAMMA
     stage = crank_nicolson(system, t, u, g * dt)
     known = (stage - (1 - g) ** 2 * u) / (g * (2 - g))
-    return solve_implicit(system, known, (1 - g) / (2 - g) * dt, t + dt, guess=stage)
+    return stage, solve_implicit(system, known, (1 - g) / (2 - g) * dt, t + dt, guess=stage)
 
 
 @catalogued("bdf2", order_time=2, conservative=True, a_stable=True, l_stable=True)
@@ -48,7 +55,12 @@ def ros2(system: System, t: Time, u: Array, dt: Time) -> Array:
 
     Here $W = I - g \Delta t J$ and $g = 1 + 1/\sqrt{2}$. The order holds for any $J$, so $F_t$ is not needed.
     """
+    _, v = ros2_stages(system, t, u, dt)
+    return v
+
+
+def ros2_stages(system: System, t: Time, u: Array, dt: Time) -> tuple[Array, Array]:
     g, jacobian = 1 + 1 / sqrt(2), system.jacobian(t, u)
     k1 = system.solve_coupled(system.rhs(t, u), g * dt, jacobian)
     k2 = system.solve_coupled(system.rhs(t + dt, u + dt * k1) - 2 * k1, g * dt, jacobian)
-    return u + dt * (3 * k1 + k2) / 2
+    return u + dt * k1, u + dt * (3 * k1 + k2) / 2

@@ -93,9 +93,14 @@ def mprk22(system: System, t: Time, u: Array, dt: Time) -> Array:
     $P_i$ are the flows at stage $i$, and $S(P, s)$ is an Euler step in which each flow is weighted by $v/s$
     of its donor.
     """
+    _, v = mprk22_stages(system, t, u, dt)
+    return v
+
+
+def mprk22_stages(system: System, t: Time, u: Array, dt: Time) -> tuple[Array, Array]:
     p1 = transfers(system, t, u)
     y = patankar(system, u, dt, p1, u)
-    return patankar(system, u, dt, mean(p1, transfers(system, t + dt, y)), y)
+    return y, patankar(system, u, dt, mean(p1, transfers(system, t + dt, y)), y)
 
 
 @catalogued("mprk43", order_time=3, positive=True, conservative=True, interval=np.inf, source="MPRK43I(1, 1/2)")
@@ -104,10 +109,15 @@ def mprk43(system: System, t: Time, u: Array, dt: Time) -> Array:
 
     The stages are $y_2 = S(P_1, u)$, $y_3 = S((P_1 + P_2)/4, y_2)$ and $s = S((P_1 + P_2)/2, y_2)$.
     """
+    _, v = mprk43_stages(system, t, u, dt)
+    return v
+
+
+def mprk43_stages(system: System, t: Time, u: Array, dt: Time) -> tuple[Array, Array]:
     p1 = transfers(system, t, u)
     y2 = patankar(system, u, dt, p1, u)
     p12 = mean(p1, transfers(system, t + dt, y2))
     y3 = patankar(system, u, dt / 2, p12, y2)
     s = patankar(system, u, dt, p12, y2)
     p3 = transfers(system, t + dt / 2, y3)
-    return patankar(system, u, dt, mean(p12, p3, p3), s)
+    return s, patankar(system, u, dt, mean(p12, p3, p3), s)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from problems import InputError, load_problem, manufacture
 from problems.files.model_file import problem_names
 
-EVERY_PROBLEM = pytest.mark.parametrize("name", problem_names())
+SHORT_FORMS = [name for name in problem_names() if not load_problem(name, for_solver=True).equations]
+EVERY_PROBLEM = pytest.mark.parametrize("name", SHORT_FORMS)
 
 
 def rates(model):
@@ -115,7 +116,7 @@ def test_jacobian_against_differences(name):
         assert jacobian[:, j] == pytest.approx(slope, rel=1e-5, abs=1e-8 * np.abs(jacobian).max())
 
 
-@pytest.mark.parametrize("name", [name for name in problem_names() if not load_problem(name).extras])
+@pytest.mark.parametrize("name", [name for name in SHORT_FORMS if not load_problem(name).extras])
 def test_manufactured_solution_has_no_residual(name):
     model = manufacture(load_problem(name))
     x, t, dx, dt = np.linspace(*model.domain, 9), 0.37 * model.t_end, 2e-4 * model.length, 1e-5 * model.t_end

@@ -37,6 +37,11 @@ def test_format_1_for_whole_solvers_still_opens():
     assert (task.points, task.languages) == (10, ("python", "octave"))
 
 
+def test_format_1_with_an_equation_still_opens():
+    model = load_problem(ROOT / "tests/formats/model-1-equation.toml", for_solver=True)
+    assert model.time_orders == (2, 0) and [float(rate) for rate in model.initial_rate] == [0.5, 0]
+
+
 def test_only_the_documented_fields_are_needed(cli, write):
     check = {"id": "a", "kind": "order-time", "scheme": "s", "problem": "p", "verdict": "fail", "measured": 1.0}
     assert cli("report", write("r.json", json.dumps({"format": 1, "checks": [check | {"expected": 2}]}))).status == 1

@@ -8,8 +8,9 @@ import sympy as sp
 
 from problems.codegen import compile_expressions, unknowns
 from problems.compiled import Array
-from problems.model import Model, jacobian_of
+from problems.model import Model
 from problems.names import resolve
+from problems.reactions import jacobian_of
 from problems.signs import signed_species
 from verification.analysis.totals import conserved_part
 

@@ -8,7 +8,8 @@ import sympy as sp
 from problems.codegen import evaluate, unknowns
 from problems.compiled import Array
 from problems.errors import NotApplicable
-from problems.model import Expressions, Model, jacobian_of
+from problems.model import Expressions, Model
+from problems.reactions import jacobian_of
 from problems.splitting import Split
 from verification.analysis.equilibria import equilibria, grows, jacobian_at, uniform_state
 

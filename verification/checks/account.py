@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from problems.wording import in_a_list, path_in_words, sentences
-from schemes.scheme import STEP_LIMITS, Claims
-from verification.checks.claims import CLAIMS, Scope, made, scope_of
+from schemes.scheme import STEP_LIMITS
+from verification.checks.claims import CLAIMS, AnyClaims, IntegratorClaims, Scope, made, scope_of
 from verification.checks.order_words import norm_in_words
 from verification.results import BY_GRAVITY, Check, Results, Verdict
 
@@ -42,7 +42,7 @@ class _Entry:
         return [scope_of(check) for check in self.judges]
 
 
-def accounted(results: Results, claims: Mapping[str, Claims], insisted: Collection[str] = ()) -> Results:
+def accounted(results: Results, claims: Mapping[str, AnyClaims], insisted: Collection[str] = ()) -> Results:
     """With each scheme's claims listed by outcome. An `insisted` claim that could not be tested is inconclusive."""
     checks = [
         _with_its_claim(check, claims[str(check.scheme)], insisted) if check.scheme in claims else check
@@ -62,7 +62,7 @@ def _refutes(check: Check, name: str) -> bool:
     return (check.kind, check.variant) == (CLAIMS[name].also, CLAIMS[name].also_variant) and check.verdict == "fail"
 
 
-def _with_its_claim(check: Check, claims: Claims, insisted: Collection[str]) -> Check:
+def _with_its_claim(check: Check, claims: AnyClaims, insisted: Collection[str]) -> Check:
     """A check that judges a claim says which, and unless it passes, what to do next."""
     names = [name for name in made(claims) if _judges(check, name) or _refutes(check, name)]
     if check.verdict == "info" and any(name in insisted for name in names):
@@ -75,10 +75,12 @@ def _with_its_claim(check: Check, claims: Claims, insisted: Collection[str]) -> 
     return check.reworded(claim=in_a_list(claim_in_words(name, claims) for name in names))
 
 
-def claim_in_words(name: str, claims: Claims) -> str:
+def claim_in_words(name: str, claims: AnyClaims) -> str:
     """The claim of this `name` among the `claims`, such as "order 2 with dt ∝ h in the L2 norm"."""
     value = getattr(claims, name)
     words = CLAIMS[name].words.format(f"{value:.10g}" if isinstance(value, float) else value)
+    if isinstance(claims, IntegratorClaims):
+        return words
     if name in STEP_LIMITS:
         return words.replace("up to dt = inf", "at any step size") if str(value) == "inf" else words
     power = claims.along if claims.order else claims.consistent_along
@@ -87,7 +89,7 @@ def claim_in_words(name: str, claims: Claims) -> str:
     return words + norm_in_words(claims.norm) if name in ORDERS else words
 
 
-def _account(claims: Claims, checks: Sequence[Check]) -> dict[str, Any]:
+def _account(claims: AnyClaims, checks: Sequence[Check]) -> dict[str, Any]:
     """What results.json says of one scheme's claims."""
     entries = [
         _Entry(
@@ -135,9 +137,11 @@ def _not_passed(entries: Sequence[_Entry]) -> list[str]:
     return [f"{openings[outcome]} {in_a_list(words)}." for outcome, words in by_outcome.items() if words]
 
 
-def _not_claimed(claims: Claims) -> str:
+def _not_claimed(claims: AnyClaims) -> str:
     usual = {"positive": "positivity", "conservative": "conservation"}
-    if not claims.order:  # a joint order stands for both
+    if isinstance(claims, IntegratorClaims):
+        usual = {"step_order": "the order", "dense_order": "dense output", "stiff": "stiff problems"}
+    elif not claims.order:  # a joint order stands for both
         usual = {"order_time": "the order in time", "order_space": "the order in space", **usual}
     missing = [words for name, words in usual.items() if name not in made(claims)]
     return f"Nothing was claimed about {in_a_list(missing, 'or')}." if missing else ""

@@ -14,6 +14,7 @@ from verification.rules.order import OrderEstimate, order_zero
 from verification.rules.series import ErrorSeries
 from verification.rules.tolerances import ADAPTIVE_FLOOR, EXTRAPOLATED_ROUND_OFF, ITERATION_FLOOR
 from verification.runners.runner import Capability
+from verification.studies.comparison import may_be_fitted
 from verification.studies.convergence import Study
 from verification.studies.in_space import is_in_a_layer
 
@@ -86,7 +87,7 @@ class Assessment:
             is_plain = (order.settled or finest.has_blown_up) and self.study.model.coefficients_are_smooth
             if not is_plain:
                 return [self._roughness()]
-        return self._unresolved_layer(series) or self._tolerance(series, power)
+        return self._unresolved_layer(series) or self._unresolved_flow(series) or self._tolerance(series, power)
 
     def _roughness(self) -> Caveat:
         assert self.problem.roughness is not None
@@ -98,6 +99,17 @@ class Assessment:
         return [
             _higher(
                 "The error lies in a boundary layer, which is too thin for these grids because diffusion is weak.",
+                "Test the code with a larger diffusivity.",
+            )
+        ]
+
+    def _unresolved_flow(self, series: ErrorSeries) -> list[Caveat]:
+        if not may_be_fitted(series, self.problem):
+            return []
+        return [
+            _higher(
+                "The cell Péclet number is over 1 on these grids, where exponential fitting looks the same as "
+                "upwinding that leaves out the diffusion.",
                 "Test the code with a larger diffusivity.",
             )
         ]

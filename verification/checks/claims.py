@@ -4,10 +4,29 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
 from problems.errors import InputError
-from schemes.scheme import Claims
+from schemes.scheme import Claims, refuse_bad_claim
 from verification.results import Check, Verdict
 
 FIND_THE_LEAK = "Check that what leaves one cell or species enters another, and that no flux crosses a boundary."
+
+
+@dataclass(frozen=True)
+class IntegratorClaims:
+    """What is said of an adaptive integrator. Its error control is always judged."""
+
+    error_control: bool = True
+    step_order: float | None = None
+    estimate_order: float | None = None
+    dense_order: float | None = None
+    stiff: bool = False
+
+    def __post_init__(self) -> None:
+        refuse_bad_claim("order", self.step_order)
+        refuse_bad_claim("estimate_order", self.estimate_order)
+        refuse_bad_claim("dense_order", self.dense_order)
+
+
+AnyClaims = Claims | IntegratorClaims
 
 
 @dataclass(frozen=True)
@@ -47,6 +66,10 @@ _ON_EQUILIBRIA = Advice(
 _ON_SETS = Advice(
     "Repeat that run by hand, and compare it with the proof. Otherwise claim a smaller step.",
     "Declare `invariant` or `lyapunov` in the model file, and let the code take the step and the initial values.",
+)
+_ON_INTEGRATORS = Advice(
+    "Look at the experiments in the report.",
+    "Remove any bound on the size or the number of the steps, and look for steps that stay far too short.",
 )
 
 
@@ -106,10 +129,15 @@ CLAIMS = {
     ),
     "invariant_up_to": Judged("invariance of the set up to dt = {}", _ON_SETS, "max-dt", "invariant"),
     "lyapunov_up_to": Judged("no growth of the Lyapunov function up to dt = {}", _ON_SETS, "max-dt", "lyapunov"),
+    "error_control": Judged("error control", _ON_INTEGRATORS, "error-control"),
+    "step_order": Judged("order {}", _ON_INTEGRATORS, "order", "steps"),
+    "estimate_order": Judged("an error estimate of order {}", _ON_INTEGRATORS, "estimate-order"),
+    "dense_order": Judged("dense output of order {}", _ON_INTEGRATORS, "dense-order"),
+    "stiff": Judged("fitness for stiff problems", _ON_INTEGRATORS, "stiff"),
 }
 
 
-def made(claims: Claims) -> dict[str, object]:
+def made(claims: AnyClaims) -> dict[str, object]:
     """Those of the `claims` that are made, by name. Consistency is always among them."""
     return {name: value for name, value in asdict(claims).items() if value and name in CLAIMS}
 

@@ -7,6 +7,9 @@ from typing import Any
 
 from problems.errors import NotApplicable, require_positive
 from problems.model import Model
+from problems.wording import not_measured
+from schemes.adaptive import Pair
+from schemes.catalogue.pairs import PAIRS
 from verification.checks.ranking import Costs, Ranking
 from verification.checks.step_limits import check_limit
 from verification.checks.tasks import Task, describe_model, perform, try_out
@@ -19,6 +22,7 @@ from verification.studies.work_precision import (
     RankingEffort,
     TimedRun,
     has_stalled,
+    pair_precision,
     scipy_precision,
     work_precision,
 )
@@ -30,7 +34,9 @@ UNSTABLE_ERROR = 10  # an error this many times the solution's size is growth, n
 REFERENCE_MARGIN = 20  # the reference must be this many times more accurate than the tolerance, to judge by it
 
 
-def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: Pool) -> Results:
+def compare(
+    subjects: Sequence[Subject], model: Model, tolerance: float, pool: Pool, pairs: Sequence[Pair] = ()
+) -> Results:
     """Rank schemes, and SciPy's solvers, by the time that they need to reach a tolerance.
 
     Args:
@@ -38,6 +44,7 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
         model: The model, on its own grid.
         tolerance: The largest relative error allowed.
         pool: Where the runs are made.
+        pairs: The adaptive schemes.
 
     Returns:
         The recommendation, the accuracy of the reference and of the grid, and then each scheme's checks.
@@ -48,7 +55,8 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
     tasks = [task for subject in subjects for task in _tasks(subject, model, reference, tolerance)]
     # SciPy's solvers share the pool, so that they are timed under the same load.
     rivals = [partial(_check_scipy, method, model, reference, tolerance) for method in SCIPY_METHODS]
-    results = perform(tasks, pool, f"Schemes compared on {model.name}", errors, rivals)
+    adaptive = [partial(_check_pair, pair, model, reference, tolerance, BY_TIME) for pair in pairs]
+    results = perform(tasks, pool, f"Schemes compared on {model.name}", errors, [*rivals, *adaptive])
     timed = [check for check in results if check.kind == "work-precision"]
     scipy, ours = timed[: len(rivals)], timed[len(rivals) :]
     advice = Ranking(ours, scipy, reference, tolerance, is_timed=True).recommendation(model)
@@ -57,11 +65,15 @@ def compare(subjects: Sequence[Subject], model: Model, tolerance: float, pool: P
 
 
 def compare_by_work(subjects: Sequence[Subject], model: Model, tolerance: float) -> list[Check]:
-    """The recommendation among the `subjects` for `model` at this `tolerance`, by counted work and in this process."""
+    """The recommendation among the `subjects` for `model` at this `tolerance`, by counted work and in this process.
+
+    Every adaptive scheme takes part.
+    """
     reference = reference_solution(model)
     options = {"reference": reference, "tolerance": tolerance, "effort": BY_WORK}
     tasks = [Task("work-precision", _check_scheme, subject, model, options, incidental=True) for subject in subjects]
     checks = [check for task in tasks for check in task()]
+    checks += [check for pair in PAIRS.values() for check in _check_pair(pair, model, reference, tolerance, BY_WORK)]
     return [Ranking(checks, [], reference, tolerance, is_timed=False).recommendation(model), *checks]
 
 
@@ -80,9 +92,22 @@ def _check_scipy(method: str, model: Model, reference: Reference, tolerance: flo
     return [_record(f"solve_ivp {method}", model, points, reference, tolerance, "rtol")]
 
 
-def _check_scheme(trial: Trial, reference: Reference, tolerance: float, effort: RankingEffort = BY_TIME) -> list[Check]:
-    if trial.claims.positive and not reference.is_positive:
+def _check_pair(pair: Pair, model: Model, reference: Reference, tolerance: float, effort: RankingEffort) -> list[Check]:
+    try:
+        _refuse_if_it_cannot_follow(pair.positive, reference)
+        points = pair_precision(pair, model, reference, tolerance, effort)
+    except NotApplicable as reason:
+        return [Check("work-precision", pair.name, model.name, "info", not_measured(reason), data={"unmeasured": True})]
+    return [_record(pair.name, model, points, reference, tolerance, "rtol")]
+
+
+def _refuse_if_it_cannot_follow(is_positive: bool, reference: Reference) -> None:
+    if is_positive and not reference.is_positive:
         raise NotApplicable("the scheme keeps values positive, and this model's solution is not")
+
+
+def _check_scheme(trial: Trial, reference: Reference, tolerance: float, effort: RankingEffort = BY_TIME) -> list[Check]:
+    _refuse_if_it_cannot_follow(trial.claims.positive, reference)
     points = work_precision(trial.scheme, trial.model, reference, tolerance, effort)
     return [_record(trial.name, trial.model, points, reference, tolerance, "dt")]
 

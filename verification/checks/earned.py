@@ -73,7 +73,7 @@ class Earned:
     def _with_its_scope(self, check: Check, coverage: Coverage) -> Check:
         scope = scope_of(check)
         covers = scope.covers
-        if coverage.reached and len(coverage.comparisons) > 1:
+        if coverage.reached and len(coverage.comparisons) > 1 and not self._study.model.is_steady:
             covers += f", and from the model's own initial values up to t = {coverage.reached:.3g}"
         wider = Scope(
             covers,
@@ -91,9 +91,10 @@ class Earned:
 
 
 def _refuted(check: Check, comparison: Comparison, diagnosis: Diagnosis) -> Check:
+    shrinking = "the grid is refined" if comparison.study.model.is_steady else "dt and h shrink"
     wording = Wording(
         f"The runs do not converge to the true solution in a test with {comparison.words}: "
-        f"the relative error stays at {comparison.limit.size:.2g} as dt and h shrink."
+        f"the relative error stays at {comparison.limit.size:.2g} as {shrinking}."
     )
     failed = replace(check, verdict="fail").reworded(**vars(wording)).diagnosed(diagnosis)
     if check.kind == "consistency":

@@ -79,7 +79,8 @@ class Judge:
     def _time(self) -> Check:
         study, claims = self.assessment.study, self.trial.claims
         if not study.traits.is_separable:
-            wording = Wording(not_measured(study.traits.step_control.value), advice=CLAIM_A_JOINT_ORDER)
+            advice = "Claim only --order-space." if study.model.is_steady else CLAIM_A_JOINT_ORDER
+            wording = Wording(not_measured(study.traits.step_control.value), advice=advice)
             return self.trial.check("order-time", "info", wording, unmeasured=True)
         axis = exhibits.time_axis(study.model, "dt")
         data = refinement_data(study.model, study.time, claims.norm, "in time", axis, "change on halving dt")
@@ -94,10 +95,10 @@ class Judge:
             return self.trial.check("order-space", "info", summary, expected=claimed)
         if study.traits.is_separable:
             return self._on_finer_grids("order-space", None, claimed, "in space", "error as dt → 0")
+        if study.problem.is_steady:
+            return self._on_finer_grids("order-space", None, claimed, "in space", "error")
         if not claimed:
             return self.trial.check("order-space", "info", not_measured(why_inseparable), unmeasured=True)
-        if study.problem.design.is_steady:
-            return self._on_finer_grids("order-space", None, claimed, "in space", "error")
         caveats = []
         if self.assessment.converges() is not False and not self.assessment.falls_short_in_space(claimed):
             reason = f"{capitalised(why_inseparable)}, so the error in space cannot be separated from that in time."
@@ -115,6 +116,8 @@ class Judge:
 
     @property
     def _path_in_words(self) -> str:
+        if self.assessment.study.model.is_steady:
+            return "as the grid is refined"
         return f"with {path_in_words(self.power)}" if self.power else "with the solver's own steps"
 
     def _on_finer_grids(
@@ -158,7 +161,7 @@ class Judge:
         if series.ending == Ending.OUT_OF_TIME:
             check = check.adding(RanOutOfTime())
             advice.append(ALLOW_MORE_TIME)
-        if study.traits.sets_its_own_step and study.sets_its_own_accuracy:
+        if study.traits.sets_its_own_step and study.sets_its_own_accuracy and not study.model.is_steady:
             advice.append(TAKE_THE_TOLERANCE)
         if study.problem.has_source and any(each.has(sp.Piecewise) for each in study.model.reactions):
             advice.append("Where the reaction jumps, evaluate it and the source at the same points.")

@@ -6,8 +6,9 @@ from functools import cached_property
 
 from problems.errors import MISHAPS, mishap_in_words
 from problems.mms.manufactured import BuiltIn
+from problems.structure import up_to_a_constant
 from problems.transport import boundaries_in_words
-from problems.wording import capitalised, not_measured
+from problems.wording import capitalised, in_a_list, not_measured
 from verification.checks.assessment import Assessment
 from verification.checks.claims import Scope, is_at_stake
 from verification.checks.conditions import check_conditions
@@ -24,6 +25,7 @@ from verification.runners.runner import Capability, OutOfTime
 from verification.runners.step import StepRunner
 from verification.runners.step_usage import ReactionUse
 from verification.studies.choice import choose_problem, with_both_boundaries
+from verification.studies.comparison import up_to_its_end
 from verification.studies.convergence import Study
 from verification.studies.first_runs import as_it_is_meant, with_telling_values
 from verification.studies.in_space import layer_cells
@@ -75,8 +77,10 @@ class OrderChecks:
 
     def checks(self, trial: Trial, kinds: Sequence[str]) -> list[Check]:
         """The joint order needs a path, so it is measured only where a claim or the code itself gives one."""
-        has_a_path = trial.claims.order or not self._main.traits.is_separable
-        return [self.check(trial, kind, SENSITIVITY in kinds) for kind in kinds if kind != JOINT or has_a_path]
+        claims, is_steady = trial.claims, self._main.model.is_steady
+        has_a_path = claims.order or not (self._main.traits.is_separable or is_steady)
+        applies = {JOINT: has_a_path, "order-time": claims.order_time or not is_steady}
+        return [self.check(trial, kind, SENSITIVITY in kinds) for kind in kinds if applies.get(kind, True)]
 
     def check(self, trial: Trial, kind: str, is_thorough: bool = True) -> Check:
         """Unless it `is_thorough`, it rests on the study of the orders alone, without further experiments."""
@@ -133,7 +137,7 @@ class OrderChecks:
         by_ends = {
             model.boundary: {"verdict": each.verdict, "measured": each.measured} for model, each in zip(models, checks)
         }
-        covers = f"the model {problem.model.name} up to t = {problem.model.t_end:.3g}, against {self._truth}"
+        covers = f"the model {problem.model.name}{up_to_its_end(problem.model).lstrip(',')}, against {self._truth}"
         if problem.model.has_space:
             covers += f", with {' and with '.join(boundaries)}"
         scope = Scope(covers, self._left_out(judges[0]))
@@ -153,6 +157,15 @@ class OrderChecks:
         left_out = ["other models and other kinds of boundary condition" if study.model.has_space else "other models"]
         if not problem.has_source:
             left_out.append("other initial values")
+        if study.model.initial_rate and not problem.tests_the_initial_rate:
+            left_out.append("another initial rate than the file's")
+        if floating := [study.model.species[row] for row in up_to_a_constant(problem.original)]:
+            left_out.append(f"a constant that is added to {in_a_list(floating, 'or')}, which the equations leave open")
+        if problem.is_prescribed:
+            left_out.append("other solutions than the file's, on which two faults may cancel")
+        if study.model.is_steady and study.space.levels:
+            finest = study.space.finest.cells
+            left_out.append(f"grids finer than {finest} cells, on which an iteration may stop too early")
         if problem.built_in == BuiltIn.BOUNDARY_DATA:
             left_out.append("other boundary values, since the solver does not take any")
         if needed := layer_cells(study.runs):

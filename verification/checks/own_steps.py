@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from problems.errors import NotApplicable
 from verification.checks.assessment import Assessment
 from verification.checks.judge import Judge
@@ -47,7 +49,7 @@ class WithoutItsOwnSteps:
         Space alone speaks for the whole solver only if its error in time is a small floor, as that of a tolerance is.
         """
         study = self._study
-        if study.traits.is_separable or not study.space.levels:
+        if study.traits.is_separable or study.model.is_steady or not study.space.levels:
             return None
         has_a_floor = study.space.finest.size < ADAPTIVE_FLOOR and not falls(study.space)
         for words, assessment in self._variations.items():
@@ -65,6 +67,8 @@ class WithoutItsOwnSteps:
 def _may_be_the_integrator(judge: Judge, kind: str) -> bool:
     """Whether a failure may be only a sawtooth, or a faint term that the integrator's error happens to resemble."""
     assessment = judge.assessment
-    if not (assessment.problem.is_smoothed or assessment.converges()):
+    # A sawtooth sets in on some grid, and the error rises there. That of a stencil falls from every grid to the next.
+    has_risen = (np.diff(assessment.study.space.worst_errors()) > 0).any()
+    if not assessment.problem.is_smoothed and (has_risen or not assessment.converges()):
         return True
     return estimate(assessment.study.space).hidden and Cause(judge.diagnosis(kind).cause) in VAGUE

@@ -39,6 +39,10 @@ class Costs:
         return cls() if costs is None else costs
 
 
+def _with_its_setting(check: Check) -> str:
+    return f"{check.scheme} with {Costs.of(check).setting} = {check.measured:.4g}"
+
+
 @dataclass(frozen=True)
 class Ranking:
     """The work-precision checks of `ours` and of SciPy's solvers, which are the `rivals`.
@@ -65,13 +69,28 @@ class Ranking:
         return sorted(checks, key=self._cost)
 
     def recommendation(self, model: Model) -> Check:
-        """The check that names the cheapest scheme on `model`, with the table and the diagrams."""
+        """The check that names the cheapest scheme on `model`, with the table and the diagrams.
+
+        Its `recommended` scheme always comes with a step `dt`. The cheapest adaptive one has a key of its own.
+        """
         good = [check for check in self._ranked(self.ours) if Costs.of(check).best]
-        name, dt = (good[0].scheme, good[0].measured) if good else (None, None)
+        fixed, adaptive = ([check for check in good if Costs.of(check).setting == each] for each in ("dt", "rtol"))
+        name, dt = (fixed[0].scheme, fixed[0].measured) if fixed else (None, None)
         diagrams = [self._diagram(model, "work", "evaluations and linear solves (count)", lambda run: run.work)]
         if self.is_timed:
             diagrams.insert(0, self._diagram(model, "time", "time (s)", lambda run: run.seconds))
-        data = {"tolerance": self.tolerance, "recommended": name, "dt": dt, "tables": [self._table(model)]}
+        data: dict[str, object] = {
+            "tolerance": self.tolerance,
+            "recommended": name,
+            "dt": dt,
+            "tables": [self._table(model)],
+        }
+        if adaptive:
+            data["adaptive"] = {
+                "scheme": adaptive[0].scheme,
+                "rtol": adaptive[0].measured,
+                "is_cheapest": good[0] is adaptive[0],
+            }
         verdict: Verdict = "info" if good else "inconclusive"
         return Check(
             "recommendation", name, model.name, verdict, self._advice(good), dt, data=data | {"plots": diagrams}
@@ -86,10 +105,15 @@ class Ranking:
             parts = [f"No scheme {goal} with the steps that were tried. Give a larger --tolerance."]
         else:
             parts = [
-                f"Use {good[0].scheme} with dt = {good[0].measured:.4g}.",
-                f"Of the fixed-step schemes, it is the cheapest that {goal}, and it takes {self._price(good[0])}.",
+                f"Use {_with_its_setting(good[0])}.",
+                f"Of these schemes, it is the cheapest that {goal}, and it takes {self._price(good[0])}.",
             ]
-            parts += [f"Next is {each.scheme}, which takes {self._price(each)}." for each in good[1:2]]
+            other_kind = [each for each in good if Costs.of(each).setting != Costs.of(good[0]).setting]
+            runners_up = [each for each in good[1:2] if each not in other_kind]
+            parts += [f"Next is {each.scheme}, which takes {self._price(each)}." for each in runners_up]
+            for each in other_kind[:1]:
+                kind = "with a fixed step" if Costs.of(each).setting == "dt" else "that chooses its own steps"
+                parts.append(f"The best one {kind} is {_with_its_setting(each)}, which takes {self._price(each)}.")
         for rival in self._ranked(self.rivals)[:1]:
             if Costs.of(rival).best and (not good or self._cost(rival) < self._cost(good[0])):
                 setting = f"{rival.scheme} with rtol = {rival.measured:.2g}"

@@ -107,6 +107,12 @@ def why_unearned(coverage: Coverage, study: Study) -> Unearned | None:
         return Unearned(f"{left} neither vanished nor settled on the grids that were tried.", "Try a shorter --t-end.")
     if not coverage.missing:
         return None
+    if study.problem.ends_blindly:
+        return Unearned(
+            f"But at t = {study.model.t_end:.3g} the solution is back at its start or at a turning point, "
+            "where a wrong speed may not show.",
+            "Let the solver take t_end, or choose another final time in both the model and the code.",
+        )
     remarks = f"But the experiments would not have noticed an error in {listed(coverage.missing)}."
     if coverage.why_not_further:
         remarks += f" The model's own problem could not be followed to its end, because {coverage.why_not_further}."
@@ -122,6 +128,8 @@ def _advice(missing: Sequence[Part], study: Study) -> str:
         return "Let the code take the source, or give the model initial values for which this part matters."
     if not study.traits.is_separable and any(part.condition.has(t) for part in missing):
         return "An adaptive integrator may step over a short period: limit its largest step, or restart it there."
+    if study.model.equations and any(part.condition != sp.true for part in missing):
+        return "Give the model an `exact` solution that reaches this part, with `forced = true`."
     if any(part.condition != sp.true for part in missing):
         return "Move the switch earlier, or nearer to the initial values, in both the model and the code."
     stronger = "a larger coefficient" if all(part.kind in OF_REACTION for part in missing) else "stronger transport"

@@ -1,21 +1,26 @@
 """One run, kept as a table and drawn in space and time."""
 
+import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from problems.compiled import Array
 from problems.errors import InputError
 from problems.model import Model
+from schemes.catalogue.pairs import PAIRS, find_pair
 from schemes.discretisation.mesh import Mesh
 from schemes.loop import run, steps_to
 from schemes.system import System, mesh_of, points_of
 from verification import exhibits
+from verification.checks.tasks import describe_model
 from verification.checks.trial import Trial
-from verification.results import Check
+from verification.results import Check, Results
+from verification.studies.adaptive_runs import solve_adaptively
 
 MAX_VALUES = 20_000_000  # numbers that are kept of one run, which take 160 MB
+TIGHTEST = 1e-13  # a smaller tolerance is lost in round-off
+MOST_WORK = 5_000_000  # evaluations and solves in an adaptive run, which take some minutes
 FRAMES_ON_A_LINE = 201  # enough for a smooth map of space and time
 FRAMES_ON_A_PLANE = 21  # fewer, since each is far larger
 
@@ -90,40 +95,68 @@ def check_simulation(trial: Trial, dt: float, frames: int | None) -> list[Check]
         One check, which has the `Simulation` as a fact.
     """
     model, system = trial.model, System.of(trial.model)
-    if frames is None:
-        frames = FRAMES_ON_A_LINE if model.dimensions == 1 else FRAMES_ON_A_PLANE
     start, steps = model.initial_state(points_of(system)), steps_to(model.t_end, dt)
-    kept = _steps_to_keep(steps, frames, start.size)
+    kept = np.unique(np.linspace(0, steps, _frame_count(model, frames, start.size, steps + 1)).round().astype(int))
     result = run(trial.scheme, system, start, dt, kept.tolist())
     reached = np.isfinite(result.states).all(axis=(1, 2))
-    times, states = kept[reached] * dt, result.states[reached]
-
-    error = None
+    solution = Simulation(model, mesh_of(system), kept[reached] * dt, result.states[reached])
     if result.breakdown:
         summary = f"With dt = {dt:g}, {result.breakdown.reason} at t = {result.breakdown.step * dt:.6g}."
     else:
-        summary = (
-            f"The run took {steps:,} steps of dt = {dt:g} to reach t = {steps * dt:.6g}. Its values range from "
-            f"{states.min():.4g} to {states.max():.4g}."
+        summary = f"The run took {steps:,} steps of dt = {dt:g} to reach t = {steps * dt:.6g}."
+    check = _described(trial.name, solution, summary, is_finished=not result.breakdown)
+    return [check.adding(dt=dt, breakdown=result.breakdown)]
+
+
+def simulate_adaptively(name: str, model: Model, tolerance: float, frames: int | None) -> Results:
+    """The same for the adaptive scheme of this `name`, with this relative `tolerance`."""
+    pair = find_pair(name)
+    if pair is None:
+        raise InputError(
+            f"--tolerance needs an adaptive scheme, and {name[:60]!r} is none; choose from {', '.join(PAIRS)}"
         )
-        if model.exact is not None:
-            exact = model.exact_state(float(times[-1]), points_of(system))
-            error = float(np.abs(states[-1] - exact).max())
-            summary += f" The largest error at the end is {error:.3g}."
-    solution = Simulation(model, mesh_of(system), times, states)
-    data: dict[str, Any] = {
-        "dt": dt,
-        "t": times[-1],
-        "breakdown": result.breakdown,
-        "final_peaks": dict(zip(model.species, states[-1].max(axis=1))),
-        "plots": solution.plots(),
-    }
-    return [trial.check("simulation", "info", summary, error, **data).adding(solution)]
+    if not TIGHTEST <= tolerance < 1:
+        raise InputError(f"the tolerance must be at least {TIGHTEST:g} and under 1, not {tolerance:g}")
+    system = System.of(model)
+    start = model.initial_state(points_of(system))
+    times = np.linspace(0, model.t_end, _frame_count(model, frames, start.size))
+    result = solve_adaptively(pair, model, times, tolerance, MOST_WORK)
+    solution = Simulation(model, mesh_of(system), times[: len(result.states)], result.states)
+    sizes = np.diff(result.step_times)
+    if result.breakdown:
+        summary = f"With rtol = {tolerance:g}, {result.breakdown}."
+    else:
+        summary = (
+            f"With rtol = {tolerance:g}, the run took {len(sizes):,} steps of dt = {sizes.min():.3g} to "
+            f"{sizes.max():.3g} to reach t = {model.t_end:.6g}. A step ends at each of the {len(times)} saved times."
+        )
+    check = _described(pair.name, solution, summary, is_finished=not result.breakdown)
+    shown = exhibits.thinned(len(sizes))[: len(sizes)]  # none, if no step was accepted
+    steps = [exhibits.series("accepted", result.step_times[shown], sizes[shown])]
+    plot = exhibits.lines(
+        "The size of the steps", exhibits.time_axis(model), exhibits.time_axis(model, "dt"), steps, "y"
+    )
+    check = check.adding(rtol=tolerance, steps=len(sizes), plots=[*check.data["plots"], plot])
+    return Results((check,), problems={model.name: describe_model(model)}, title=f"Simulation on {model.name}")
 
 
-def _steps_to_keep(steps: int, frames: int, values_a_frame: int) -> Array:
-    """Spread the frames evenly over the step numbers, from the initial state to the last."""
-    count = min(frames, steps + 1)
+def _described(name: str, solution: Simulation, summary: str, is_finished: bool) -> Check:
+    model, times, states, error = solution.model, solution.times, solution.states, None
+    if is_finished:
+        summary += f" Its values range from {states.min():.4g} to {states.max():.4g}."
+    if is_finished and model.exact is not None:
+        error = float(np.abs(states[-1] - model.exact_state(float(times[-1]), solution.mesh.points)).max())
+        summary += f" The largest error at the end is {error:.3g}."
+    peaks = dict(zip(model.species, states[-1].max(axis=1)))
+    data = {"t": times[-1], "final_peaks": peaks, "plots": solution.plots()}
+    return Check("simulation", name, model.name, "info", summary, error, data=data).adding(solution)
+
+
+def _frame_count(model: Model, frames: int | None, values_a_frame: int, most: float = math.inf) -> int:
+    """The `frames` that were asked for, or else the usual number; but no more than `most`."""
+    if frames is None:
+        frames = FRAMES_ON_A_LINE if model.dimensions == 1 else FRAMES_ON_A_PLANE
+    count = int(min(frames, most))
     if frames < 2 or count * values_a_frame > MAX_VALUES:
         raise InputError(f"--frames must be at least 2, and frames x species x nodes at most {MAX_VALUES:,}")
-    return np.unique(np.linspace(0, steps, count).round().astype(int))
+    return count

@@ -11,6 +11,7 @@ import sympy as sp
 
 from problems.errors import MISHAPS, NotApplicable, mishap_in_words
 from problems.model import Model
+from problems.switches import as_written
 from problems.transport import boundaries_in_words
 from problems.wording import not_measured
 from schemes.catalogue import FAMILIES
@@ -172,6 +173,9 @@ def describe_model(model: Model) -> dict[str, Any]:
         about["domain_z"] = model.domain_z
     if model.velocity:
         about["velocity"] = [[str(sp.N(part, 6)) for part in along] for along in model.velocity]
+    if model.equations:
+        sides = zip(model.derivative_terms, model.reactions)
+        about["equations"] = [f"{as_written(sp.Add(*terms), model)} = {as_written(f, model)}" for terms, f in sides]
     if model.varying:
         about["varying"] = model.varying
     if not model.has_space:

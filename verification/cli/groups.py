@@ -69,6 +69,15 @@ def assignment_of(text: str, flag: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def scheme_names(schemes: Sequence[str]) -> list[str]:
+    """Those in the values of --scheme, each once. A comma separates them, unless it is part of a file's name."""
+    is_whole = {text: os.path.isfile(re.sub(r":\w+$", "", text)) for text in schemes}
+    names = [name.strip() for text in schemes for name in ([text] if is_whole[text] else text.split(","))]
+    if not all(names):
+        raise InputError("--scheme is empty; name a built-in scheme or a file")
+    return list(dict.fromkeys(names))
+
+
 @dataclass(frozen=True)
 class ModelChoice:
     settings: options.Settings = None
@@ -185,12 +194,7 @@ class Containment:
         from verification.worker.client import Limits
 
         limits = Limits(self.timeout, self.step_timeout, self.memory)
-        # A comma separates schemes, unless it is part of a file's name.
-        is_whole = {text: os.path.isfile(re.sub(r":\w+$", "", text)) for text in schemes}
-        names = [name.strip() for text in schemes for name in ([text] if is_whole[text] else text.split(","))]
-        if not all(names):
-            raise InputError("--scheme is empty; name a built-in scheme or a file")
-        return [find_subject(name, limits) for name in dict.fromkeys(names)]
+        return [find_subject(name, limits) for name in scheme_names(schemes)]
 
 
 @dataclass(frozen=True)

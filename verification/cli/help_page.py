@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperGroup
 
 PURPOSES = {
-    "Verify your own code": ("check", "solver", "table", "init"),
+    "Verify your own code": ("check", "solver", "integrator", "table", "init"),
     "Choose a scheme and a step for a model": ("compare", "max-dt", "simulate", "analyse"),
     "Measure one property of a scheme": ("order", "positivity", "stability", "amplification", "front"),
     "Survey the built-in schemes and papers": ("all", "papers", "list", "report"),

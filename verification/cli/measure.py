@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from problems.errors import InputError, require_positive, unknown
 from verification.cli import options
-from verification.cli.groups import Containment, ModelChoice, Output, Stated, Work, assignment_of, command
+from verification.cli.groups import Containment, ModelChoice, Output, Stated, Work, assignment_of, command, scheme_names
 
 if TYPE_CHECKING:
     from problems.model import Model
@@ -207,20 +207,28 @@ def front(
 def simulate(
     scheme: options.OneScheme,
     problem: options.Problem,
-    dt: options.Step,
     choice: ModelChoice,
     output: Output,
     work: Work,
     limits: Containment,
+    dt: Annotated[float | None, Option(help="The time step.")] = None,
+    tolerance: Annotated[
+        float | None, Option(metavar="RTOL", help="Instead of --dt: the relative tolerance of an adaptive scheme.")
+    ] = None,
     frames: Annotated[int | None, Option(help="How many times are saved. The default is 201, or 21 in 2-D.")] = None,
 ) -> int:
     """Solve a model with one scheme, and save and plot the solution."""
     from reports.machine import spreadsheet
-    from verification.checks.simulate import Simulation, check_simulation
+    from verification.checks.simulate import Simulation, check_simulation, simulate_adaptively
 
-    if len(limits.subjects([scheme])) > 1:
+    if len(scheme_names([scheme])) > 1:
         raise InputError("simulate takes one scheme")
-    cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "frames": frames})]
-    results = _measure("simulation", check_simulation, [scheme], cases, work, limits)
+    if dt is not None and tolerance is None:
+        cases = [(choice.load(problem), {"dt": require_positive("the step dt", dt), "frames": frames})]
+        results = _measure("simulation", check_simulation, [scheme], cases, work, limits)
+    elif tolerance is not None and dt is None:
+        results = simulate_adaptively(scheme, choice.load(problem), tolerance, frames)
+    else:
+        raise InputError("give either --dt, or --tolerance for an adaptive scheme")
     solution = results.checks[0].fact(Simulation)
     return output.deliver(results, extra={"simulation.csv": spreadsheet(solution.rows())} if solution else {})

@@ -13,7 +13,7 @@ app = typer.Typer(
     cls=ByPurpose,
     help=(
         "Test whether a numerical scheme or solver has the order, stability and positivity that you claim for it, "
-        "and find the cause if it does not. The equations have the form u_t + div(a u) = div(D grad u) + f(t, u)."
+        "and find the cause if it does not."
     ),
     epilog=(
         "The exit status is 0 if every claim holds, 1 if a claim fails or the code crashes, 2 for wrong usage or "

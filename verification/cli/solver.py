@@ -14,6 +14,7 @@ from verification.cli import options
 from verification.cli.groups import ModelChoice, Output, Stated, command, terminal_console
 
 LOG_SECONDS = 5  # between the lines of progress in a log
+RunTimeout = Annotated[float, Option(help="The seconds that your code may take to load, or for one run.")]
 
 
 @contextmanager
@@ -56,7 +57,7 @@ def solver(
     weights: Annotated[bool, Option("--weights", help="Each row ends with its point's quadrature weight.")] = False,
     jobs: options.Jobs = None,
     timeout: options.Timeout = 300,
-    step_timeout: Annotated[float, Option(help="The seconds that your code may take to load, or for one run.")] = 60,
+    step_timeout: RunTimeout = 60,
     memory: options.Memory = 2048,
 ) -> int:
     """Test the claims about a whole solver that has its own grid and time loop, in any language.
@@ -82,9 +83,39 @@ def solver(
 
 
 @command()
+def integrator(
+    code: Annotated[
+        str,
+        Argument(
+            metavar="FILE.py[:name]",
+            help="A file with integrate(f, t_span, y0, rtol, atol) or with an OdeSolver; or MODULE:name, as in "
+            "scipy.integrate:RK45; or a built-in adaptive scheme.",
+        ),
+    ],
+    output: Output,
+    order: Annotated[float | None, Option(metavar="P", help="Claim this order for the accepted steps.")] = None,
+    estimate_order: Annotated[
+        float | None, Option(metavar="Q", help="Claim that the error estimate is O(h^(Q+1)): 4 for a 5(4) pair.")
+    ] = None,
+    dense_order: Annotated[float | None, Option(metavar="D", help="Claim this order at output times.")] = None,
+    stiff: Annotated[bool, Option("--stiff", help="Claim that it solves the standard stiff problems.")] = False,
+    timeout: options.Timeout = 300,
+    step_timeout: RunTimeout = 60,
+    memory: options.Memory = 2048,
+) -> int:
+    """Test the error control and the orders of an integrator that chooses its own steps."""
+    from verification.integrator_gate import examine_integrator
+    from verification.worker.client import Limits
+
+    claims = {"step_order": order, "estimate_order": estimate_order, "dense_order": dense_order, "stiff": stiff}
+    return output.deliver(examine_integrator(code, claims, Limits(timeout, step_timeout, memory)), is_gate=True)
+
+
+@command()
 def init(
     kind: Annotated[
-        str | None, Argument(metavar="[KIND]", help="step (the default), python, c, c++, fortran, octave, r or julia.")
+        str | None,
+        Argument(metavar="[KIND]", help="step (the default), integrator, python, c, c++, fortran, octave, r or julia."),
     ] = None,
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="The folder for the files. The default is this one.")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from problems.errors import InputError, require_positive
 from verification.cli import options
-from verification.cli.groups import Containment, ModelChoice, Output, Work, command, terminal_console
+from verification.cli.groups import Containment, ModelChoice, Output, Work, command, scheme_names, terminal_console
 
 
 @command("all")
@@ -33,11 +33,12 @@ def list_names(json: options.Json = False) -> int:
     from reports.machine import strict_json
     from reports.terminal import print_table
     from schemes import CATALOGUE
+    from schemes.catalogue.pairs import PAIRS
     from verification.checks.tasks import describe_model, describe_subject
     from verification.results import Results
     from verification.subjects import find_subject
 
-    models = {name: load_problem(name) for name in problem_names()}
+    models = {name: load_problem(name, for_solver=True) for name in problem_names()}
     if json:
         schemes = {name: describe_subject(find_subject(name)) for name in CATALOGUE}
         print(strict_json(Results((), schemes, {n: describe_model(m) for n, m in models.items()}).to_dict()), end="")
@@ -68,6 +69,12 @@ def list_names(json: options.Json = False) -> int:
             }
         ),
     )
+    adaptive = [
+        [name, pair.order, pair.estimate_order, ", ".join(key for key in ("positive", "stiff") if getattr(pair, key))]
+        for name, pair in PAIRS.items()
+    ]
+    headings = ["Name", "Order", "Order of the estimate", "Other claims"]
+    print_table(console, Table.of({"title": "Adaptive schemes", "columns": headings, "rows": adaptive}))
     print_table(
         console, Table.of({"title": "Models", "columns": ["Name", "Title", "--initial", "--case"], "rows": choices})
     )
@@ -88,10 +95,14 @@ def compare(
 ) -> int:
     """Find the cheapest scheme and step that reach a given accuracy on a model."""
     from schemes import CATALOGUE
+    from schemes.catalogue.pairs import PAIRS
     from verification.checks import compare
 
+    names = scheme_names(scheme or [*CATALOGUE, *PAIRS])
+    subjects = limits.subjects([name for name in names if name not in PAIRS])
+    pairs = [PAIRS[name] for name in names if name in PAIRS]
     with work.pool() as pool:
-        results = compare.compare(limits.subjects(scheme or list(CATALOGUE)), choice.load(problem), tolerance, pool)
+        results = compare.compare(subjects, choice.load(problem), tolerance, pool, pairs)
     return output.deliver(results)
 
 

@@ -149,7 +149,8 @@ def formula(text: object, values: Mapping[str, float]) -> float:
 
 def shipped() -> dict[str, Path]:
     """In the order of the course."""
-    return {path.stem.split("-", 1)[1]: path for path in sorted(SHIPPED.glob("*.toml"))}
+    paths = sorted(SHIPPED.glob("*.toml"), key=lambda path: int(path.stem.split("-", 1)[0]))
+    return {path.stem.split("-", 1)[1]: path for path in paths}
 
 
 def read_assignment(path: Path) -> Assignment:

@@ -171,12 +171,16 @@ def _comment(text: str) -> str:
 
 def _how_to_work(assignment: Assignment) -> list[str]:
     models = [assignment.models[each.problem, each.initial] for each in assignment.exercises if each.is_scheme]
+    solved = [assignment.models[each.problem, each.initial] for each in assignment.exercises if each.languages]
     needed = {
         "## How to work\n\nFill in `starter.py` or `starter.ipynb`, and keep the names of the functions.": True,
         _SCHEMES: bool(models),
         _WITH_A_FLOW: any(model.velocity for model in models),
         _IN_A_PLANE: any(model.dimensions > 1 for model in models),
-        _SOLVERS: any(each.languages for each in assignment.exercises),
+        _SOLVERS: bool(solved),
+        _SOLVERS_IN_A_PLANE: any(model.dimensions == 2 for model in solved),
+        _OF_SECOND_ORDER: any(model.initial_rate for model in solved),
+        _STEADY: any(model.is_steady for model in solved),
         _IN_OCTAVE: assignment.takes_octave,
         _CHECKING: True,
     }
@@ -211,8 +215,12 @@ _SOLVERS = """A whole solver is a function of `case`. It returns `x, u`: its poi
 | --- | --- |
 | `cells`, `steps`, `dt`, `t_end` | the grid and the steps to use |
 | `domain`, `parameters` | the two ends of the interval; the model's values by name |
-| `initial(x)`, `source(t, x)` | shape (species, points). Add the source to the reaction |
+| `initial(x)`, `source(t, x)` | shape (species, points). Add the source to the right-hand side |
 | `boundary(side, t, x)` | the boundary value at the `"left"` or `"right"` end, one for each species |"""
+_SOLVERS_IN_A_PLANE = """In two dimensions, `cells` and `domain` have an entry for each direction, the functions
+take `x, y`, and you return `x, y, u`. The other two boundaries are `"bottom"` and `"top"`."""
+_OF_SECOND_ORDER = "`case.initial_rate(x)` gives `u_t` at the start. In Octave that is `mms_initial_rate(1, x)`."
+_STEADY = "The problem is steady, so there are no steps to take. The functions still have `t`, and ignore it."
 _IN_OCTAVE = """You may hand in the `.m` file instead, written for MATLAB or Octave. It is run in Octave.
 `p` is a struct of the model's values. Call `mms_initial(1, x)`, `mms_source(1, t, x)` and
 `mms_boundary(1, side, t, x)`, where `side` is 1 on the left and 2 on the right."""

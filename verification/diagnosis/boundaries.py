@@ -8,6 +8,7 @@ import numpy as np
 from problems.mms.exact import solved_by
 from problems.mms.manufactured import BuiltIn
 from problems.model import Model
+from problems.parts import vanishes
 from problems.transport import SIDES, BoundaryCondition, BoundaryKind, boundaries_in_words
 from problems.wording import in_a_list, path_in_words
 from verification.diagnosis.causes import Cause
@@ -94,11 +95,11 @@ def _from_a_brief_run(inquiry: Inquiry, power: int | None, target: float, seen: 
         Cause.BOUNDARY,
         f"The {kinds} condition {in_words(sides)} is {'not accurate enough' if order.converges else 'wrong'}.",
         f"The runs show {shown(order)} there, but {inside} in the interior.",
-        advice=_advice(_conditions(model, sides), order),
+        advice=advice_on(_conditions(model, sides), order),
     )
 
 
-def _advice(conditions: Sequence[BoundaryCondition], order: OrderEstimate) -> str:
+def advice_on(conditions: Sequence[BoundaryCondition], order: OrderEstimate) -> str:
     """For the commonest fault of all: a derivative at the boundary that is taken from two points."""
     are_on_a_derivative = all(each.kind in (BoundaryKind.ZERO_FLUX, BoundaryKind.GRADIENT) for each in conditions)
     if not (are_on_a_derivative and order.value == 1):
@@ -150,7 +151,7 @@ def weights_on_boundary_data(inquiry: Inquiry) -> Finding | None:
     cells = min(inquiry.finest.cells, 4 * study.runs.coarsest)
     effects = {}
     for side, conditions in enumerate(zip(*model.side_table)):
-        if any(each.kind.has_data and each.data != 0 for each in conditions):
+        if any(each.kind.has_data and not vanishes(each.data, model, side) for each in conditions):
             nudged = study.of(inquiry.problem.solving(_with_scaled_data(model, {side: 1 + NUDGE}))).runs
             change = nudged.run(cells, study.runs.stable_steps(cells)).values - study.runs.stable_run(cells).values
             if not change.any():

@@ -60,6 +60,8 @@ class Cause(StrEnum):
     Z_DIRECTION = "z direction"
     # The time loop
     START = "start"
+    INITIAL_RATE = "initial rate"
+    FIRST_STEP = "first step"
     POINTS = "points"
     END_TIME = "end time"
     SOURCE_TIME = "source time"
@@ -73,10 +75,51 @@ class Cause(StrEnum):
     NEGATIVE_FROM_TRANSPORT = "negative from the transport"
     NEGATIVE_FROM_BOTH = "negative from both"
     NEGATIVE_IN_COMBINATION = "negative in combination"
+    # The steps of an adaptive integrator
+    ORDER_CONDITION = "order condition"
+    INCONSISTENT = "inconsistent"
+    AFTER_REJECTION = "after a rejection"
+    UNEQUAL_STEPS = "unequal steps"
+    LAST_STEP = "last step"
+    FIRST_TIME = "first time"
+    DIRECTION = "direction of time"
+    # Its error control
+    NO_CONTROL = "no control"
+    GIVES_UP = "gives up"
+    NEVER_REJECTS = "never rejects"
+    UNCHECKED_STEP = "unchecked step"
+    BLIND_ESTIMATE = "blind estimate"
+    ESTIMATE_MISSES_ERROR = "estimate misses the error"
+    ESTIMATE_TOO_SMALL = "estimate too small"
+    ESTIMATE_ORDER = "order of the estimate"
+    TOLERANCE_FLOOR = "tolerance floor"
+    IDLE_TOLERANCE = "idle tolerance"
+    EXCHANGED_TOLERANCES = "exchanged tolerances"
+    SCALE = "scale of the error"
+    SIGN = "sign"
+    NORM = "error norm"
+    TIME_UNIT = "unit of time"
+    # What else it offers
+    INTERPOLANT = "interpolant"
+    OUTPUT_TIMES = "output times"
+    EVENT = "event"
+    NAN_HIDDEN = "NaN hidden"
+    NOT_FOR_STIFFNESS = "not for stiffness"
+    STIFF_PROBLEM = "stiff problem"
 
 
 DIRECTIONS = (Cause.X_DIRECTION, Cause.Y_DIRECTION, Cause.Z_DIRECTION)
-VAGUE = frozenset({Cause.UNEXPLAINED, Cause.OUT_OF_TIME, Cause.PLACE, Cause.SPECIES, Cause.END_TIME, *DIRECTIONS})
+VAGUE = frozenset(
+    {
+        Cause.UNEXPLAINED,
+        Cause.OUT_OF_TIME,
+        Cause.PLACE,
+        Cause.SPECIES,
+        Cause.END_TIME,
+        *DIRECTIONS,
+        Cause.ESTIMATE_MISSES_ERROR,
+    }
+)
 """These only say where an error lies, if that. The tolerance of an iteration could leave such an error too."""
 
 _CHECK_THE_FORMULA = "Compare the coefficients with the method's published formula."
@@ -84,6 +127,7 @@ _CHECK_THE_TERM = "Compare that term in the code with the model: its sign, its c
 _CHECK_THE_STENCIL = "Check the weights and indices of that stencil."
 _CHECK_THE_TIMES = "Check the time at which each stage evaluates the source, the reaction and the boundary values."
 _CHECK_THE_DIRECTION = "Check the stencil, the spacing and the boundary conditions of that direction."
+_SCALE_THE_ERROR = "Divide the absolute error of each unknown by its own atol + rtol |y|."
 _KEEP_IT_POSITIVE = "Treat the losses implicitly, as a Patankar scheme does, or claim only --positive-up-to."
 
 NEXT_STEP = {
@@ -136,6 +180,8 @@ NEXT_STEP = {
     Cause.Y_DIRECTION: _CHECK_THE_DIRECTION,
     Cause.Z_DIRECTION: _CHECK_THE_DIRECTION,
     Cause.START: "Check the initial values, and the order in which the points and the species are returned.",
+    Cause.INITIAL_RATE: "Start from the u_t that `case.initial_rate` or mms_initial_rate gives.",
+    Cause.FIRST_STEP: "Take the first step as u + dt u_t + dt² u_tt/2, with u_tt from the equation and its source.",
     Cause.POINTS: "Check whether the values belong to the nodes or to the cell centres, and return those points.",
     Cause.END_TIME: "Check that the time loop takes exactly the given number of steps, each of the given size.",
     Cause.SOURCE_TIME: "For order 2, evaluate the source at t + dt/2, or average it over the two ends of the step.",
@@ -148,5 +194,33 @@ NEXT_STEP = {
     Cause.NEGATIVE_FROM_TRANSPORT: "Use implicit upwind fluxes, or claim only --positive-up-to.",
     Cause.NEGATIVE_FROM_BOTH: _KEEP_IT_POSITIVE,
     Cause.NEGATIVE_IN_COMBINATION: "Apply the two terms one after the other, or claim only --positive-up-to.",
+    Cause.ORDER_CONDITION: _CHECK_THE_FORMULA,
+    Cause.INCONSISTENT: "Check the weights, that t and y advance by the same step, and any ratio of past steps.",
+    Cause.AFTER_REJECTION: "Change t, y, the stored first stage and the past steps only after a step is accepted.",
+    Cause.UNEQUAL_STEPS: "Derive the coefficients for the ratio of the steps, and check what is carried between steps.",
+    Cause.LAST_STEP: "Take h = min(h, t_end - t) before each step, and return the value at the end of that step.",
+    Cause.FIRST_TIME: "Take the first time from t_span, and write |t| wherever a size of t is meant.",
+    Cause.DIRECTION: "Compare sizes of steps and not their signed values, or refuse to integrate backwards.",
+    Cause.NO_CONTROL: "Check that the estimate compares two different solutions, and that it sets the step.",
+    Cause.GIVES_UP: "Check that a shorter step gives a smaller estimate, also right after a rejected step.",
+    Cause.NEVER_REJECTS: "Repeat a step with a smaller h whenever its scaled error exceeds 1.",
+    Cause.UNCHECKED_STEP: "Test the error of every step, and report a failure if no allowed step is short enough.",
+    Cause.BLIND_ESTIMATE: "Use an embedded formula that differs from the main one on such problems too.",
+    Cause.ESTIMATE_MISSES_ERROR: "Test the order with --order, and check that the norm takes absolute values.",
+    Cause.ESTIMATE_TOO_SMALL: "Check the factor in front of the estimate, and test the order with --order.",
+    Cause.ESTIMATE_ORDER: "Compare the embedded weights with the published ones. Q is the lower order of the pair.",
+    Cause.TOLERANCE_FLOOR: "Remove that bound, or report a failure when it is reached.",
+    Cause.IDLE_TOLERANCE: _SCALE_THE_ERROR,
+    Cause.EXCHANGED_TOLERANCES: "Check the order of the two arguments in every call that passes them on.",
+    Cause.SCALE: _SCALE_THE_ERROR,
+    Cause.SIGN: _SCALE_THE_ERROR,
+    Cause.NORM: f"{_SCALE_THE_ERROR} Then take the largest, or the root of the mean square.",
+    Cause.TIME_UNIT: "The estimate must be a difference of two values of y. Make any bound on h relative to t.",
+    Cause.INTERPOLANT: "Check the interpolant's coefficients, and that it uses the stages and the h of its own step.",
+    Cause.OUTPUT_TIMES: "After each step, return every output time that lies in it, including its end.",
+    Cause.EVENT: "Find the root of the event function on the step's interpolant, to full accuracy.",
+    Cause.NAN_HIDDEN: "Reject a step whose error is NaN, and report a failure if no step helps.",
+    Cause.NOT_FOR_STIFFNESS: "Check the Jacobian and the matrix of the iteration, or leave out --stiff.",
+    Cause.STIFF_PROBLEM: "Check the Jacobian, the test that stops Newton's method, and what happens when that fails.",
 }
 """The advice that a finding gets if it brings none of its own."""

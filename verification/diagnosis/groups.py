@@ -6,6 +6,7 @@ from functools import partial
 
 from problems.model import Model
 from problems.terms import Mechanism, Term, terms_of
+from problems.wording import in_a_list
 
 EVERY_TERM = "every term"
 WITH_THE_SOURCE = "the reaction (with the source)"
@@ -27,7 +28,7 @@ class Group:
     name: str
     members: frozenset[int] = frozenset()
     row: int | None = None
-    mechanism: Mechanism | None = None
+    mechanism: str | None = None
     axis: int | None = None
     is_whole: bool = False
 
@@ -35,7 +36,7 @@ class Group:
         return not self.members.isdisjoint(other.members)
 
     def words(self, species: Sequence[str]) -> str:
-        return self.name if self.row is None else f"{self.name} for {species[self.row]}"
+        return str(self.name) if self.row is None else f"{self.name} for {species[self.row]}"
 
 
 def terms_with_source(model: Model) -> list[Term]:
@@ -69,17 +70,33 @@ def groups_of(terms: Sequence[Term], dimensions: int) -> list[Group]:
 
 def _kinds(terms: Sequence[Term], dimensions: int) -> Iterator[tuple[Group, Callable[[Term], bool]]]:
     for whole in mechanisms(terms):
-        yield whole, partial(_has, {"mechanism": whole.mechanism})
+        yield replace(whole, axis=_axis_as_written(terms, whole)), partial(_has, {"mechanism": whole.mechanism})
     for mechanism, axis in dict.fromkeys((term.mechanism, term.axis) for term in terms):
-        if axis is not None and dimensions > 1:
+        if axis is not None and dimensions > 1 and isinstance(mechanism, Mechanism):
             group = Group(f"{mechanism} in {'xyz'[axis]}", mechanism=mechanism, axis=axis)
             yield group, partial(_has, {"mechanism": mechanism, "axis": axis})
     # Where a term of the reaction and a part of the transport have one shape, the former is the likelier slip.
     for term in sorted(terms, key=lambda each: each.mechanism != Mechanism.REACTION):
-        yield Group(term.name, mechanism=term.mechanism), partial(_has, {"name": term.name})
+        axis = None if isinstance(term.mechanism, Mechanism) else term.axis
+        yield Group(term.name, mechanism=term.mechanism, axis=axis), partial(_has, {"name": term.name})
+    # One parameter often stands before several terms of an `equation`, as a viscosity does.
+    for order, size in dict.fromkeys((term.order, abs(term.coefficient)) for term in terms if term.order):
+        for row in (None, *dict.fromkeys(term.row for term in terms)):
+            alike = [
+                each
+                for each in terms
+                if (each.order, abs(each.coefficient)) == (order, size) and row in (None, each.row)
+            ]
+            yield Group(in_a_list(dict.fromkeys(each.name for each in alike))), alike.__contains__
     yield Group(EVERY_TERM), lambda _: True
     with_source = Group(WITH_THE_SOURCE, mechanism=Mechanism.REACTION, is_whole=True)
     yield with_source, lambda term: term.mechanism in (Mechanism.REACTION, Mechanism.SOURCE)
+
+
+def _axis_as_written(terms: Sequence[Term], whole: Group) -> int | None:
+    """The one direction of a term of an `equation`, if it has only one."""
+    axes = {terms[each].axis for each in whole.members}
+    return axes.pop() if len(axes) == 1 and not isinstance(whole.mechanism, Mechanism) else None
 
 
 def _has(attributes: Mapping[str, object], term: Term) -> bool:

@@ -18,7 +18,7 @@ from verification.rules.tolerances import CONVERGENT, SLACK
 from verification.runners.runner import Capability
 from verification.studies.choice import without_source
 from verification.studies.convergence import Study
-from verification.studies.problem import StudyProblem
+from verification.studies.problem import PRESCRIBED, StudyProblem
 
 ANY_CONVERGENCE = CONVERGENT + SLACK  # the claim that every convergent order meets, and no other
 MENDED = 0.15  # an experiment that leaves this share of the error has found its cause
@@ -122,6 +122,8 @@ class Inquiry:
         """A problem like this one for another `model`, with a solution that does not vary in these directions."""
         if Capability.INITIAL_VALUES not in self.can:
             raise NotApplicable("the solution cannot be varied, since the solver takes no initial values")
+        if self.problem.is_prescribed:
+            raise NotApplicable(PRESCRIBED)
         if self.problem.has_source:
             built_in = BuiltIn.DOMAIN if self.problem.built_in == BuiltIn.NOTHING else self.problem.built_in
             return self.problem.solving(

@@ -17,6 +17,7 @@ from verification.diagnosis import (
     localised_in_time,
     paths,
     places,
+    responses,
     stencils,
     timing,
     variations,
@@ -90,11 +91,27 @@ def _has_more_transport(model: Model) -> bool:
     return not has_cosine_modes(model)
 
 
-WRONG_WEIGHTS = Question(equation.wrong_weights, [LIMIT, UNSTABLE], [FINAL_TIME])
+def _in_short_form(model: Model) -> bool:
+    """Then its first moments show u_t, and so which equation the code solves."""
+    return model.equations is None
+
+
+def _has_an_equation(model: Model) -> bool:
+    return model.equations is not None
+
+
+def _spreads_at_finite_speed(model: Model) -> bool:
+    """Through a constraint, an error is felt everywhere at once, and a brief run cannot tell where it arose."""
+    return all(model.time_orders)
+
+
+WRONG_WEIGHTS = Question(equation.wrong_weights, [LIMIT, UNSTABLE], [FINAL_TIME], _in_short_form)
 FEW_POINTS = Question(places.lost_at_a_few_points, [JOINT])
 ORDER_CONDITIONS = Question(coefficients.by_the_order_conditions, [LIMIT, SPACE, TIME, FAINT, PATH], [OUR_SYSTEM])
-LOW_ORDER_STENCIL = Question(stencils.low_order_stencil, [SPACE], [FINAL_TIME])
-FAULTY_BOUNDARIES = Question(boundaries.faulty_boundaries, [LIMIT, SPACE, OTHER_BOUNDARIES], [FINAL_TIME])
+LOW_ORDER_STENCIL = Question(stencils.low_order_stencil, [SPACE], [FINAL_TIME], _in_short_form)
+FAULTY_BOUNDARIES = Question(
+    boundaries.faulty_boundaries, [LIMIT, SPACE, OTHER_BOUNDARIES], [FINAL_TIME], _spreads_at_finite_speed
+)
 IN_SPACE_ALONE = [FAULTY_BOUNDARIES, LOW_ORDER_STENCIL]  # what these find cannot come of the time stepping
 
 QUESTIONS = [
@@ -115,13 +132,18 @@ QUESTIONS = [
     _of_terms_alone(elimination.shared_coefficients, LIMIT, TIME),
     # What goes in and what comes out
     Question(equation.unused_source, [LIMIT, UNSTABLE], [SOURCE]),
-    Question(grids.rows_that_do_not_sum_to_zero, [LIMIT, UNSTABLE], [FINAL_TIME, Capability.INITIAL_VALUES]),
+    Question(
+        grids.rows_that_do_not_sum_to_zero, [LIMIT, UNSTABLE], [FINAL_TIME, Capability.INITIAL_VALUES], _in_short_form
+    ),
+    Question(responses.unused_initial_rate, [LIMIT, UNSTABLE], [SOURCE], _has_an_equation),
     Question(timing.other_final_time, [LIMIT, UNSTABLE], [OWN_GRID]),
     Question(variations.steady_solution, [SPACE], [SOURCE]),
-    Question(stencils.wrong_start, [LIMIT, UNSTABLE, SPACE], [OWN_GRID, FINAL_TIME]),
+    Question(stencils.wrong_start, [LIMIT, UNSTABLE, SPACE], [OWN_GRID, FINAL_TIME], _in_short_form),
     # The equation that is solved
     WRONG_WEIGHTS,
-    Question(grids.formula_of_an_even_grid, [LIMIT], [OWN_GRID, FINAL_TIME]),
+    Question(responses.wrong_weight, [LIMIT], [SOURCE], _has_an_equation),
+    Question(responses.low_order_part, [SPACE], [SOURCE], _has_an_equation),
+    Question(grids.formula_of_an_even_grid, [LIMIT], [OWN_GRID, FINAL_TIME], _in_short_form),
     _of_terms_alone(elimination.reaction_coefficients, LIMIT, TIME),
     _of_terms_alone(elimination.diffusion_in_time, LIMIT, TIME),
     _of_terms_alone(elimination.coupling, TIME),
@@ -146,19 +168,20 @@ QUESTIONS = [
     # In space
     Question(stencils.unstable_in_space, [LIMIT, UNSTABLE]),
     LOW_ORDER_STENCIL,
-    Question(faulty_part.small_fault, [LIMIT], [FINAL_TIME]),
+    Question(faulty_part.small_fault, [LIMIT], [FINAL_TIME], _in_short_form),
     Question(equation.unknown_term, [LIMIT], [OUR_SYSTEM]),
     Question(stencils.the_only_stencil, [LIMIT, SPACE], [OUR_SYSTEM]),
     Question(places.one_place, [LIMIT, SPACE]),
     Question(variations.one_direction, [LIMIT, SPACE], [OWN_GRID, SOURCE]),
-    Question(places.one_species, [LIMIT, SPACE], [FINAL_TIME]),
-    Question(stencils.short_in_the_interior, [SPACE], [OWN_GRID, FINAL_TIME]),
+    Question(places.one_species, [LIMIT, SPACE], [FINAL_TIME], _spreads_at_finite_speed),
+    Question(stencils.short_in_the_interior, [SPACE], [OWN_GRID, FINAL_TIME], _spreads_at_finite_speed),
     # In time
+    Question(responses.first_step, [TIME], [SOURCE, Capability.INITIAL_RATE]),
     Question(timing.late_terms, [TIME]),
-    Question(timing.reads_updated_values, [TIME]),
+    Question(timing.reads_updated_values, [TIME], suits=_in_short_form),
     Question(variations.steady_boundary_data, [TIME], [OWN_GRID, SOURCE]),
-    Question(localised_in_time.made_in_one_place, [TIME], [FINAL_TIME]),
-    Question(variations.uniform_solution, [TIME], [SOURCE]),
+    Question(localised_in_time.made_in_one_place, [TIME], [FINAL_TIME], _spreads_at_finite_speed),
+    Question(variations.uniform_solution, [TIME], [SOURCE], _in_short_form),
     Question(variations.source_left_out, [TIME], [SOURCE]),
     Question(variations.on_every_solution, [TIME], [SOURCE]),
     Question(_time_and_space_apart, [JOINT]),

@@ -15,6 +15,7 @@ import sympy as sp
 
 from problems.codegen import evaluate, substituted
 from problems.compiled import Array
+from problems.derivatives import Derivative, along
 from problems.expressions import t
 from problems.model import Model
 from problems.terms import Mechanism
@@ -25,7 +26,7 @@ from verification.diagnosis.findings import Finding, found
 from verification.diagnosis.fitting import Explanation, explain, simplest
 from verification.diagnosis.groups import EVERY_TERM, mechanisms, terms_with_source
 from verification.diagnosis.inquiry import MENDED, Inquiry
-from verification.points.layout import as_places
+from verification.points.layout import as_places, on_dirichlet_boundary
 from verification.runners.runner import Capability
 from verification.studies.convergence import Study
 from verification.studies.in_time import FEWEST_FINAL_STEPS
@@ -99,9 +100,8 @@ def late_terms(inquiry: Inquiry) -> Finding | None:
     """Is an error of order 1 what taking some term too early or too late would give?"""
     if round(inquiry.order.value or 0) != 1:
         return None
-    study, cells = inquiry.study, inquiry.study.time.finest.cells
-    fit = _lags(study, cells)
-    if fit is None or not _predicts(fit, _lags(study, 2 * cells, only=fit.amounts)):
+    fit = _lags_on_two_grids(inquiry.study, inquiry.study.time.finest.cells)
+    if fit is None:
         return None
     inquiry.evidence["delays of the terms, fitted to the error"] = f"{fit.misfit:.0%} of it is left over"
     precision = LAG_PRECISION + 2 * fit.misfit
@@ -118,6 +118,15 @@ def late_terms(inquiry: Inquiry) -> Finding | None:
     return found(Cause.SOURCE_TIME if kinds == {_Late.SOURCE} else Cause.TERM_TIME, told)
 
 
+def _lags_on_two_grids(study: Study, cells: int) -> Explanation[_Lagging] | None:
+    """A fit that holds on a finer grid too. If a rough one does not, it may lack a faint lag that a close one has."""
+    for tolerance in (BY_TWO_LAGS, BY_THREE_LAGS):
+        fit = _lags(study, cells, tolerance)
+        if fit is None or _predicts(fit, _lags(study, 2 * cells, tolerance, only=fit.amounts)):
+            return fit
+    return None
+
+
 def _predicts(fit: Explanation[_Lagging], on_a_finer_grid: Explanation[_Lagging] | None) -> bool:
     lags = on_a_finer_grid.amounts if on_a_finer_grid else {}
     return all(abs(lags.get(what, 0) / lag - 1) < SAME_ON_TWO_GRIDS for what, lag in fit.amounts.items())
@@ -128,7 +137,7 @@ def reads_updated_values(inquiry: Inquiry) -> Finding | None:
     study, cells = inquiry.study, inquiry.study.time.finest.cells
     if round(inquiry.order.value or 0) != 1 or not inquiry.model.exact:
         return None
-    terms = [first_order_term(study, each, _steps_for_lags(study, each)) for each in (cells, 2 * cells)]
+    terms = [first_order_term(study, each, steps_for_lags(study, each)) for each in (cells, 2 * cells)]
     coarse, fine = (np.abs(term.values).mean() for term in terms)
     rates = _final_rates(study, terms[-1].points)
     likeness = np.vdot(rates, terms[-1].values) / np.linalg.norm(rates) / np.linalg.norm(terms[-1].values)
@@ -146,7 +155,8 @@ def first_order_term(study: Study, cells: int, steps: int) -> GridValues:
     return GridValues(cells, runs[0].points, np.tensordot(cubic[1], [run.values - runs[-1].values for run in runs], 1))
 
 
-def _steps_for_lags(study: Study, cells: int) -> int:
+def steps_for_lags(study: Study, cells: int) -> int:
+    """Enough steps on so many `cells` for `first_order_term`."""
     return max(FEWEST_FINAL_STEPS, 2 * study.runs.stable_steps(cells))
 
 
@@ -168,10 +178,16 @@ def _in_words(what: _Lagging, lag: float) -> str:
     return f"{taken} {abs(lag):g} dt too {direction}"
 
 
-def _lags(study: Study, cells: int, only: Collection[_Lagging] = ()) -> Explanation[_Lagging] | None:
-    """By how many steps each thing is late, on the grid with so many `cells`; if some are named, `only` those."""
-    model, steps = study.model, _steps_for_lags(study, cells)
-    plain, first_order = study.runs.run(cells, steps), first_order_term(study, cells, steps).values
+def _lags(study: Study, cells: int, tolerance: float, only: Collection[_Lagging] = ()) -> Explanation[_Lagging] | None:
+    """By how many steps each thing is late, on the grid with so many `cells`; if some are named, `only` those.
+
+    Up to two lags may leave over the share `tolerance` of the error.
+    """
+    model, steps = study.model, steps_for_lags(study, cells)
+    first_order = first_order_term(study, cells, steps).values
+    if model.initial_rate:  # an effect is then a small difference of large terms, which the code's own error spoils
+        steps *= REFINEMENTS[-1]
+    plain = study.runs.run(cells, steps)
 
     effects: dict[_Lagging, Array] = {}
     if model.exact:
@@ -182,8 +198,10 @@ def _lags(study: Study, cells: int, only: Collection[_Lagging] = ()) -> Explanat
             changed = study.of(study.problem.solving(delayed)).runs.run(cells, steps)
             effects[what] = (changed.values - plain.values) / delay
         effects = _with_sums(effects)
-    effects = {what: effect for what, effect in effects.items() if not only or what in only}
-    return explain(first_order, effects, BY_TWO_LAGS, most=2) or explain(first_order, effects, BY_THREE_LAGS)
+    # A code may use late boundary values in its steps, and still put the right ones into its result.
+    is_put_right = on_dirichlet_boundary(plain.points, model) & (first_order == 0)
+    effects = {what: effect * ~is_put_right for what, effect in effects.items() if not only or what in only}
+    return explain(first_order, effects, tolerance, most=2) or explain(first_order, effects, BY_THREE_LAGS)
 
 
 def _with_sums(effects: dict[_Lagging, Array]) -> dict[_Lagging, Array]:
@@ -221,6 +239,13 @@ def _delayed(model: Model, delay: float) -> Iterator[tuple[_Lagging, Model]]:
             flux = gain(model.diffusivity_for(row, model.exact)) * model.exact[row].diff(place)
             source[row] += flux.diff(place) + (model.curvature_term(flux) if model.curvature and axis == 0 else 0)
         yield _Lagging(_Late.COEFFICIENT, "the diffusivity"), replace(model, other_forcing=tuple(source))
+    if model.equations and model.exact:
+        rates = [Derivative(row, "t").symbol for row in model.rows]
+        capacities = [along(sp.Add(*terms).diff(u_t), model.exact) for terms, u_t in zip(model.equations, rates)]
+        source = [g - gain(c) * u.diff(t) for g, c, u in zip(model.forcing, capacities, model.exact)]
+        if any(capacity.has(t) for capacity in capacities):
+            what = _Lagging(_Late.COEFFICIENT, "the coefficient of the time derivative")
+            yield what, replace(model, other_forcing=tuple(source))
     for column, name in enumerate(model.species if model.exact else ()):
         late = [u + gain(u) if row == column else u for row, u in enumerate(model.exact or ())]
         changes = (substituted(f, late) - substituted(f, model.exact or ()) for f in model.reactions)

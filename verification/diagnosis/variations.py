@@ -99,7 +99,7 @@ def uniform_solution(inquiry: Inquiry) -> Finding | None:
 def steady_solution(inquiry: Inquiry) -> Finding | None:
     """For code whose steps cannot be chosen, so that its order in space and in time are seen together."""
     study = inquiry.study
-    if study.traits.is_separable or study.problem.design.is_steady:
+    if study.traits.is_separable or study.problem.is_steady:
         return None
     if not inquiry.comes_back("on a steady solution", steady_problem(study)):
         return None

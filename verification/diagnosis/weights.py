@@ -75,7 +75,7 @@ def wrong_weights(inquiry: Inquiry) -> Finding | None:
     if not (is_confirmed or is_clear or is_exact):
         return None
 
-    slips = [_slip(inquiry, group, weight) for group, weight in weights.items()]
+    slips = [slip_of(inquiry, group, weight) for group, weight in weights.items()]
     text = [f"The code {told}.", *(f"That happens when {slip}." for slip in dict.fromkeys(slips) if slip)]
     rivals = [each for each in fit.rivals if not any(rival.overlaps(group) for rival in each for group in weights)]
     if rivals:
@@ -101,14 +101,15 @@ def _in_words(inquiry: Inquiry, weights: Mapping[Group, float]) -> str:
     return " and ".join(parts)
 
 
-def _slip(inquiry: Inquiry, group: Group, weight: float) -> Slip | None:
+def slip_of(inquiry: Inquiry, group: Group, weight: float) -> Slip | None:
+    """The usual mistake, if there is one, that gives a `group` of terms this `weight`."""
     model, terms = inquiry.model, [inquiry.drift.terms[member] for member in group.members]
 
     def is_among(weights: ArrayLike) -> bool:
         return bool(np.isclose(weights, weight, LIKE).any())
 
     if group.axis is not None:
-        spacings = model.lengths / inquiry.study.runner.cell_counts(model, inquiry.drift.samples[-1].cells)
+        spacings = model.lengths / inquiry.study.runner.cell_counts(model, inquiry.finest.cells)
         ratios = np.delete(spacings[group.axis] / spacings, group.axis)
         if is_among([*ratios, *ratios**2]):
             return Slip.SPACING

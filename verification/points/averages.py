@@ -1,6 +1,6 @@
 """Local averages, which mean the same on grids that share no point; and means over cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
 
@@ -29,13 +29,27 @@ def windows(points: Array, model: Model, centres: Array, width: float) -> Array:
     return weights / weights.sum(axis=0)
 
 
-def local_averages(points: Array, model: Model, design: Design = USUAL) -> Array:
-    """Weights, shape (points, averages), for windows across the domain that suit a solution of this `design`."""
-    weights = windows(points, model, np.linspace(0, 1, WINDOWS[model.dimensions]), WINDOW / design.waves)
+def local_averages(points: Array, model: Model, design: Design = USUAL, count: int | None = None) -> Array:
+    """Weights, shape (points, averages), for windows across the domain that suit a solution of this `design`.
+
+    With a `count` of them along each direction, they are narrower in proportion.
+    """
+    usual = WINDOWS[model.dimensions]
+    width = WINDOW / design.waves * usual / (count or usual)
+    weights = windows(points, model, np.linspace(0, 1, count or usual), width)
     if design.is_seen_inside:
         weights *= (np.sin(np.pi * unit_points(points, model)) ** 2).prod(axis=1)[:, None]
     weights *= _shares_of_the_domain(points, model)[:, None]
     return weights / weights.sum(axis=0)
+
+
+def without_their_means(values: Array, rows: Sequence[int], points: Array, model: Model) -> Array:
+    """`values` at the `points`, less the mean over the domain in each of these `rows`."""
+    if not rows:
+        return values
+    values = values.copy()
+    values[rows, :] -= np.average(values[rows, :], axis=1, weights=_shares_of_the_domain(points, model))[:, None]
+    return values
 
 
 def _shares_of_the_domain(points: Array, model: Model) -> Array:

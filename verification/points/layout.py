@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from problems.compiled import Array
+from problems.linearised import least_depth
 from problems.model import Model
 from problems.transport import SIDES, BoundaryKind
 
@@ -117,5 +118,5 @@ def regions(points: Array, model: Model) -> dict[str, Array]:
 def layers_across(model: Model) -> float:
     """The domain's length over the least depth to which diffusion lets a boundary be felt; 0 if there is no such."""
     lengths = [length for axis, length in enumerate(model.lengths) if not is_periodic(model, axis)]
-    depths = [math.sqrt(d * model.t_end) for d in model.diffusivity if d]
+    depths = [least_depth(model)] if model.equations else [math.sqrt(d * model.t_end) for d in model.diffusivity if d]
     return float(max(lengths) / min(depths)) if lengths and depths else 0.0

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import islice
 from typing import IO, NamedTuple
 
 from problems.files.reading import decode, encoding_of
@@ -14,6 +15,7 @@ from schemes.faults import Stalled
 
 LONGEST_LINE = 5000  # characters; a longer one is read in pieces, none of which is a row
 LINES_BETWEEN_LOOKS = 50_000  # at the clock
+FEWEST_ROWS = 3  # that begin with a species' name, for the output to be read species by species
 HEAD_BYTES = 1000  # enough to tell the encoding
 TAIL_BYTES = 20_000  # enough to tell what is wrong with an output that holds no solution
 LARGEST_EXPONENT = 400  # beyond the range of a double, so a larger one changes nothing
@@ -23,6 +25,7 @@ EXPONENT_CHARACTERS = 9  # no more are read, since `int` refuses very long strin
 _NUMBER = re.compile(r"[-+]?(?=\.?\d)(\d*)\.?(\d*)(?:[edq]([-+]?\d+)|(?<=\.\d)([-+]\d{3})|(?<=\d\d)([-+]\d{3}))?", re.I)
 _NOT_FINITE = re.compile(r"[-+]?(?:nan(?:\(\w*\))?|na|inf(?:inity)?|\d\.#\w+|\*{3,})", re.I)
 _FIELD = re.compile(r"[^\s,;|()\[\]\"=]+(?:\(\w*\))?")
+_FIRST_WORD = re.compile(r"[\s\"]*(\w*)[\":,;]*(.*)", re.S)
 _R_INDEX = re.compile(r"^\s*\[\d+,?\]\s")  # what R puts before a printed row
 _JOINED = re.compile(r"(?<=\d)(?=-\d*\.)")  # in fixed widths, a minus sign may take the only space
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -42,10 +45,14 @@ class Number(NamedTuple):
 
 @dataclass(frozen=True)
 class Printed:
-    """The output in `file`, which must have been read by the `deadline`, on the monotonic clock."""
+    """The output in `file`, which must have been read by the `deadline`, on the monotonic clock.
+
+    With a `label`, it is only the lines that begin with that word, and without it.
+    """
 
     file: IO[bytes]
     deadline: float = math.inf
+    label: str = ""
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number. Blank lines and comments are left out."""
@@ -57,10 +64,18 @@ class Printed:
             for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
                 if number % LINES_BETWEEN_LOOKS == 0 and time.monotonic() > self.deadline:
                     raise Stalled(f"its output could not be read within the time limit; it has over {number:,} lines")
+                if self.label:
+                    first_word, line = _FIRST_WORD.fullmatch(line).groups()  # type: ignore[union-attr]
+                    line = line if first_word == self.label else ""
                 if (line := line.strip()) and line[0] != "#":
                     yield number, line
         finally:
             text.detach()
+
+    def has_rows(self, columns: int) -> bool:
+        """Whether several of its lines are so many `columns` of numbers, and nothing else."""
+        rows = (line for _, line in self.lines() if shape_of(line, columns) == (True,) * columns)
+        return len(list(islice(rows, FEWEST_ROWS))) == FEWEST_ROWS
 
     def last_lines(self) -> list[str]:
         """Those at its end, without the blank ones."""

@@ -98,7 +98,7 @@ class ProgramSolver(ExitStack):
             raise InputError("give the --language in which to write the source, or --no-source if it takes none")
         if not self._folder.is_dir():
             raise InputError(f"there is no folder {self._folder}")
-        generated = {"initial", "source", *SIDES} if self._language else set()
+        generated = {"initial", "initial_rate", "source", *SIDES} if self._language else set()
         self.asked: frozenset[str] | None = names | generated
         words = [*self._run.words, *(self._build.words if self._build else ())]
         own_files = [word for word in words if _SOURCE_FILE.search(word) and "{dir}" not in word]
@@ -132,8 +132,13 @@ class ProgramSolver(ExitStack):
                 return self._read(Printed(file, deadline), model, setting)
 
     def _read(self, printed: Printed, model: Model, setting: Setting) -> Solution:
+        asked = self.asked or frozenset()
+        by_species = [replace(printed, label=name) for name in model.species]
+        if len(by_species) > 1 and all(each.has_rows(model.dimensions + 1) for each in by_species):
+            each = [read_solution(own, Expected(model.extents, 1, setting)) for own in by_species]
+            return replace(Solution.of_species(each), asked=asked)
         expected = Expected(model.extents, len(model.species) + int(self._has_weights), setting)
-        rows = replace(read_solution(printed, expected), asked=self.asked or frozenset())
+        rows = replace(read_solution(printed, expected), asked=asked)
         if not self._has_weights:
             return rows
         return replace(rows, values=rows.values[:-1], rounding=np.asarray(rows.rounding)[:-1], weights=rows.values[-1])

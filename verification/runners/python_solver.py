@@ -29,7 +29,8 @@ def _compiled(data: ProblemData) -> tuple[CompiledExpressions, CompiledExpressio
 
 
 def _functions(model: Model, data: ProblemData) -> Functions:
-    return Functions(model.extents, model.species, dict(model.parameters), *_compiled(data), tolerance_for(model))
+    rate = compile_expressions(data.initial_rate) if data.initial_rate else None
+    return Functions(model.extents, model.species, dict(model.parameters), *_compiled(data), tolerance_for(model), rate)
 
 
 class FunctionSolver(ExitStack):
@@ -65,12 +66,12 @@ class FileSolver(ExitStack):
     def run(self, model: Model, data: ProblemData, setting: Setting, seconds: float) -> Solution:
         worker = self._worker()
         try:
-            asked, table = worker.solve(self._function, _functions(model, data), setting, seconds)
+            asked, table, more = worker.solve(self._function, _functions(model, data), setting, seconds)
         finally:
             if not worker.death:
                 self._idle.append(worker)
-        points, values, weights = np.split(table, [model.dimensions, model.dimensions + len(model.species)])
-        return Solution(points.T, values, frozenset(asked), weights=weights[0] if len(weights) else None)
+        points, values = np.split(table, [model.dimensions])
+        return Solution(points.T, values, frozenset(asked), weights=more.get("weights"), owners=more.get("owners"))
 
     def _worker(self) -> Worker:
         with suppress(IndexError):

@@ -9,6 +9,7 @@ import numpy as np
 
 from problems.codegen import evaluate
 from problems.compiled import Array
+from problems.linearised import linearised
 from problems.model import Model
 from schemes.system import System, points_of, space_of
 
@@ -31,6 +32,8 @@ def estimated_rate(model: Model, spacings: Array) -> float:
 
 def transport_rate(model: Model, spacings: Array) -> float:
     """The part of that rate which is due to diffusion and advection."""
+    if model.equations:
+        return linearised(model).fastest(2 / spacings)
     diffusion = 4 * max(model.diffusivity) * (1 + model.curvature / 4) * (spacings**-2.0).sum()
     return float(diffusion + (model.speeds / spacings).sum())
 
@@ -38,6 +41,8 @@ def transport_rate(model: Model, spacings: Array) -> float:
 @lru_cache(maxsize=256)
 def reaction_rate(model: Model) -> float:
     """The part that is due to the reaction of `model`, at its initial values."""
+    if model.equations:
+        return linearised(model).fastest(np.zeros(model.dimensions))
     places = model.lattice(21)
     compiled_once = model if model.forced else replace(model, t_end=1.0)  # for all final times
     return compiled_once.reaction_rate(places, evaluate(model.initial, places))

@@ -19,6 +19,7 @@ class Capability(Enum):
     FINAL_TIME = auto()
     TOLERANCE = auto()  # for an integrator that chooses its own steps
     INITIAL_VALUES = auto()
+    INITIAL_RATE = auto()  # u_t at the start, for an equation of second order in time
     SOURCE = auto()
     BOUNDARY_DATA = auto()
     CELLS_IN_EACH_DIRECTION = auto()

@@ -8,19 +8,21 @@ from functools import lru_cache
 import numpy as np
 
 from problems.compiled import Array
+from problems.errors import NotApplicable
 from problems.mms.problem_data import ProblemData
 from problems.model import Expressions, Model
 from problems.transport import SIDES
 from schemes.faults import Breakdown, BreakdownCause, SchemeCrash
 from schemes.loop import Piece
 from schemes.stepping import BLOWN
+from verification.points.staggered import on_common_points
 from verification.rules.extrapolation import bulirsch
 from verification.runners.rates import estimated_rate, safe_steps
 from verification.runners.runner import Capability, Failure, Showing
 from verification.runners.solver_runs import SolverRuns
 from verification.worker.solution import Setting, Solution
 
-EVERYTHING = frozenset({"steps", "dt", "t_end", "tolerance", "initial", "source", "cells_y", *SIDES})
+EVERYTHING = frozenset({"steps", "dt", "t_end", "tolerance", "initial", "initial_rate", "source", "cells_y", *SIDES})
 SHARES = (0.75, 1.25, 1.5, 1.75, 2)  # of the cells along x, from which those of the other directions are chosen
 DISTINCT = 0.1  # how far two directions' spacings must differ for a mix-up to show
 MOST_POINTS, FEWEST_CELLS = 20_000, 8  # of the model's own grid
@@ -44,12 +46,15 @@ class SolverRunner:
 
     def __init__(self, runs: SolverRuns, asked: frozenset[str]) -> None:
         self.runs = runs
+        if runs.model.is_steady:  # there is no time to be given, and no start that it could fail to take
+            asked = asked - {"steps", "dt", "t_end"} | {"initial"}
         found = {
             Capability.OWN_GRID: True,
             Capability.STEP: "steps" in asked or "dt" in asked,
             Capability.FINAL_TIME: "t_end" in asked or {"steps", "dt"} <= asked,
             Capability.TOLERANCE: "tolerance" in asked,
             Capability.INITIAL_VALUES: "initial" in asked,
+            Capability.INITIAL_RATE: "initial_rate" in asked,
             Capability.SOURCE: "source" in asked,
             Capability.BOUNDARY_DATA: not asked.isdisjoint(SIDES),
             Capability.CELLS_IN_EACH_DIRECTION: "cells_y" in asked,
@@ -69,7 +74,8 @@ class SolverRunner:
 
     def run(self, model: Model, cells: int | None, steps: int, start: Expressions | None = None) -> Solution | Failure:
         counts = _own_counts(model) if cells is None else self.cell_counts(model, cells)
-        return self.runs.get(_data(model, start), Setting(counts, steps, model.t_end), is_risky=cells is None)
+        result = self.runs.get(_data(model, start), Setting(counts, steps, model.t_end), is_risky=cells is None)
+        return result if isinstance(result, Failure) else on_common_points(result, model)
 
     def prepare(self, model: Model, runs: Iterable[tuple[int, int]], start: Expressions | None = None) -> None:
         settings = [Setting(self.cell_counts(model, cells), steps, model.t_end) for cells, steps in runs]
@@ -95,7 +101,7 @@ class SolverRunner:
         solution = self.runs.get(self.runs.latest_data, setting)
         if isinstance(solution, Failure):
             raise SchemeCrash(solution.reason)
-        return solution.points
+        return _shared_points(solution)
 
     def fastest_rate(self, model: Model) -> float:
         return max(estimated_rate(model, model.lengths / _own_counts(model)), 1 / model.t_end)
@@ -124,6 +130,12 @@ class SolverRunner:
             for dt, count in zip(dts, steps)
         ]
         return _Restarting(self.runs, _data(model, start), plans, cascade=showing == Showing.UNTIL_A_BREAKDOWN)
+
+
+def _shared_points(solution: Solution) -> Array:
+    if solution.owners is not None:
+        raise NotApplicable("this test needs all the species on the same points")
+    return solution.points
 
 
 def _shown_steps(count: int, showing: Showing) -> list[int]:
@@ -177,7 +189,7 @@ class _Restarting:
                 reason = f"it gave no result ({result.reason.splitlines()[0]})"
                 self.breakdowns[run] = Breakdown(setting.steps, reason, BreakdownCause.GAVE_UP, result.ran_out_of_time)
                 return
-            self.points = result.points
+            self.points = _shared_points(result)
             yield Piece(setting.steps, np.array([run]), result.values[None, None])
             if not np.abs(result.values).max() < BLOWN:
                 self.breakdowns[run] = Breakdown(setting.steps, "the solution blew up", BreakdownCause.BLOW_UP)

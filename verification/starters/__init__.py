@@ -28,6 +28,7 @@ def _from_debian(package: str) -> str:
 _BUILT = f"{{dir}}/solver {ARGUMENTS}"
 STARTERS = {
     "step": Starter("scheme.py"),
+    "integrator": Starter("integrator.py"),
     "python": Starter("solver.py"),
     "c": Starter("solver.c", _BUILT, "cc -O2 -I{dir} solver.c -o {dir}/solver -lm"),
     "c++": Starter("solver.cpp", _BUILT, "c++ -O2 -I{dir} solver.cpp -o {dir}/solver"),
@@ -70,6 +71,8 @@ def _program(name: str) -> dict[str, str]:
 
 def _command(name: str) -> str:
     """The command line that checks this starter."""
+    if name == "integrator":
+        return "schemecheck integrator integrator.py --order 3 --estimate-order 2 --dense-order 3"
     flags = [word for key, value in _program(name).items() for word in (f"--{key}", value)]
     action = "check" if name == "step" else "solver"
     start = shlex.join(["schemecheck", action, *(flags or [STARTERS[name].file])])
@@ -86,7 +89,7 @@ def _files(name: str, command: str) -> dict[str, str]:
     test = "test_program.py" if program else f"test_{starter.file}"
     return {
         starter.file: _text(starter.file),
-        "model.toml": _text("model.toml"),
+        **({} if name == "integrator" else {"model.toml": _text("model.toml")}),
         f"test_{Path(starter.file).stem}.py": Template(_text(test)).substitute(values),
         ".github/workflows/schemecheck.yml": Template(_text("workflow.yml")).safe_substitute(values),
     }

@@ -57,7 +57,7 @@ def choose_problem(
             reason = str(error)
         problem = without_source(runner, model, reason, design=design, takes_other_values=takes_other_values)
         takes_only_a_source = Capability.SOURCE in runner.can and Capability.INITIAL_VALUES not in runner.can
-        if takes_only_a_source and not is_telling(problem):
+        if takes_only_a_source and not model.equations and not is_telling(problem):
             with suppress(NotApplicable):
                 return StudyProblem(
                     from_its_own_values(problem.model, problem.model.t_end), model, BuiltIn.BOUNDARY_DATA
@@ -93,6 +93,7 @@ def with_source(
         solved = manufacture(model) if is_usual else with_new_solution(model, BuiltIn.NOTHING, design=design)
         return StudyProblem(solved, model, design=design)
 
+    design = replace(design, keeps_initial_rate=bool(model.initial_rate) and Capability.INITIAL_RATE not in runner.can)
     has_data = any(side.kind.has_data for own in model.side_table for side in own)
     keeps_data = has_data and (keeps_boundary_data or Capability.BOUNDARY_DATA not in runner.can)
     built_in = BuiltIn.BOUNDARY_DATA if keeps_data else BuiltIn.FIXED_VALUES

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from problems.compiled import Array
 from problems.errors import NotApplicable
+from problems.linearised import peclet_number
+from problems.model import Model
 from problems.parts import OF_SWITCHES, Part
 from verification.points.averages import local_averages
-from verification.rules.error_limit import ErrorLimit, error_limit, limit_within_scatter
-from verification.rules.series import ErrorSeries
+from verification.rules.error_limit import MARGIN, ErrorLimit, error_limit, limit_within_scatter
+from verification.rules.series import ErrorLevel, ErrorSeries
 from verification.rules.slopes import TREND_LEVELS
 from verification.rules.tolerances import ABOVE_FLOOR, ADAPTIVE_FLOOR, ITERATION_FLOOR, NOISE
 from verification.studies.along_paths import JointPath
@@ -19,11 +21,13 @@ from verification.studies.convergence import Study
 from verification.studies.in_space import OnFinerGrids
 from verification.studies.problem import StudyProblem
 from verification.studies.refinement import refine
+from verification.studies.responses import estimated_effects, measured_effects
 from verification.truth.effects import Effects, effects_of
 from verification.truth.rough import RoughSolution, resolved, roughly
 
 ROUGH_CELLS = {1: 16, 2: 8, 3: 6}  # that resolve a manufactured solution, by the number of dimensions
 AMPLIFIED = 10  # what a long run without a source may make of the error that a tolerance leaves
+RESOLVED_PECLET = 1  # a cell Péclet number under which a fitted scheme has begun to show its order
 STEPS_OFF = 2  # a switch that is moved by less than so many steps may fall within the same ones
 
 
@@ -77,6 +81,8 @@ class Comparison:
     def effects(self, parts: Sequence[Part]) -> dict[Part, Array]:
         """What a fault of 100 % in each of the `parts` would add to the limit, were it linear."""
         problem = self.study.problem
+        if problem.model.equations and problem.has_source:
+            return measured_effects(self.study, parts)
         return {part: each[-1] / problem.scales for part, each in effects_on(problem, parts).changes.items()}
 
     def detects(self, parts: Sequence[Part], at_best: bool = False) -> dict[Part, float]:
@@ -107,6 +113,8 @@ def rough_solution(problem: StudyProblem) -> RoughSolution:
 
 def effects_on(problem: StudyProblem, parts: Sequence[Part]) -> Effects:
     """Those of the `parts` on the solution of `problem`. They only have to be right to a digit."""
+    if problem.model.equations:
+        return estimated_effects(problem, parts)
     try:
         rough = rough_solution(problem)
     except NotApplicable:
@@ -120,14 +128,44 @@ def limit_of(series: ErrorSeries, problem: StudyProblem, more_floor: float = 0.0
     levels = [level for level in series.levels if not level.has_blown_up]
     if len(levels) < TREND_LEVELS or series.finest.has_blown_up:
         return ErrorLimit(np.zeros(1), math.inf)
-    averages = [level.values @ local_averages(level.points, problem.model, problem.design) for level in levels]
-    errors, floor = np.array(averages), series.finest.floor + more_floor
+    errors, floor = _averages(levels, problem), series.finest.floor + more_floor
     limit = error_limit(errors, floor)
+    if limit.is_established and limit.size < _left_by_fitting(errors, series.finest.cells, problem.model):
+        return replace(limit, is_established=False)
     if limit.is_established or not problem.design.is_steady:
         return limit
     # A fault moves the code off a steady solution, and then its integrator's own error scatters the levels.
     scattered = limit_within_scatter(errors, floor)
     return scattered if scattered.is_established else limit
+
+
+def _left_by_fitting(errors: Array, cells: int, model: Model) -> float:
+    """A bound on the limit that the `errors` of exponential fitting seem to have, on grids of up to so many `cells`.
+
+    Where the cell Péclet number is large, such a scheme is upwinding without the diffusion. The error of upwinding
+    is the last change, and the diffusion is 2/Péclet of that.
+    """
+    peclet = peclet_number(model) / cells
+    return MARGIN * float(np.abs(errors[-1] - errors[-2]).max()) * 2 / peclet if peclet > RESOLVED_PECLET else 0.0
+
+
+def may_be_fitted(series: ErrorSeries, problem: StudyProblem) -> bool:
+    """Whether the seeming limit of `series` is no more than exponential fitting leaves on such grids."""
+    levels = series.levels[-2:]
+    if len(series.levels) < TREND_LEVELS or any(level.has_blown_up for level in levels):
+        return False
+    return limit_of(series, problem).size < _left_by_fitting(
+        _averages(levels, problem), levels[-1].cells, problem.model
+    )
+
+
+def _averages(levels: Sequence[ErrorLevel], problem: StudyProblem) -> Array:
+    return np.array([level.values @ local_averages(level.points, problem.model, problem.design) for level in levels])
+
+
+def up_to_its_end(model: Model) -> str:
+    """Such as ", up to t = 2"; nothing for a steady `model`."""
+    return "" if model.is_steady else f", up to t = {model.t_end:.3g}"
 
 
 def allowance_for(study: Study, is_long: bool) -> float:
@@ -149,5 +187,5 @@ def from_the_study_of_orders(study: Study, power: int | None) -> Comparison:
         grids, solution_on = study.runs.grids(done + 2), study.solution_along(power)
         series = refine(OnFinerGrids(study.runs, solution_on, grids, lambda s: len(s.levels) > done and is_clear(s)))
     words = f"{'a manufactured solution' if study.problem.has_source else 'the test problem'}"
-    words += f", up to t = {study.model.t_end:.3g}"
+    words += up_to_its_end(study.model)
     return Comparison(words, study, series, limit_of(series, study.problem), allowance, study.is_loose)

@@ -70,7 +70,7 @@ class Study:
     @property
     def is_loose(self) -> bool:
         """Whether that may leave an error on this problem, however fine the grid."""
-        return self.sets_its_own_accuracy and not self.problem.design.is_steady
+        return self.sets_its_own_accuracy and not self.problem.is_steady
 
     @cached_property
     def proven_order(self) -> int | None:

@@ -23,7 +23,7 @@ from verification.runners.runner import Capability, OutOfTime
 from verification.studies.comparison import Comparison, effects_on, from_the_study_of_orders
 from verification.studies.convergence import Study
 from verification.studies.experiment import Experiment
-from verification.studies.further_problems import problems_for, whole_problem
+from verification.studies.further_problems import in_place_of_the_users, problems_for, whole_problem
 from verification.studies.problem import StudyProblem
 from verification.truth.rough import roughly
 
@@ -89,7 +89,7 @@ class Coverage:
 
     def add(self, comparison: Comparison) -> None:
         self.comparisons.append(comparison)
-        if comparison.refutes or not self.weak:
+        if comparison.refutes or comparison.study.problem.ends_blindly or not self.weak:
             return
         with suppress(NotApplicable):
             for part, fault in comparison.detects(self.looked_at).items():
@@ -115,7 +115,11 @@ def cover(study: Study, power: int | None) -> Coverage:
         study: The study of its orders, which is the first experiment. It must have a true solution.
         power: The p of the path dt ~ h^p to which the code is confined, if it is.
     """
-    parts = parts_of(study.problem.original)
+    parts = tuple(
+        part
+        for part in parts_of(study.problem.original)
+        if part.kind != PartKind.INITIAL_RATE or study.problem.tests_the_initial_rate
+    )
     coverage = Coverage(detects=dict.fromkeys(parts, math.inf), looked_at=parts)
     if study.problem.is_sound:
         coverage.add(from_the_study_of_orders(study, power))
@@ -124,6 +128,8 @@ def cover(study: Study, power: int | None) -> Coverage:
     try:
         if not coverage.refutation:
             _on_the_whole_problem(coverage, own)
+        if not coverage.refutation:
+            _on_our_solution(coverage, own)
         for part, experiment in _further_experiments(coverage, own):
             with suppress(NotApplicable):
                 coverage.add(_compared(experiment, coverage, part))
@@ -148,6 +154,13 @@ def _on_the_whole_problem(coverage: Coverage, own: Experiment) -> None:
             coverage.why_not_further = coverage.why_not_further or str(reason)
         else:
             coverage.reached = share * model.t_end
+
+
+def _on_our_solution(coverage: Coverage, own: Experiment) -> None:
+    """On the user's solution two faults may cancel, as those in u_xx and u_yy do on sin(x) sin(y)."""
+    with suppress(NotApplicable):
+        ours = replace(own, words="a manufactured solution of ours", problem=in_place_of_the_users(own.study))
+        coverage.add(ours.compare(STEPS_TO_SHARPEN, lambda _: 0))
 
 
 def _compared(experiment: Experiment, coverage: Coverage, aim: Part) -> Comparison:

@@ -20,7 +20,14 @@ from verification.rules.slopes import TREND_LEVELS
 from verification.rules.tolerances import ADAPTIVE_FLOOR, OFF_COURSE
 from verification.runners.rates import MOST_STEPS
 from verification.studies.along_paths import SUDDEN_GROWTH, JointPath, steps_for_the_flow
-from verification.studies.comparison import Comparison, allowance_for, effects_on, limit_of, rough_solution
+from verification.studies.comparison import (
+    Comparison,
+    allowance_for,
+    effects_on,
+    limit_of,
+    rough_solution,
+    up_to_its_end,
+)
 from verification.studies.convergence import Study
 from verification.studies.in_space import OnFinerGrids
 from verification.studies.problem import StudyProblem
@@ -103,7 +110,8 @@ class Experiment:
             NotApplicable: If three stable levels cannot be had.
         """
         comparison = self._at_a_glance(most_steps, worth) or self._refined(most_steps, worth)
-        return self._unless_saturated(comparison) if comparison.has_a_floor else comparison
+        can_saturate = comparison.has_a_floor and not self.problem.model.is_steady
+        return self._unless_saturated(comparison) if can_saturate else comparison
 
     def _at_a_glance(self, most_steps: int, worth: Worth) -> Comparison | None:
         """Explicit diffusion needs dt ~ h^2 in the end, but three levels are far cheaper along dt ~ h.
@@ -175,7 +183,7 @@ class Experiment:
         study = self._on(problem)
         series = refine(OnFinerGrids(study.runs, path.solution_on, grids, lambda _: False))
         limit = limit_of(series, study.problem, _across_switches(study.problem, path.steps_on(grids[-1])))
-        words, is_long = f"{self.words}, up to t = {model.t_end:.3g}", not problem.has_source
+        words, is_long = self.words + up_to_its_end(model), not problem.has_source
         return Comparison(words, study, series, limit, allowance_for(study, is_long), study.is_loose, path)
 
     def _unless_saturated(self, wrong: Comparison) -> Comparison:
@@ -225,7 +233,8 @@ def _across_switches(problem: StudyProblem, steps: int) -> float:
 
 def _cost(path: JointPath, cells: int) -> float:
     """The steps of the run on so many `cells`. On a large grid each counts several times."""
-    return path.steps_on(cells) * max(1, cells**path.runs.model.dimensions / CELLS_A_STEP)
+    steps = 1 if path.runs.model.is_steady else path.steps_on(cells)
+    return steps * max(1, cells**path.runs.model.dimensions / CELLS_A_STEP)
 
 
 def _is_unstable(series: ErrorSeries) -> bool:

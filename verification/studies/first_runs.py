@@ -6,8 +6,10 @@ import numpy as np
 
 from problems.codegen import evaluate
 from problems.mms.design import USUAL
+from problems.mms.faults import with_more_source
 from problems.mms.manufactured import BuiltIn
 from problems.model import Model
+from problems.structure import is_constraint
 from schemes.faults import SchemeCrash, unless_it_crashes
 from verification.points.layout import as_places, is_irregular, positions_among
 from verification.points.validation import require_refinement
@@ -17,7 +19,7 @@ from verification.runners.rates import MOST_STEPS, safe_steps
 from verification.runners.runner import Capability, Failure, Runner
 from verification.runners.solver import BRIEF, EVERYTHING, SolverRunner
 from verification.runners.solver_runs import SolverRuns
-from verification.studies.choice import choose_problem, from_other_values
+from verification.studies.choice import choose_problem, from_other_values, without_source
 from verification.studies.convergence import Study
 from verification.studies.problem import COARSEST, StudyProblem
 from verification.studies.runs import HOPELESS, GridValues, Runs, StepControl, Traits
@@ -79,6 +81,8 @@ def _traits(runner: Runner, problem: StudyProblem) -> Traits:
 
 
 def _step_control(runs: Runs) -> StepControl:
+    if runs.model.is_steady:
+        return StepControl.STEADY
     if Capability.STEP not in runs.runner.can:
         return StepControl.OWN
     cells = 2 * runs.coarsest
@@ -100,7 +104,8 @@ def _agree(run: GridValues, other: GridValues | Failure) -> bool:
 
 def as_it_is_meant(study: Study) -> Study:
     """`study`, on the problem that the solver turns out to solve and with its values read as it means them."""
-    return _with_cell_averages(with_telling_values(_with_built_in_data(study)))
+    study = _with_built_in_data(_with_built_in_rate(_with_built_in_constraints(study)))
+    return _with_cell_averages(with_telling_values(study))
 
 
 def takes_other_values(study: Study) -> bool:
@@ -120,7 +125,12 @@ def takes_other_values(study: Study) -> bool:
 def with_telling_values(study: Study) -> Study:
     """Without a source the model's own values are used, unless smooth ones show far more and the code takes those."""
     problem = study.problem
-    if problem.has_source or problem.model.initial != problem.original.initial or is_telling(problem):
+    if (
+        problem.has_source
+        or problem.model.equations
+        or problem.model.initial != problem.original.initial
+        or is_telling(problem)
+    ):
         return study
     with unless_it_crashes():
         if takes_other_values(study):
@@ -135,6 +145,29 @@ def ignores(study: Study, changed: Model) -> bool:
     cells = 2 * study.runs.coarsest
     other = study.of(study.problem.solving(changed)).runs
     return study.runs.stable_run(cells).is_same(other.run(cells, study.runs.stable_steps(cells)))
+
+
+def _with_built_in_constraints(study: Study) -> Study:
+    """A solver may take a constraint such as div u = 0 for granted. Our solution does not meet it without a source."""
+    model, problem = study.model, study.problem
+    if not (model.equations and len(model.species) > 1 and problem.has_source) or problem.is_prescribed:
+        return study
+    for row in (row for row in model.rows if is_constraint(model, row)):
+        if ignores(study, with_more_source(model, {row: model.forcing[row]})):
+            reason = f"the solver adds no source to the equation of {model.species[row]}"
+            return study.of(without_source(study.runner, problem.original, reason))
+    return study
+
+
+def _with_built_in_rate(study: Study) -> Study:
+    """A program does not show whether it asks for u_t at the start. If it does not, it must have the file's own."""
+    model, runner = study.model, study.runner
+    if not (model.initial_rate and study.problem.has_source) or Capability.NEW_DATA_FREELY in runner.can:
+        return study
+    if not ignores(study, replace(model, initial_rate=tuple(2 * rate + 1 for rate in model.initial_rate))):
+        return study
+    runner.can -= {Capability.INITIAL_RATE}
+    return study.of(choose_problem(runner, study.problem.original))
 
 
 def _with_built_in_data(study: Study) -> Study:

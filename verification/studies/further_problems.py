@@ -7,20 +7,23 @@ from itertools import pairwise
 
 import sympy as sp
 
+from problems.derivatives import has_derivatives
 from problems.errors import NotApplicable
 from problems.mms.design import USUAL, Design, sizes_that_meet
 from problems.mms.manufactured import BuiltIn, with_new_solution
+from problems.mms.scales import balance
 from problems.model import Model
-from problems.parts import OF_JUMPS, OF_REACTION, Part
+from problems.parts import OF_BOUNDARIES, OF_JUMPS, OF_REACTION, Part
 from problems.switches import formula_at, switch_times
 from verification.runners.runner import Capability
 from verification.studies.choice import from_other_values
 from verification.studies.convergence import Study
 from verification.studies.first_runs import takes_other_values
-from verification.studies.problem import StudyProblem
+from verification.studies.problem import PRESCRIBED, StudyProblem
 
 SHORTER_WAVES = {1: (4, 16, 64), 2: (2,), 3: ()}  # by the number of dimensions
 
+LARGER = (10, 100)  # factors on the sizes of the species
 BRIEF = 0.25  # of the time before it: the length of a period that an adaptive step may span
 
 Named = tuple[str, StudyProblem]
@@ -37,6 +40,14 @@ def steady_problem(study: Study) -> StudyProblem:
     if Capability.INITIAL_VALUES not in study.runner.can:
         raise NotApplicable("the solver takes no initial values")
     return _posed(study, study.model.unforced(), replace(study.problem.design, is_steady=True), study.model.t_end)
+
+
+def in_place_of_the_users(study: Study) -> StudyProblem:
+    """That of `study`, with our solution where it has the one that the file gives for an `equation`."""
+    original = study.problem.original
+    if not (original.equations and original.forced and study.problem.has_source):
+        raise NotApplicable("the solution is ours already, or cannot be changed")
+    return _posed(study, original.unforced(), study.problem.design, study.model.t_end)
 
 
 def problems_for(part: Part, study: Study) -> Iterator[Named]:
@@ -58,7 +69,7 @@ def _variations(part: Part, study: Study) -> Iterator[tuple[str, Model, Design, 
     if usual.is_steady:
         kind = "a steady manufactured solution"
 
-    if part.kind in OF_JUMPS:
+    if part.kind in OF_JUMPS or has_derivatives(part.condition):
         return  # only the model's own problem serves: with a source, right code need not get across a threshold
     if part.condition != sp.true:
         duration = t_end if Capability.FINAL_TIME in study.runner.can else None
@@ -70,6 +81,11 @@ def _variations(part: Part, study: Study) -> Iterator[tuple[str, Model, Design, 
         return
     if usual != problem.design or problem.model.initial == model.initial:
         yield kind, model, usual, t_end
+    if model.equations and part.kind not in OF_BOUNDARIES:  # a nonlinear term may be weak at the usual sizes
+        for factor in LARGER:
+            sizes, until = balance(model, (factor * balance(model)[0]).tolist())
+            until = until if Capability.FINAL_TIME in study.runner.can else t_end
+            yield f"{kind} with larger values", model, replace(usual, sizes=tuple(sizes.tolist())), until
     if part.kind not in OF_REACTION:
         on_its_domain = model.on(problem.model.extents)
         for waves in SHORTER_WAVES[model.dimensions]:
@@ -97,6 +113,8 @@ def _is_brief(time: float, model: Model) -> bool:
 
 def _posed(study: Study, model: Model, design: Design, t_end: float) -> StudyProblem:
     problem = replace(study.problem, design=design)
+    if problem.is_prescribed:
+        raise NotApplicable(PRESCRIBED)
     if not problem.has_source:
         return problem.solving(from_other_values(study.runner, model, design)).lasting(t_end)
     built_in = BuiltIn.DOMAIN if problem.built_in == BuiltIn.NOTHING else problem.built_in

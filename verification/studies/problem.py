@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ import sympy as sp
 from problems.codegen import evaluate, unknowns
 from problems.compiled import Array
 from problems.errors import NotApplicable
+from problems.expressions import t
 from problems.mms.design import USUAL, Design
 from problems.mms.exact import broken_side
 from problems.mms.manufactured import BuiltIn
@@ -28,6 +29,9 @@ FINEST_COARSEST = {1: 128, 2: 16, 3: 4}  # and the most that it gets in order to
 UNRESOLVED = 0.35  # a second difference over one cell that is this share of a species' range
 CELLS_IN_A_LAYER = {1: 8, 2: 4, 3: 4}  # that resolve how far diffusion lets a boundary be felt
 FELT = 1e-4  # the least that the transport must change a species by, for errors at round-off to vouch for it
+AS_GOOD_AS_NONE = 0.05  # of the distance that a wave has gone from its start, or of its full speed
+LOOKS_AT_A_WAVE = 38  # 37 intervals, which no small number of periods divides
+PRESCRIBED = "the solution cannot be varied, since the model file prescribes it"
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,26 @@ class StudyProblem:
             is_rough = any(u.has(*KINKS) for u in model.initial) or not model.coefficients_are_smooth
             if is_rough or model.t_end > time_before_a_shock(model):
                 raise NotApplicable("its solution may have a shock, which our reference solver cannot follow")
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether its solution stays as it is, so that no step in time can make an error."""
+        return self.design.is_steady or self.model.is_steady
+
+    @property
+    def is_prescribed(self) -> bool:
+        """Whether only the user's solution will do. It may tie its species together as ours do not, by div u = 0."""
+        return bool(self.original.equations) and self.original.forced and len(self.original.species) > 1
+
+    @property
+    def ends_blindly(self) -> bool:
+        """Whether it ends where a wave of the wrong speed may be in the right place. With a source, none is."""
+        return not self.has_source and self.model.t_end == self.original.t_end and is_back_or_turning(self.original)
+
+    @property
+    def tests_the_initial_rate(self) -> bool:
+        """Whether the code is given a u_t at the start, and one that is not zero."""
+        return any(self.model.initial_rate) and self.has_source and not self.design.keeps_initial_rate
 
     @property
     def is_sound(self) -> bool:
@@ -175,10 +199,30 @@ class StudyProblem:
         model = self.model
         if all(u.is_polynomial(*variables) for u in model.exact or model.initial):
             return True
+        if model.equations:  # its terms are not rates of change, and the sensitivity shows whether each is felt
+            return False
         moving = [term for term in terms_of(model, model.initial) if term.mechanism != Mechanism.REACTION]
         rates = np.abs(evaluate([term.rate for term in moving], model.lattice(21))).max(axis=1, initial=0)
         changes = rates * model.t_end / model.scales[[term.row for term in moving]]
         return model.has_transport and not np.max(changes, initial=0) > FELT
+
+
+@lru_cache(maxsize=16)
+def is_back_or_turning(model: Model) -> bool:
+    """Whether, at the final time, the exact solution has come back to its start, or has halted in order to turn."""
+    if model.exact is None or model.is_steady:
+        return False
+    places, times = model.lattice(21), np.linspace(0, model.t_end, LOOKS_AT_A_WAVE)
+    states = np.array([model.exact_state(time, places) for time in times]) / model.scales[:, None]
+    from_the_start = np.abs(states - states[0]).max(axis=(1, 2))
+    is_back = from_the_start[-1] < AS_GOOD_AS_NONE * from_the_start.max()
+    rates, accelerations = (
+        np.abs(evaluate([u.diff(t, order) for u in model.exact], places, model.t_end) / model.scales[:, None]).max()
+        for order in (1, 2)
+    )
+    # A wave that is late by a share e of the time is off by e T u_t + (e T)² u_tt/2.
+    is_turning = rates**2 < AS_GOOD_AS_NONE**2 * accelerations * np.abs(states[-1]).max() and bool(model.initial_rate)
+    return bool(is_back or is_turning)
 
 
 def time_before_a_shock(model: Model) -> float:

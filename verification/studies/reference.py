@@ -15,6 +15,7 @@ from schemes.system import System, points_of, shape_of, space_of
 from verification.runners.rates import fastest_rate
 from verification.studies.watchers import below_zero
 
+ABSOLUTE_SHARE = 1e-4  # atol is rtol times this share of a species' size, so that small values count too
 STIFF = 1e4  # the final time over the shortest time scale, from which an explicit method is too slow
 
 
@@ -89,7 +90,7 @@ def solve(
             return diffusion + sparse.bsr_matrix((blocks, np.arange(nodes), np.arange(nodes + 1))).tocsc()
 
         options = {"jac": jacobian}
-    absolute = tolerance * 1e-4 * np.tile(model.scales, nodes)
+    absolute = tolerance * ABSOLUTE_SHARE * np.tile(model.scales, nodes)
     started = time.perf_counter()
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):

@@ -10,7 +10,9 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.model import Expressions
+from problems.structure import up_to_a_constant
 from schemes.faults import SchemeCrash
+from verification.points.averages import without_their_means
 from verification.points.interpolation import interpolate
 from verification.points.layout import are_same, as_places, smallest_spacings
 from verification.points.validation import COARSEST_ROUNDING
@@ -34,6 +36,7 @@ class StepControl(Enum):
     AS_ASKED = ""
     OWN = "the solver sets its own step"
     IGNORED = "the solver sets its own step, whatever it is asked for"
+    STEADY = "the problem is steady"
     MOVING_POINTS = "the solver's points change from run to run"
 
 
@@ -58,7 +61,7 @@ class Traits:
 
     @property
     def sets_its_own_step(self) -> bool:
-        return self.step_control in (StepControl.OWN, StepControl.IGNORED)
+        return self.step_control in (StepControl.OWN, StepControl.IGNORED, StepControl.STEADY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,11 +182,16 @@ class Runs:
         if solution.is_single:
             floor += SINGLE * (SINGLE_SUMS + steps + cells)  # the errors of a sum need not cancel
         history = None if solution.quarters is None else solution.quarters / scales[:, None]
-        run = GridValues(cells, solution.points, solution.values / scales, floor, self._misplacement(solution), history)
+        values = self._levelled(solution.values, solution.points) / scales
+        run = GridValues(cells, solution.points, values, floor, self._misplacement(solution), history)
         if run.size < OFF_COURSE:
             self.rounding = max(self.rounding, floor, run.uncertainty)
             self.is_single |= solution.is_single
         return run
+
+    def _levelled(self, values: Array, points: Array) -> Array:
+        """A species that is fixed only up to a constant is given the mean zero."""
+        return without_their_means(values, up_to_a_constant(self.problem.original), points, self.model)
 
     def _misplacement(self, solution: Solution) -> float:
         """The error that comes of reading the solution at rounded points."""
@@ -200,7 +208,9 @@ class Runs:
         assert self.problem.truth is not None
         key = run.points.tobytes()
         if key not in self._true_values:
-            self._true_values[key] = self.problem.true_values(run.points) / self.problem.scales
+            self._true_values[key] = (
+                self._levelled(self.problem.true_values(run.points), run.points) / self.problem.scales
+            )
         floor = run.floor + self.problem.truth.error
         return GridValues(run.cells, run.points, run.values - self._true_values[key], floor, run.uncertainty)
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from problems.errors import NotApplicable
 from problems.model import Model
+from schemes.adaptive import Pair
 from schemes.faults import BreakdownCause
 from schemes.loop import March
 from schemes.stepping import BlackBox
 from schemes.system import System, points_of
+from verification.studies.adaptive_runs import solve_adaptively
 from verification.studies.checkpoints import CHECKPOINTS, Reference
 from verification.studies.reference import solve
 from verification.studies.watchers import below_zero
@@ -29,7 +31,7 @@ SMALL_ERROR = 0.2  # a larger error may be level only because the steps do not y
 SETTING_PRECISION = 0.1  # relative, of the cheapest setting; timings scatter by as much
 QUICK_RUN = 0.2  # seconds; a shorter timing is unreliable, and cheap to repeat
 RETIMINGS = 3
-SCIPY_TOLERANCES = 10.0 ** -np.arange(1, 10)  # from the loosest that is of use to just short of the reference's
+TOLERANCES = 10.0 ** -np.arange(1, 10)  # from the loosest that is of use to just short of the reference's
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class TimedRun:
     """One run, with its error and its cost.
 
     Args:
-        setting: Its step, or for SciPy's solvers the tolerance asked for.
+        setting: Its step, or for an adaptive scheme the tolerance asked for.
         error: Its relative error, which is infinite after a breakdown.
         seconds: The time that it took.
         evaluations: The number of evaluations of the right-hand side.
@@ -192,13 +194,31 @@ def scipy_precision(model: Model, reference: Reference, method: str, wanted: flo
     Returns:
         The runs, the loosest tolerance first.
     """
-    run_with = partial(_scipy_run, model, System.of(model), reference, method)
-    loosest = SCIPY_TOLERANCES[0]
+    return _at_falling_tolerances(partial(_scipy_run, model, System.of(model), reference, method), reference, wanted)
+
+
+def pair_precision(
+    pair: Pair, model: Model, reference: Reference, wanted: float, effort: RankingEffort = BY_TIME
+) -> list[TimedRun]:
+    """The same for one of our embedded pairs, whose tolerance falls only as far as the `effort` allows."""
+    budget = 2 * effort.most_work / max(1, reference.states[0].size / SMALL_GRID)
+    run_with = partial(_pair_run, pair, model, reference, budget)
+    return _at_falling_tolerances(run_with, reference, wanted, wanted / effort.beyond_tolerance, effort.is_timed)
+
+
+def _at_falling_tolerances(
+    run_with: Callable[[float], TimedRun],
+    reference: Reference,
+    wanted: float | None,
+    small_enough: float = 0,
+    is_timed: bool = True,
+) -> list[TimedRun]:
+    loosest = TOLERANCES[0]
     points: list[TimedRun] = []
-    for tolerance in SCIPY_TOLERANCES:
+    for tolerance in TOLERANCES:
         points.append(run_with(tolerance))
         # At the loosest tolerance a solver may merely go astray. After that, a tighter one only costs more.
-        if points[-1].breakdown and tolerance < loosest:
+        if (points[-1].breakdown and tolerance < loosest) or points[-1].meets(small_enough, reference):
             break
     if not wanted:
         return points
@@ -213,8 +233,17 @@ def scipy_precision(model: Model, reference: Reference, method: str, wanted: flo
             good = point
         else:
             bad = point.setting
-    points[points.index(good)] = _fastest(good, partial(run_with, good.setting))
+    if is_timed:
+        points[points.index(good)] = _fastest(good, partial(run_with, good.setting))
     return sorted(points, key=lambda point: -point.setting)
+
+
+def _pair_run(pair: Pair, model: Model, reference: Reference, budget: float, tolerance: float) -> TimedRun:
+    run = solve_adaptively(pair, model, np.append(0, reference.times), tolerance, budget)
+    if run.breakdown:
+        return TimedRun(tolerance, np.inf, run.seconds, run.work.total(), 0, False, run.breakdown)
+    error = reference.error_of(run.states[1:])
+    return TimedRun(tolerance, error, run.seconds, run.work["evaluations"], run.work["solves"], run.stays_positive)
 
 
 def _scipy_run(model: Model, system: System, reference: Reference, method: str, tolerance: float) -> TimedRun:

@@ -8,11 +8,12 @@ import numpy as np
 from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.errors import NotApplicable
+from problems.linearised import linearised
 from problems.model import Model
 from problems.switches import Samples, switch_times
 from verification.points.layout import as_places
-from verification.truth.integration import accurately, in_fixed_steps, steps_for
-from verification.truth.volumes import CentralVolumes
+from verification.truth.integration import ACCURATE_STEP, accurately, in_fixed_steps, steps_for
+from verification.truth.volumes import NO_REFERENCE, CentralVolumes
 
 LOOKS = 16  # times at which the solution is kept
 FEWEST_STEPS, MOST_STEPS = 32, 20_000
@@ -55,6 +56,8 @@ def roughly(model: Model, cells: int) -> RoughSolution:
     """`model` solved on so many `cells`, with more steps for as long as the solution shows that it needs them."""
     volumes, times = CentralVolumes(model, cells), np.linspace(0, model.t_end, LOOKS + 1)
     start = volumes.start.reshape(1, len(model.species), -1)
+    if model.equations:
+        return _sampled(volumes, times)
     shortest = np.diff([0, *switch_times(model), model.t_end]).min()
     fewest = max(FEWEST_STEPS, min(MOST_STEPS // 16, round(STEPS_BETWEEN_SWITCHES * model.t_end / shortest)))
     steps = max(fewest, steps_for(model, cells, start.repeat(LOOKS // 4, axis=0), volumes.points))
@@ -69,6 +72,16 @@ def roughly(model: Model, cells: int) -> RoughSolution:
             return RoughSolution(cells, volumes.points, times, states, max(needed, fewest))
         steps = min(needed, 4 * steps)
     raise NotApplicable(f"our reference solver would need over {MOST_STEPS:,} steps for {model.name}")
+
+
+def _sampled(volumes: CentralVolumes, times: Array) -> RoughSolution:
+    """We solve no `equation` ourselves, but its exact solution serves as well."""
+    model = volumes.model
+    if model.exact is None:
+        raise NotApplicable(NO_REFERENCE)
+    states = np.array([model.exact_state(time, as_places(volumes.points)) for time in times])
+    steps = model.t_end * linearised(model).fastest(2 * np.pi / model.lengths) / ACCURATE_STEP
+    return RoughSolution(volumes.cells, volumes.points, times, states, max(FEWEST_STEPS, round(steps)))
 
 
 def _solved(volumes: CentralVolumes, times: list[float], steps: int) -> Array:

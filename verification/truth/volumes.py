@@ -8,6 +8,7 @@ import sympy as sp
 
 from problems.codegen import compile_expressions, evaluate, unknowns
 from problems.compiled import Array
+from problems.errors import NotApplicable
 from problems.mms.problem_data import ProblemData
 from problems.model import Model
 from problems.transport import BoundaryKind
@@ -15,6 +16,7 @@ from verification.points.layout import as_places, is_periodic
 
 SAMPLED_CELLS = {1: 1024, 2: 64, 3: 1}  # by dimensions. Initial values are sampled so finely, lest a patch be missed.
 GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+NO_REFERENCE = "we have no reference solver for an `equation`, and the model has no `exact` solution"
 _NO_SPECIES = np.empty(0)
 
 
@@ -58,6 +60,8 @@ class CentralVolumes:
         return np.repeat(means[:, None], self.copies, axis=1)
 
     def rates(self, t: float, u: Array) -> Array:
+        if self.model.equations:
+            raise NotApplicable(NO_REFERENCE)
         rates = self._reaction(t, u.reshape(len(u), -1)).reshape(self.shape)
         if self._source:
             rates += self._source(t, _NO_SPECIES).reshape(len(u), 1, *self.shape[2:])

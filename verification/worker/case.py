@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.compiled import Array, CompiledExpressions, Time
-from problems.names import Parameters
+from problems.names import Parameters, spelled_out
 from problems.transport import SIDES
 from schemes.faults import SchemeCrash, crash_from
 from schemes.memory import Memory
@@ -31,10 +31,11 @@ class Functions:
     source: CompiledExpressions
     boundary: tuple[CompiledExpressions, ...]
     tolerance: float
+    initial_rate: CompiledExpressions | None = None
 
 
 class Case:
-    """One run that a solver is to make. The three functions return the shape (species, *points)."""
+    """One run that a solver is to make. Its functions return the shape (species, *points)."""
 
     def __init__(self, functions: Functions, setting: Setting) -> None:
         self._functions, self._setting = functions, setting
@@ -70,8 +71,14 @@ class Case:
         """The initial values at `place`, which is x, or x and y, or x, y and z."""
         return self._values("initial", self._functions.initial, 0.0, place)
 
+    def initial_rate(self, *place: ArrayLike) -> Array:
+        """u_t at the start, for a model that is of second order in time."""
+        if self._functions.initial_rate is None:
+            raise ValueError("the model has no second derivative in time, so it has no initial rate")
+        return self._values("initial_rate", self._functions.initial_rate, 0.0, place)
+
     def source(self, t: ArrayLike, *place: ArrayLike) -> Array:
-        """What is to be added to the reaction, at the time `t` and at `place`."""
+        """What is to be added to the right-hand side, at the time `t` and at `place`."""
         return self._values("source", self._functions.source, t, place)
 
     def boundary(self, side: str, t: ArrayLike, *place: ArrayLike) -> Array:
@@ -122,7 +129,15 @@ class Caller:
             raise crash_from(error) from None
         finally:
             self._memory.restore()
-        return _read(returned, len(functions.extents), len(functions.species), frozenset(case._asked))
+        dimensions, asked = len(functions.extents), frozenset(case._asked)
+        if not isinstance(returned, Mapping):
+            return _read(returned, dimensions, len(functions.species), asked)
+        by_name = {spelled_out(str(name)): own for name, own in returned.items()}
+        if set(by_name) != set(map(spelled_out, functions.species)):
+            names = ", ".join(functions.species)
+            raise SchemeCrash(f"the dictionary that solve returns must have one entry for each species: {names}")
+        each = [_read(by_name[spelled_out(name)], dimensions, 1, asked) for name in functions.species]
+        return Solution.of_species(each)
 
 
 def _read(returned: Any, dimensions: int, species: int, asked: frozenset[str]) -> Solution:
@@ -182,4 +197,5 @@ def _numbers(value: Any, name: str) -> Array:
             array = array.real
         return array.astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        raise SchemeCrash(f"solve returned something for {name} that is not an array of real numbers") from None
+        advice = ". For species on different points, return a dictionary" if isinstance(value, list | tuple) else ""
+        raise SchemeCrash(f"solve returned something for {name} that is not an array of real numbers{advice}") from None

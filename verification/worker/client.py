@@ -32,6 +32,7 @@ from schemes.faults import (
 from schemes.loop import PIECE_VALUES
 from schemes.stepping import CallingConvention, Stretch
 from schemes.system import System
+from verification.worker.integrator_call import Option, Request, Trajectory
 from verification.worker.launching import launch
 from verification.worker.processes import Account, ending, printable, stop, time_limit_in_words
 from verification.worker.rules import Rules
@@ -133,9 +134,8 @@ class Worker:
             threading.Thread(target=self._watch, daemon=True).start()
             try:
                 seconds = self.limits.step_seconds + LIBRARY_SECONDS if self.rules else None
-                self._ask(
-                    "load", str(path), self.limits.megabytes, self.rules, grace=START_GRACE_SECONDS, seconds=seconds
-                )
+                arguments = (str(path), self.source.is_module, self.limits.megabytes, self.rules)
+                self._ask("load", *arguments, grace=START_GRACE_SECONDS, seconds=seconds)
             except SchemeCrash:
                 self.show_output("before it failed")
                 raise
@@ -198,8 +198,10 @@ class Worker:
         """The file's number or list `name`. If that is a function, it gets the `offered` values that it names."""
         return self._ask("value", name, offered)[1]
 
-    def solve(self, name: str, functions: object, setting: object, seconds: float) -> tuple[list[str], Array]:
-        """What a whole solver asked for, and its coordinates, values and any weights, a row each.
+    def solve(
+        self, name: str, functions: object, setting: object, seconds: float
+    ) -> tuple[list[str], Array, dict[str, Array]]:
+        """What a whole solver asked for; its coordinates and values, a row each; and any weights or owners, by name.
 
         Args:
             name: The solver's name in the file.
@@ -209,7 +211,22 @@ class Worker:
         """
         self.restart_clock()
         header, table = self._ask("solve", name, functions, setting, seconds=seconds)
-        return header["asked"], table
+        names = [name for name in ("weights", "owners") if name in header["last_rows"]]
+        main, last_rows = np.split(table, [len(table) - len(names)])
+        return header["asked"], main, dict(zip(names, last_rows))
+
+    def load_integrator(self, name: str) -> tuple[frozenset[Option], bool]:
+        """Take `name` as the integrator. The result is `named` and `takes_any_keyword` of its `IntegratorCaller`."""
+        header = self._ask("integrator", name)[0]
+        return frozenset(option for option in Option if option in header["named"]), bool(header["takes_any_keyword"])
+
+    def integrate(self, request: Request) -> Trajectory:
+        """One run of that integrator."""
+        header, numbers = self._ask("integrate", request)
+        try:
+            return Trajectory.unpacked(header, numbers)
+        except (LookupError, TypeError, ValueError):
+            raise SchemeCrash(_SENSELESS) from None
 
     def _ask(
         self, action: str, *arguments: Any, grace: float = GRACE_SECONDS, seconds: float | None = None

@@ -17,6 +17,8 @@ from verification.worker.lenient import run_leniently
 from verification.worker.magics import Shell
 from verification.worker.notebooks import is_notebook, pieces_of
 
+_PRIVATE_NAME = "_users_file"
+
 
 class _LenientLoader(SourceFileLoader):
     """For the modules beside a student's file, which may hold demonstrations too."""
@@ -33,7 +35,7 @@ def load_module(path: Path, task: str | None = None) -> ModuleType:
         theirs = PathFinder.find_spec(name, [str(path.parent)])
         if theirs and path.parent != ROOT and theirs.origin != str(path):
             _share_name(importlib.import_module(name), theirs)
-    module = sys.modules["_users_file"] = ModuleType("_users_file")
+    module = sys.modules[_PRIVATE_NAME] = ModuleType(_PRIVATE_NAME)
     module.__file__ = str(path)
     text = decode(path.read_bytes())
     if task:
@@ -48,6 +50,13 @@ def load_module(path: Path, task: str | None = None) -> ModuleType:
     else:
         exec(compile(text, str(path), "exec"), vars(module))
     return module
+
+
+def import_installed(name: str) -> ModuleType:
+    """The module of this dotted `name`. As with `python -m`, the current folder is searched first."""
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path.cwd()))
+    return importlib.import_module(name)
 
 
 def _run_beside(module: ModuleType, path: Path) -> None:
@@ -78,9 +87,9 @@ def _share_name(ours: ModuleType, theirs: ModuleSpec) -> None:
 
 def find(module: ModuleType, name: str) -> Any:
     """The file's `name`. A file with one declared scheme and no `step` means that scheme."""
+    if hasattr(module, name):
+        return getattr(module, name)
     contents = vars(module)
-    if name in contents:
-        return contents[name]
     declared = [value for value in contents.values() if isinstance(value, Scheme)]
     if name == "step" and len(declared) == 1:
         return declared[0]
@@ -89,4 +98,6 @@ def find(module: ModuleType, name: str) -> Any:
         for key, value in contents.items()
         if isinstance(value, Scheme | int | float | list) or getattr(value, "__module__", "") == module.__name__
     ]
+    if module.__name__ != _PRIVATE_NAME:
+        raise unknown(f"name in {module.__name__}:", name, getattr(module, "__all__", own))
     raise unknown(f"name in {Path(module.__file__ or '').name}:", name, own)

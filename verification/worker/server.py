@@ -22,8 +22,9 @@ from schemes.scheme import Scheme, declare
 from schemes.stepping import CallingConvention, InProcess
 from schemes.system import System
 from verification.worker.case import Caller, Functions
+from verification.worker.integrator_call import IntegratorCaller, Request
 from verification.worker.lenient import about_cuts
-from verification.worker.loading import find, load_module
+from verification.worker.loading import find, import_installed, load_module
 from verification.worker.rules import Rules
 from verification.worker.solution import Setting
 
@@ -39,12 +40,14 @@ class Server:
         self.systems: dict[int, System] = {}
         self.solvers: dict[str, Caller] = {}
 
-    def load(self, path: str, megabytes: int, rules: Rules | None) -> Reply:
+    def load(self, path: str, is_module: bool, megabytes: int, rules: Rules | None) -> Reply:
         _limit_memory(megabytes)
         if rules:
             rules.enforce()
         try:
-            self.module = load_module(Path(path), rules.task if rules else None)
+            self.module = (
+                import_installed(path) if is_module else load_module(Path(path), rules.task if rules else None)
+            )
         except InputError as error:  # a faulty declaration is a fault in the file
             raise SchemeCrash(describe(error)) from None
         return {}, None
@@ -95,8 +98,16 @@ class Server:
                 raise InputError(f"'{name}' must be a function solve(case), but its type is {type(found).__name__}")
             self.solvers[name] = Caller(found)
         output = self.solvers[name](functions, setting)
-        weights = [] if output.weights is None else [output.weights[None]]
-        return {"asked": sorted(output.asked)}, np.concatenate([output.points.T, output.values, *weights])
+        more = {name: row for name in ("weights", "owners") if (row := getattr(output, name)) is not None}
+        header = {"asked": sorted(output.asked), "last_rows": list(more)}
+        return header, np.vstack([output.points.T, output.values, *more.values()])
+
+    def integrator(self, name: str) -> Reply:
+        self.caller = IntegratorCaller(find(self.module, name))
+        return {"named": sorted(self.caller.named), "takes_any_keyword": self.caller.takes_any_keyword}, None
+
+    def integrate(self, request: Request) -> Reply:
+        return self.caller(request).packed()
 
     def mark(self, mark: bytes) -> Reply:
         os.write(2, mark)

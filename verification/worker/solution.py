@@ -1,5 +1,6 @@
 """One run of the code under test: what it is asked for, and what comes of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,6 +43,7 @@ class Solution:
         point_rounding: How far it may have moved the points, in each direction.
         weights: The quadrature weights of the points, if the solver gave them.
         quarters: The values after each quarter of the run, shape (species, 4, points), if they can be seen.
+        owners: If the species are on different points, the species of each point. `values` is then a single row.
     """
 
     points: Array
@@ -51,6 +53,19 @@ class Solution:
     point_rounding: Array | float = 0.0
     weights: Array | None = None
     quarters: Array | None = None
+    owners: Array | None = None
+
+    @classmethod
+    def of_species(cls, each: Sequence["Solution"]) -> "Solution":
+        """From a solution with one row for `each` species."""
+        return cls(
+            np.concatenate([own.points for own in each]),
+            np.concatenate([own.values for own in each], axis=1),
+            each[0].asked,
+            np.array([np.max(own.rounding) for own in each]),
+            np.array([own.point_rounding for own in each]).max(axis=0),
+            owners=np.concatenate([np.full(len(own.points), row) for row, own in enumerate(each)]),
+        )
 
     @cached_property
     def is_single(self) -> bool:

@@ -13,10 +13,14 @@ MAX_BUNDLE_BYTES = 20_000_000
 
 @dataclass(frozen=True)
 class Source:
-    """With `files`, the code runs from a private copy of them, and `path` is relative to that."""
+    """With `files`, the code runs from a private copy of them, and `path` is relative to that.
+
+    If it `is_module`, then `path` is no file, but the dotted name by which Python imports it.
+    """
 
     path: Path
     files: Mapping[str, bytes] | None = None
+    is_module: bool = False
 
     def bundled(self) -> "Source":
         """A copy that holds the file and, recursively, the neighbouring code that it imports or runs."""

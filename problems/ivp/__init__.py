@@ -1,0 +1,1 @@
+"""Initial value problems y' = f(t, y) for adaptive integrators. They can be pickled, and need no SymPy."""

@@ -1,0 +1,72 @@
+"""Whether an integrator finds the times at which the solution crosses a level."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from problems.compiled import Array
+from problems.ivp.solved import NONLINEAR
+from verification.runners.integrator import Integrator, Run
+from verification.worker.integrator_call import Crossing
+
+LEVEL = 1.1  # the solution crosses it four times, upwards first
+CROSSINGS = (Crossing(LEVEL, terminal=True), Crossing(LEVEL, direction=-1, terminal=True), Crossing(LEVEL))
+LARGEST_ERROR = 1e4  # of an event's time, in tolerances. Right codes stay under 700, and wrong ones exceed 5e4
+SEARCHED_PIECES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The times that a `run` gave for its event, and the `exact` ones."""
+
+    run: Run
+    found: Array
+    exact: Array
+
+    @property
+    def error(self) -> float:
+        """In tolerances. It is infinite if an event is missed or made up."""
+        if len(self.found) != len(self.exact):
+            return np.inf
+        return float(np.nan_to_num(np.abs(self.found - self.exact).max(), nan=np.inf) / self.run.request.rtol)
+
+    @property
+    def ends_there(self) -> bool:
+        """Whether a terminal event is the last point, with the solution's value at that time."""
+        crossing, trajectory = self.run.request.event, self.run.trajectory
+        if not (crossing and crossing.terminal):
+            return True
+        gaps = (trajectory.times[-1] - self.exact[0], trajectory.values[-1, 0] - crossing.level)
+        return bool(np.abs(gaps).max() <= LARGEST_ERROR * self.run.request.rtol)
+
+    @property
+    def holds(self) -> bool | None:
+        return self.error <= LARGEST_ERROR and self.ends_there if self.run.has_returned else None
+
+
+def find_events(integrator: Integrator, tolerance: float) -> list[Events]:
+    """An event that ends the run, one that does so only on the way down, and one that is only to be listed."""
+    found = []
+    for crossing in CROSSINGS:
+        run = integrator.run(NONLINEAR, tolerance, event=crossing)
+        trajectory, exact = run.trajectory, _exact_times(crossing)
+        if trajectory.lists_events:
+            found.append(Events(run, trajectory.event_times, exact))
+        elif crossing.terminal:  # then the last time is the event's
+            found.append(Events(run, trajectory.times[-1:], exact))
+    return found
+
+
+def _exact_times(crossing: Crossing) -> Array:
+    def distance(t: float) -> float:
+        return float(NONLINEAR.exact(t)[0] - crossing.level)
+
+    ends = np.linspace(*NONLINEAR.t_span, SEARCHED_PIECES + 1)
+    times = [
+        brentq(distance, start, end, xtol=1e-15)
+        for start, end in pairwise(ends)
+        if distance(start) * distance(end) < 0 and crossing.direction * distance(end) >= 0
+    ]
+    return np.array(times[:1] if crossing.terminal else times)
