@@ -3,6 +3,8 @@
 So each choice between formulas becomes a function of its own, in which every formula has its own temporaries.
 """
 
+from collections.abc import Iterator
+
 import sympy as sp
 
 from problems.conditions import Choice
@@ -30,6 +32,33 @@ def _pieces_of(node: sp.Basic) -> Pieces:
         below, at_zero = (-sp.S.One, sp.S.Zero) if isinstance(node, sp.sign) else (sp.S.Zero, sp.S.Half)
         return [(sp.S.One, value > 0), (below, value < 0), (at_zero, sp.true)]
     return []
+
+
+def with_guards(expression: sp.Expr) -> sp.Expr:
+    """`expression`, with each comparison false and not computed wherever a root or logarithm in it is not real.
+
+    The parts of `y > 0 and sqrt(y) < 1` have no fixed order. Julia stops at such a root, and Octave turns complex.
+    """
+    return expression.replace(lambda node: node.is_Relational, _guarded)
+
+
+def _guarded(comparison: sp.Rel) -> sp.Basic:
+    guards = [argument >= 0 for argument in _restricted_arguments(comparison) if not argument.is_nonnegative]
+    if not guards:
+        return comparison
+    holds = Choice(comparison, 1, 0)
+    for guard in guards:
+        holds = Choice(guard, holds, 0)
+    return holds > 0
+
+
+def _restricted_arguments(node: sp.Basic) -> Iterator[sp.Expr]:
+    """Those of the logarithms and fractional powers, the outermost first. A choice looks after its own."""
+    if isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_integer):
+        yield node.args[0]
+    if not _pieces_of(node):
+        for argument in node.args:
+            yield from _restricted_arguments(argument)
 
 
 class Calls:

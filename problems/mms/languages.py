@@ -15,7 +15,7 @@ from sympy.printing.octave import OctaveCodePrinter
 from sympy.printing.rcode import RCodePrinter
 
 from problems.errors import unknown
-from problems.mms.branches import Call, Calls
+from problems.mms.branches import Call, Calls, with_guards
 from problems.mms.problem_data import ProblemData
 from problems.model import Expressions
 from problems.transport import SIDES
@@ -174,7 +174,7 @@ class _Writer:
         self._calls = Calls(first_number)
 
     def formula(self, expression: sp.Expr, **use: Any) -> _Formula:
-        steps, value = _shared_parts(self._calls.within(expression))
+        steps, value = _shared_parts(self._calls.within(with_guards(expression)))
         printed = [(str(name), self._printer._print(part)) for name, part in steps]
         return _Formula(printed, self._printer._print(value), **use)
 

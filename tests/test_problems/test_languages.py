@@ -150,6 +150,16 @@ def test_a_branch_that_is_not_taken_is_not_computed(name, given, tmp_path):
 
 
 @pytest.mark.parametrize("name", DRIVERS)
+def test_one_part_of_a_condition_may_guard_another(name, given, tmp_path):
+    texts = [
+        "where(y > 0 and sqrt(y) > 0.4, 1, 2) + where(y < 1 or sqrt(log(y)) > 1, 10, 20)",
+        "where(y <= 0 or log(y) > -1, 3, 4) + where(y < 0 or y^1.5 > 1, 50, 60)",
+    ]
+    guarded = tuple(parse(text, {"y": y}) for text in texts)
+    assert printed_by(name, replace(given, initial=guarded), tmp_path)[:2].tolist() == [[12, 11, 12], [53, 64, 53]]
+
+
+@pytest.mark.parametrize("name", DRIVERS)
 def test_it_gives_the_python_values(name, given, tmp_path):
     values = printed_by(name, given, tmp_path)
     expected = evaluate([*given.initial, *given.source, *sum(given.boundary, ())], np.column_stack([X, Y]), T)
