@@ -122,3 +122,10 @@ def words(value: Any) -> tuple[str, ...]:
     if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
         raise InputError('expected a list of names, such as ["E", "I"]')
     return tuple(item.strip() for item in items if item.strip())
+
+
+def tables(value: Any, name: str) -> list[Any]:
+    """The `value` of a key that is written as [[name]]."""
+    if not isinstance(value, list):
+        raise InputError(f"write each one under its own [[{name}]], with double brackets")
+    return value

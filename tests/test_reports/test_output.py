@@ -7,7 +7,7 @@ from helpers import EULER, ROOT
 import reports.html
 from problems import load_problem
 from reports.machine import spreadsheet
-from verification.course.assignment import read_assignment
+from verification.course.assignment_file import read_assignment
 
 STORED = ROOT / "tests/formats/results-1.json"
 NASTY = "<script>x</script> | [a](b) $\\frac$ \x1b]]> &amp;"

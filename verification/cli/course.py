@@ -63,7 +63,7 @@ def new(
 @assignments.command()
 def values(assignment: AssignmentFile, student: Annotated[str, Argument(metavar="ID")]) -> None:
     """Print a student's own parameter values."""
-    from verification.course.assignment import read_assignment
+    from verification.course.assignment_file import read_assignment
 
     found = read_assignment(_file(assignment)).values_for(student)
     print(*[f"{name} = {value:g}" for name, value in found.items()] or ["Nothing varies by student."], sep="\n")

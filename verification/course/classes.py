@@ -10,7 +10,8 @@ from reports import course, markdown
 from reports.blocks import Block, Section, Text
 from reports.output import standalone_html, write_files
 from verification.course.archives import is_zip
-from verification.course.assignment import Assignment, Exercise, read_assignment
+from verification.course.assignment import Assignment, Exercise
+from verification.course.assignment_file import read_assignment
 from verification.course.copies import solutions_for
 from verification.course.downloads import Download, name_of, read_download
 from verification.course.gradebook import Gradebook

@@ -19,7 +19,7 @@ from problems.files.reading import read_bytes
 from reports.course import gradescope_results, marks_table
 from reports.machine import strict_json
 from reports.output import write_files
-from verification.course.assignment import read_assignment
+from verification.course.assignment_file import read_assignment
 from verification.course.copies import solutions_for
 from verification.course.grading import Grade, copy_notices, grade_of
 from verification.course.handout import Files, model_files

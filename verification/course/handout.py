@@ -14,7 +14,8 @@ from problems.files.model_file import problem_names
 from problems.files.reading import read_bytes, read_text
 from reports.blocks import clean, counted
 from reports.markdown import escape
-from verification.course.assignment import Assignment, Exercise, read_assignment, shipped
+from verification.course.assignment import Assignment, Exercise, shipped
+from verification.course.assignment_file import read_assignment
 from verification.course.contents import NOT_WRITTEN
 from verification.course.marks import label
 

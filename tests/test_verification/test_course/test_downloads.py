@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from verification.course.assignment import read_assignment
+from verification.course.assignment_file import read_assignment
 from verification.course.roster import read_roster
 
 ASSIGNMENT = """

@@ -15,7 +15,8 @@ from helpers import ROOT
 
 import verification.course.grading
 from problems import InputError
-from verification.course.assignment import read_assignment, shipped
+from verification.course.assignment import shipped
+from verification.course.assignment_file import read_assignment
 from verification.course.grading import grade_of
 from verification.course.handout import starter
 from verification.course.submissions import one_submission

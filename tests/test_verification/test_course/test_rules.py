@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 from helpers import EULER, needs
 
-from verification.course.assignment import read_assignment, shipped
+from verification.course.assignment import shipped
+from verification.course.assignment_file import read_assignment
 from verification.course.copies import likeness, solutions_for
 from verification.course.grading import grade_of
 from verification.course.handout import starters
