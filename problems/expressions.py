@@ -54,10 +54,12 @@ def parse(value: object, names: Mapping[str, sp.Expr], with_derivatives: bool = 
     parser = _Parser(_TOKEN.findall(canonical(text).translate(_SYMBOLS)), names)
     result = parser.sum()
     parser.expect("")
-    _checked(carried_out(result))
-    if has_derivatives(result) and not with_derivatives:
+    worked_out = _checked(carried_out(result))
+    if not has_derivatives(result):
+        return worked_out
+    if not with_derivatives:
         raise InputError(unsupported.DERIVATIVE)
-    return _checked(result if with_derivatives and has_derivatives(result) else carried_out(result))
+    return _checked(result)
 
 
 def number(value: object, names: Mapping[str, sp.Expr] | None = None) -> float:

@@ -106,18 +106,6 @@ def linearised(model: Model, sizes: tuple[float, ...] | None = None) -> Linearis
     return Linearised(dict(zip(values, by_derivative)), own_sizes)
 
 
-def least_depth(model: Model) -> float:
-    """The least distance over which a second derivative lets a boundary be felt by the final time."""
-    slopes, depths = linearised(model).slopes, [math.inf]
-    for row in model.rows:
-        own = {each: float(np.abs(slope[:, row]).max()) for each, slope in slopes.items() if each.row == row}
-        local = sum(size / model.t_end**each.in_time for each, size in own.items() if not each.in_space)
-        spreading = [size for each, size in own.items() if each.in_space == 2 and not each.in_time and size]
-        if local and spreading:
-            depths.append(math.sqrt(max(spreading) / local))
-    return min(depths)
-
-
 def peclet_number(model: Model) -> float:
     """The largest one of the whole domain, over the species that have both a flow and diffusion; or else 0."""
     slopes, numbers = linearised(model).slopes, [0.0]

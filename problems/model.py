@@ -18,11 +18,11 @@ from problems.invariants import Condition
 from problems.kinetics import CompiledKinetics
 from problems.names import resolve
 from problems.reactions import jacobian_of, kinetics_of
+from problems.smoothness import has_smooth_coefficients, has_smooth_reactions
 from problems.transport import BoundaryCondition, BoundaryKind, Transport
 
 Expressions = tuple[sp.Expr, ...]
 CURVATURE = {"cartesian": 0, "cylindrical": 1, "spherical": 2}  # the m in div q = q_x + m q/x
-KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 STILL = 1e-12  # of the largest speed; a smaller one is round-off
 ON_BOUNDARY = 1e-10  # of the domain's length; a place this near a boundary lies on it
@@ -305,35 +305,10 @@ class Model:
         """Whether the reactions are the same at every place and time."""
         return not self.forced and not any(reaction.has(*PLACE, t) for reaction in self.reactions)
 
-    def _coefficients_have(self, *kinds: type) -> bool:
-        parts = (*self.diffusivities, *sum(self.velocity, ()), *(self.nonlinear_profile or ()), *sum(self.fluxes, ()))
-        return any(part.has(*kinds) for part in (*parts, *sum(self.equations or (), ())))
-
-    @cached_property
-    def coefficients_are_smooth(self) -> bool:
-        """Whether D, a and the flux are free of kinks and jumps."""
-        return self.coefficients_are_continuous and not self._coefficients_have(*KINKS)
-
-    @cached_property
-    def coefficients_are_continuous(self) -> bool:
-        """Whether they surely have no jump, also where a periodic domain wraps round."""
-        if self._coefficients_have(sp.Piecewise):
-            return False
-        fields = (*self.diffusivities, *sum(self.velocity, ()))
-        for side in range(0, 2 * self.dimensions, 2):
-            if self.varying and self.side_table[0][side].kind == BoundaryKind.PERIODIC:
-                here, opposite = (evaluate(fields, self.on_side(each)) for each in (side, side + 1))
-                if not np.allclose(here, opposite, rtol=1e-8, atol=1e-12):
-                    return False
-        return True
-
     @cached_property
     def is_smooth(self) -> bool:
         """Whether the coefficients are smooth, and the reactions have no kink or jump in the species or in time."""
-        corners = [corner for f in self.reactions for corner in f.atoms(*KINKS)]
-        switches = [corner.atoms(sp.Rel) if corner.is_Piecewise else [corner] for corner in corners]
-        in_space_only = all(switch.free_symbols <= PLACE for group in switches for switch in group)
-        return self.coefficients_are_smooth and in_space_only
+        return has_smooth_coefficients(self) and has_smooth_reactions(self)
 
     @property
     def degree(self) -> float:

@@ -13,7 +13,8 @@ from problems.codegen import evaluate, holds_species, summands, unknowns
 from problems.derivatives import Derivative, carried_out, has_derivatives
 from problems.expressions import t
 from problems.linearised import linearised
-from problems.model import KINKS, Model
+from problems.model import Model
+from problems.smoothness import KINKS
 from problems.structure import is_multiplier, order_along
 from problems.switches import as_written, branches, formula_at, holds_at, switch_times, unsigned
 from problems.transport import SIDES, BoundaryKind

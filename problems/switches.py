@@ -13,7 +13,8 @@ from problems.codegen import evaluate, holds_species
 from problems.compiled import Array
 from problems.derivatives import with_names
 from problems.expressions import PLACE, t
-from problems.model import KINKS, Expressions, Model
+from problems.model import Expressions, Model
+from problems.smoothness import KINKS
 
 SCANNED_TIMES = 4097  # at which a condition on the time is looked at
 HALVINGS = 50  # of the interval in which it changes, which is down to round-off

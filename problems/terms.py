@@ -20,6 +20,7 @@ class Mechanism(StrEnum):
     ADVECTION = "the advection term"
     REACTION = "the reaction"
     SOURCE = "the source"
+    WRITTEN = "a term of the equation"
 
 
 @dataclass(frozen=True)
@@ -28,23 +29,30 @@ class Term:
 
     Attributes:
         row: The number of the species.
-        mechanism: What the term belongs to: a `Mechanism`, or the name of a term as an `equation` writes it.
+        mechanism: What the term belongs to.
         rate: Its value along the functions that `terms_of` was given.
         name: Its own name in a sentence.
         axis: The direction in which it transports, if it does.
         coefficient: The number in front of a term of the reaction, or of an `equation`.
         is_from_product_rule: Whether it exists only because a coefficient stands inside the derivative.
         order: Of its highest derivative, in an `equation`.
+        written: The name of the term of an `equation` that it was multiplied out of.
     """
 
     row: int
-    mechanism: str
+    mechanism: Mechanism
     rate: sp.Expr
     name: str
     axis: int | None = None
     coefficient: float = 1.0
     is_from_product_rule: bool = False
     order: int = 0
+    written: str = ""
+
+    @property
+    def whole(self) -> str:
+        """The name of what it is a part of."""
+        return self.written or self.mechanism.value
 
 
 def terms_of(model: Model, u: Expressions) -> list[Term]:
@@ -78,7 +86,7 @@ def _written_terms(model: Model, row: int, u: Expressions) -> Iterator[Term]:
             axis = "xyz".index(min(directions)) if len(directions) == 1 else None
             is_from_product_rule = written.has(Diff) and order < max(orders)
             rate, coefficient = -model.off_axis(along(piece, u)), -float(piece.as_coeff_Mul()[0])
-            yield Term(row, whole, rate, name, axis, coefficient, is_from_product_rule, order)
+            yield Term(row, Mechanism.WRITTEN, rate, name, axis, coefficient, is_from_product_rule, order, whole)
 
 
 def _transport_terms(model: Model, row: int, axis: int, u: Expressions) -> Iterator[Term]:

@@ -11,9 +11,9 @@ from problems.compiled import Array
 from problems.errors import InputError
 from problems.expressions import t
 from problems.files.equations import refuse_idle_terms
-from problems.linearised import linearised
 from problems.mms.exact import MISFIT, broken_side, solved_by
 from problems.model import Model
+from problems.time_scales import time_scales
 from problems.transport import SIDES, BoundaryKind
 
 _SOLVE = "solve the equations"
@@ -68,12 +68,16 @@ def _unmet_requirement(model: Model, places: Array, start: Array) -> str | None:
         "start from the initial values": start - model.exact_state(0.0, places),
         obey_boundary: np.inf if broken else 0.0,
         "start with the initial rate": _misfit_of_the_rate(model, places),
-        _SOLVE: 0.0 if model.forced else evaluate(model.residual, places, times) * _effect_of_a_residual(model),
+        _SOLVE: 0.0 if model.forced else _misfit_of_the_equations(model, places, times),
     }
     for requirement, misfit in misfits.items():
         if not np.abs(misfit).max() <= MISFIT * size:
             return requirement
     return None
+
+
+def _misfit_of_the_equations(model: Model, places: Array, times: Array) -> Array:
+    return evaluate(model.residual, places, times) * time_scales(model).effect_of_a_residual()
 
 
 def _misfit_of_the_rate(model: Model, places: Array) -> Array | float:
@@ -83,11 +87,3 @@ def _misfit_of_the_rate(model: Model, places: Array) -> Array | float:
         if order > 1
     ]
     return evaluate(gaps, places) * model.t_end if gaps else 0.0
-
-
-def _effect_of_a_residual(model: Model) -> Array | float:
-    """About how far a residual of 1 moves the solution, in each equation."""
-    if model.equations is None:
-        return model.t_end
-    strengths = linearised(model).strengths(np.pi / model.lengths, 1 / model.t_end).sum(axis=1, keepdims=True)
-    return model.scales.max() / np.maximum(strengths, np.finfo(float).tiny)

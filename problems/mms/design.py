@@ -9,9 +9,10 @@ from sympy.logic.boolalg import Boolean
 
 from problems.codegen import evaluate
 from problems.compiled import Array
-from problems.mms.scales import MOST_GROWTH, balance
 from problems.model import Model
 from problems.switches import Samples, holds_at, moving_gaps
+from problems.time_scales import time_scales
+from problems.time_scales.interface import MOST_GROWTH
 
 RANGE = (0.1, 1.35)  # of a species' size: where a manufactured solution lies, with some room to spare
 MOST_DOUBLINGS = 14  # by which a size is changed, which covers four decades either way
@@ -45,7 +46,7 @@ USUAL = Design()
 
 def _other_sizes(model: Model) -> Iterator[Array]:
     """The usual sizes; then all the species or a single one larger or smaller, by ever more."""
-    usual = balance(model)[0]
+    usual = time_scales(model).balance().sizes
     yield usual
     for doublings in range(1, MOST_DOUBLINGS + 1):
         for changed in (np.ones(len(usual)), *np.eye(len(usual))[: len(usual) if len(usual) > 1 else 0]):
@@ -81,6 +82,6 @@ def sizes_that_meet(condition: Boolean, model: Model, duration: float = 0.0) -> 
             shares[key], rates[key] = holds_at(condition, samples).mean(), model.reaction_rate(places, states)
     often = [sizes for sizes, share in shares.items() if share > NEARLY_AS_OFTEN * max(shares.values())]
     mildest = min((rates[sizes] for sizes in often), default=0)
-    places, _, states = _around(model, balance(model)[0])
+    places, _, states = _around(model, time_scales(model).balance().sizes)
     usual = model.reaction_rate(places, states)
     return next((sizes for sizes in often if rates[sizes] <= NEARLY_AS_MILD * max(mildest, usual)), None)

@@ -15,9 +15,10 @@ from problems.errors import NotApplicable
 from problems.expressions import t
 from problems.mms.design import USUAL, Design
 from problems.mms.exact import broken_side, on_boundary, solved_by
-from problems.mms.scales import balance, shortened, shrunk
 from problems.mms.shapes import direction, lowest_skew, waves
-from problems.model import KINKS, Expressions, Model
+from problems.model import Expressions, Model
+from problems.smoothness import KINKS
+from problems.time_scales import time_scales
 from problems.transport import BoundaryKind
 
 STEADY_FROM = 0.3  # the share of the final time at which a solution is frozen, to make a steady one
@@ -41,7 +42,7 @@ def manufacture(model: Model) -> Model:
     The final time, and if need be the domain, shrink until reaction and transport are about equally
     strong and neither is stiff. A model that already has a manufactured solution keeps it.
     """
-    return shortened(model) if model.forced else with_new_solution(model, BuiltIn.NOTHING)
+    return time_scales(model).shortened() if model.forced else with_new_solution(model, BuiltIn.NOTHING)
 
 
 def with_new_solution(
@@ -61,11 +62,11 @@ def with_new_solution(
         design: The choices that are left.
     """
     model = model.unforced()
-    sizes, natural_end = balance(model, design.sizes)
+    sizes, natural_end = time_scales(model).balance(design.sizes)
     natural_end = min(natural_end, design.latest)
     skews = [lowest_skew(model, side) for side in _sides_across(range(model.dimensions))]
     if built_in == BuiltIn.NOTHING:
-        model = shrunk(model, natural_end)
+        model = time_scales(model).shrunk(natural_end)
     model = replace(model, t_end=t_end or natural_end)
 
     keeps_data = built_in == BuiltIn.BOUNDARY_DATA
@@ -95,7 +96,7 @@ def from_its_own_values(model: Model, t_end: float) -> Model:
     """`model` up to `t_end`, with a manufactured solution that rises from its initial values and keeps its data."""
     if any(u.has(*KINKS) for u in model.initial):
         raise NotApplicable(f"the initial values of {model.name} are not smooth")
-    sizes = balance(model)[0]
+    sizes = time_scales(model).balance().sizes
     smaller, larger = (
         with_new_solution(model, BuiltIn.BOUNDARY_DATA, t_end, design=Design(tuple((factor * sizes).tolist())))
         for factor in (1, 2)

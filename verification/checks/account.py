@@ -109,7 +109,7 @@ def _account(claims: AnyClaims, checks: Sequence[Check]) -> dict[str, Any]:
             for entry in entries
         ],
         "reach": reach,
-        "coverage": sentences(*_covered(passed), reach, *_not_passed(entries), _not_claimed(claims)),
+        "coverage": sentences(*_covered(passed), reach, *_not_passed(entries), _not_claimed(claims, checks)),
     }
 
 
@@ -137,11 +137,12 @@ def _not_passed(entries: Sequence[_Entry]) -> list[str]:
     return [f"{openings[outcome]} {in_a_list(words)}." for outcome, words in by_outcome.items() if words]
 
 
-def _not_claimed(claims: AnyClaims) -> str:
+def _not_claimed(claims: AnyClaims, checks: Sequence[Check]) -> str:
     usual = {"positive": "positivity", "conservative": "conservation"}
     if isinstance(claims, IntegratorClaims):
         usual = {"step_order": "the order", "dense_order": "dense output", "stiff": "stiff problems"}
     elif not claims.order:  # a joint order stands for both
         usual = {"order_time": "the order in time", "order_space": "the order in space", **usual}
-    missing = [words for name, words in usual.items() if name not in made(claims)]
+    moot = {name for check in checks for name in scope_of(check).moot}
+    missing = [words for name, words in usual.items() if name not in made(claims) and name not in moot]
     return f"Nothing was claimed about {in_a_list(missing, 'or')}." if missing else ""

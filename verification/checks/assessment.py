@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from problems.expressions import t
+from problems.smoothness import has_smooth_coefficients
 from verification.diagnosis.causes import VAGUE, Cause
 from verification.diagnosis.inquiry import Shortfall, Symptom
 from verification.diagnosis.questions import IN_SPACE_ALONE, QUESTIONS, WRONG_WEIGHTS, diagnose
@@ -14,7 +15,7 @@ from verification.rules.order import OrderEstimate, order_zero
 from verification.rules.series import ErrorSeries
 from verification.rules.tolerances import ADAPTIVE_FLOOR, EXTRAPOLATED_ROUND_OFF, ITERATION_FLOOR
 from verification.runners.runner import Capability
-from verification.studies.comparison import may_be_fitted
+from verification.studies.comparison import limit_of
 from verification.studies.convergence import Study
 from verification.studies.in_space import is_in_a_layer
 
@@ -84,7 +85,7 @@ class Assessment:
         roughness, finest = self.problem.roughness, series.finest
         if roughness and roughness.highest == 0:
             # Across a jump in a coefficient, a manufactured solution is no weak solution.
-            is_plain = (order.settled or finest.has_blown_up) and self.study.model.coefficients_are_smooth
+            is_plain = (order.settled or finest.has_blown_up) and has_smooth_coefficients(self.study.model)
             if not is_plain:
                 return [self._roughness()]
         return self._unresolved_layer(series) or self._unresolved_flow(series) or self._tolerance(series, power)
@@ -104,7 +105,7 @@ class Assessment:
         ]
 
     def _unresolved_flow(self, series: ErrorSeries) -> list[Caveat]:
-        if not may_be_fitted(series, self.problem):
+        if not limit_of(series, self.problem).may_be_fitted:
             return []
         return [
             _higher(

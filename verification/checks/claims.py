@@ -98,12 +98,14 @@ class Scope:
 
     Attributes:
         detects: What size of fault it would have found, as the end of a sentence.
+        moot: The names of the claims that have no meaning for its model.
     """
 
     covers: str
     leaves_out: tuple[str, ...] = ()
     by_claim: Mapping[str, Verdict] = field(default_factory=dict)
     detects: str = ""
+    moot: tuple[str, ...] = ()
 
 
 def scope_of(check: Check) -> Scope:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from problems.wording import not_measured
 from verification.checks.assessment import Assessment
-from verification.checks.claims import Scope, scope_of
+from verification.checks.claims import scope_of
 from verification.checks.judge import NeverConverges
 from verification.checks.sensitivity import SENSITIVITY, check_sensitivity, in_one_line, left_out, why_unearned
 from verification.checks.trial import Trial
@@ -75,9 +75,10 @@ class Earned:
         covers = scope.covers
         if coverage.reached and len(coverage.comparisons) > 1 and not self._study.model.is_steady:
             covers += f", and from the model's own initial values up to t = {coverage.reached:.3g}"
-        wider = Scope(
-            covers,
-            (*scope.leaves_out, *left_out(coverage, self._study)),
+        wider = replace(
+            scope,
+            covers=covers,
+            leaves_out=(*scope.leaves_out, *left_out(coverage, self._study)),
             detects=in_one_line(coverage, self._study.model.has_space),
         )
         return replace(check, facts=(wider, *(fact for fact in check.facts if fact is not scope)))

@@ -140,7 +140,7 @@ class OrderChecks:
         covers = f"the model {problem.model.name}{up_to_its_end(problem.model).lstrip(',')}, against {self._truth}"
         if problem.model.has_space:
             covers += f", with {' and with '.join(boundaries)}"
-        scope = Scope(covers, self._left_out(judges[0]))
+        scope = Scope(covers, self._left_out(judges[0]), moot=("order_time",) if problem.model.is_steady else ())
         return check.adding(scope, ends=by_ends, against=self._truth)
 
     @property

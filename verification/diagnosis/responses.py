@@ -18,14 +18,14 @@ from problems.expressions import t
 from problems.mms.faults import outward_derivative, with_boundary_misfit, with_more_initial_rate, with_more_source
 from problems.model import Model
 from problems.parts import OF_BOUNDARIES, parts_of
-from problems.terms import Mechanism, Term
+from problems.terms import Mechanism
 from problems.transport import BoundaryKind
 from problems.wording import in_a_list, sentence
 from verification.diagnosis.boundaries import advice_on, in_words
 from verification.diagnosis.causes import Cause
 from verification.diagnosis.findings import Finding, found, scaling_in_words, shown
 from verification.diagnosis.fitting import explain, simplest
-from verification.diagnosis.groups import Group, groups_of, terms_with_source
+from verification.diagnosis.groups import Group, by_row, groups_of, terms_with_source
 from verification.diagnosis.inquiry import Inquiry
 from verification.diagnosis.timing import SAME_ON_TWO_GRIDS, first_order_term, steps_for_lags
 from verification.diagnosis.weights import slip_of
@@ -79,11 +79,6 @@ def _in_the_initial_rate(model: Model, more: dict[int, sp.Expr], size: float) ->
     return with_more_initial_rate(model, _scaled(more, size))
 
 
-def _by_row(terms: list[Term], group: Group) -> dict[int, sp.Expr]:
-    members = [terms[each] for each in sorted(group.members)]
-    return {row: sp.Add(*(term.rate for term in members if term.row == row)) for row in {each.row for each in members}}
-
-
 def _boundaries(inquiry: Inquiry) -> Iterator[tuple[int, list[int]]]:
     """Each boundary that has an effect, with the rows of all its species, and then with each alone."""
     felt = {(part.side, part.row) for part in parts_of(inquiry.problem.original) if part.kind in OF_BOUNDARIES}
@@ -107,7 +102,7 @@ def _wrong_weights(inquiry: Inquiry) -> Iterator[_Suspect]:
     model, terms = inquiry.model, terms_with_source(inquiry.model)
     for group in groups_of(terms, model.dimensions):
         if len(group.members) < len(terms):  # all of them together change nothing
-            faulty = partial(_in_the_equations, model, _by_row(terms, group))
+            faulty = partial(_in_the_equations, model, by_row(terms, group))
             yield _Suspect(group.words(model.species), Cause.TERM_WEIGHT, faulty, group)
     if any(model.initial_rate):
         faulty = partial(_in_the_initial_rate, model, dict(enumerate(model.initial_rate)))
@@ -192,7 +187,7 @@ def _of_low_order(inquiry: Inquiry, order: int) -> Iterator[_Suspect]:
         yield _Suspect(_condition_in_words(model, side, rows), Cause.BOUNDARY, faulty, advice=advice)
     for group in groups_of(terms, model.dimensions):
         for place, length in zip(model.coordinates, model.lengths.tolist()):
-            more = {row: length**order * rate.diff(place, order) for row, rate in _by_row(terms, group).items()}
+            more = {row: length**order * rate.diff(place, order) for row, rate in by_row(terms, group).items()}
             if len(group.members) < len(terms) and any(more.values()):
                 name = group.words(model.species) + (f" in {place}" if model.dimensions > 1 else "")
                 if group.mechanism == Mechanism.SOURCE:
@@ -228,24 +223,28 @@ def low_order_part(inquiry: Inquiry) -> Finding | None:
 # Too low an order in time
 
 
+def _accelerations(model: Model) -> dict[str, dict[int, sp.Expr]]:
+    """u_tt in each row: all of it under no name, and then the share of each term under that term's name."""
+    assert model.exact is not None
+    shares = {"": {row: model.exact[row].diff(t, 2) for row in model.rows if model.time_orders[row] == 2}}
+    for term in terms_with_source(model):
+        u_tt = Derivative(term.row, "tt").symbol
+        inertia = along(sp.Add(*model.derivative_terms[term.row]).diff(u_tt), model.exact)
+        if inertia != 0:
+            own = shares.setdefault(term.whole, {})
+            own[term.row] = own.get(term.row, 0) + term.rate / inertia
+    return shares
+
+
 def first_step(inquiry: Inquiry) -> Finding | None:
     """A first step that lacks some of dt² u_tt/2 starts the run with a wrong u_t. Is the error of order 1 that?"""
     model, study = inquiry.model, inquiry.study
     if not model.initial_rate or model.exact is None or round(inquiry.order.value or 0) != 1:
         return None
-    responses, second_order = _responses(inquiry), [row for row in model.rows if model.time_orders[row] == 2]
-    acceleration = {row: model.exact[row].diff(t, 2) for row in second_order}
-    suspects = {"": acceleration}
-    for term in terms_with_source(model):
-        inertia = along(sp.Add(*model.derivative_terms[term.row]).diff(Derivative(term.row, "tt").symbol), model.exact)
-        if inertia != 0:
-            suspects.setdefault(str(term.mechanism), {})
-            own = suspects[str(term.mechanism)]
-            own[term.row] = own.get(term.row, 0) + term.rate / inertia
-    at_the_start = {
-        name: {row: model.t_end * each.subs(t, 0) for row, each in more.items()} for name, more in suspects.items()
-    }
-    effects = {name: responses.to(partial(_in_the_initial_rate, model, more)) for name, more in at_the_start.items()}
+    responses, effects = _responses(inquiry), {}
+    for name, acceleration in _accelerations(model).items():
+        more_rate = {row: model.t_end * each.subs(t, 0) for row, each in acceleration.items()}
+        effects[name] = responses.to(partial(_in_the_initial_rate, model, more_rate))
     cells = study.time.finest.cells
     terms = [first_order_term(study, each, steps_for_lags(study, each)) for each in (cells, 2 * cells)]
     coarser, finer = (model.t_end * responses.averaged(each.values, each.points) for each in terms)

@@ -5,36 +5,31 @@ the first-order part of the error is made up of them.
 """
 
 import math
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from enum import Enum, auto
-from itertools import product
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-import sympy as sp
 
-from problems.codegen import evaluate, substituted
+from problems.codegen import evaluate
 from problems.compiled import Array
-from problems.derivatives import Derivative, along
 from problems.expressions import t
-from problems.model import Model
-from problems.terms import Mechanism
-from problems.transport import SIDES
 from problems.wording import sentence
 from verification.diagnosis.causes import Cause
+from verification.diagnosis.delays import Lagging, Late, delayed_models
 from verification.diagnosis.findings import Finding, found
 from verification.diagnosis.fitting import Explanation, explain, simplest
-from verification.diagnosis.groups import EVERY_TERM, mechanisms, terms_with_source
+from verification.diagnosis.groups import EVERY_TERM
 from verification.diagnosis.inquiry import MENDED, Inquiry
 from verification.points.layout import as_places, on_dirichlet_boundary
 from verification.runners.runner import Capability
 from verification.studies.convergence import Study
 from verification.studies.in_time import FEWEST_FINAL_STEPS
+from verification.studies.responses import small_fault
 from verification.studies.runs import GridValues
 
 OTHER_TIME_FITS = 0.05  # the share of the error that the solution at another time may leave
 REFINEMENTS = (1, 2, 4, 8)  # of the step. A small first-order term would be lost among the higher ones with fewer.
-DELAY = (1e-3, 0.05)  # the least and the most share of the final time by which a term is delayed
 # The share of the error that two lags may leave over; and that three may, which can make up almost anything.
 BY_TWO_LAGS, BY_THREE_LAGS = 0.08, 0.01
 LAG_PRECISION = 0.06
@@ -80,22 +75,6 @@ def _holds_at_half_the_time(inquiry: Inquiry, share: float) -> bool:
     return min(gap_to(share * model.t_end / 2), gap_to(share * model.t_end)) < MENDED * gap_to(model.t_end / 2)
 
 
-class _Late(Enum):
-    END = auto()
-    SOURCE = auto()
-    TERMS = auto()
-    COEFFICIENT = auto()
-    BOUNDARY_DATA = auto()
-
-
-@dataclass(frozen=True)
-class _Lagging:
-    """Something that may be late, with its name in a sentence."""
-
-    kind: _Late
-    name: str
-
-
 def late_terms(inquiry: Inquiry) -> Finding | None:
     """Is an error of order 1 what taking some term too early or too late would give?"""
     if round(inquiry.order.value or 0) != 1:
@@ -109,25 +88,26 @@ def late_terms(inquiry: Inquiry) -> Finding | None:
         ", and ".join(_in_words(what, simplest(lag, precision * abs(lag))) for what, lag in fit.amounts.items())
     )
     kinds = {what.kind for what in fit.amounts}
-    if _Late.END in kinds:
+    if Late.END in kinds:
         return found(Cause.END_TIME, told)
-    if kinds == {_Late.COEFFICIENT}:
+    if kinds == {Late.COEFFICIENT}:
         return found(Cause.LAGGED_COEFFICIENT, told)
-    if kinds == {_Late.BOUNDARY_DATA}:
+    if kinds == {Late.BOUNDARY_DATA}:
         return found(Cause.TERM_TIME, told, advice=AT_THEIR_OWN_TIME)
-    return found(Cause.SOURCE_TIME if kinds == {_Late.SOURCE} else Cause.TERM_TIME, told)
+    return found(Cause.SOURCE_TIME if kinds == {Late.SOURCE} else Cause.TERM_TIME, told)
 
 
-def _lags_on_two_grids(study: Study, cells: int) -> Explanation[_Lagging] | None:
+def _lags_on_two_grids(study: Study, cells: int) -> Explanation[Lagging] | None:
     """A fit that holds on a finer grid too. If a rough one does not, it may lack a faint lag that a close one has."""
+    measured_on = cache(partial(_measured, study))
     for tolerance in (BY_TWO_LAGS, BY_THREE_LAGS):
-        fit = _lags(study, cells, tolerance)
-        if fit is None or _predicts(fit, _lags(study, 2 * cells, tolerance, only=fit.amounts)):
+        fit = measured_on(cells).lags(tolerance)
+        if fit is None or _predicts(fit, measured_on(2 * cells).lags(tolerance, only=fit.amounts)):
             return fit
     return None
 
 
-def _predicts(fit: Explanation[_Lagging], on_a_finer_grid: Explanation[_Lagging] | None) -> bool:
+def _predicts(fit: Explanation[Lagging], on_a_finer_grid: Explanation[Lagging] | None) -> bool:
     lags = on_a_finer_grid.amounts if on_a_finer_grid else {}
     return all(abs(lags.get(what, 0) / lag - 1) < SAME_ON_TWO_GRIDS for what, lag in fit.amounts.items())
 
@@ -165,11 +145,11 @@ def _final_rates(study: Study, points: Array) -> Array:
     return evaluate(rates, as_places(points), study.model.t_end) / study.problem.scales
 
 
-def _in_words(what: _Lagging, lag: float) -> str:
+def _in_words(what: Lagging, lag: float) -> str:
     direction = "late" if lag > 0 else "early"
-    if what.kind == _Late.END:
+    if what.kind == Late.END:
         return f"the run ends {abs(lag):g} {'step' if abs(lag) == 1 else 'steps'} too {direction}"
-    are_data = what.kind == _Late.BOUNDARY_DATA
+    are_data = what.kind == Late.BOUNDARY_DATA
     taken = f"{what.name} {'are' if are_data else 'is'} evaluated"
     if math.isclose(abs(lag), HALF_A_STEP):
         return f"{taken} at the {'new' if lag > 0 else 'old'} time of each step"
@@ -178,84 +158,54 @@ def _in_words(what: _Lagging, lag: float) -> str:
     return f"{taken} {abs(lag):g} dt too {direction}"
 
 
-def _lags(study: Study, cells: int, tolerance: float, only: Collection[_Lagging] = ()) -> Explanation[_Lagging] | None:
-    """By how many steps each thing is late, on the grid with so many `cells`; if some are named, `only` those.
+@dataclass(frozen=True, eq=False)
+class _OnOneGrid:
+    """The coefficient of dt in the error, and what a lag of one step in each thing would add to it."""
 
-    Up to two lags may leave over the share `tolerance` of the error.
-    """
+    first_order: Array
+    effects: dict[Lagging, Array]
+
+    def lags(self, tolerance: float, only: Collection[Lagging] = ()) -> Explanation[Lagging] | None:
+        """By how many steps each thing is late; if some are named, `only` those.
+
+        Up to two lags may leave over the share `tolerance` of the error.
+        """
+        effects = {what: effect for what, effect in self.effects.items() if not only or what in only}
+        by_two = explain(self.first_order, effects, tolerance, most=2)
+        return by_two or explain(self.first_order, effects, BY_THREE_LAGS)
+
+
+def _measured(study: Study, cells: int) -> _OnOneGrid:
     model, steps = study.model, steps_for_lags(study, cells)
     first_order = first_order_term(study, cells, steps).values
     if model.initial_rate:  # an effect is then a small difference of large terms, which the code's own error spoils
         steps *= REFINEMENTS[-1]
     plain = study.runs.run(cells, steps)
 
-    effects: dict[_Lagging, Array] = {}
+    effects: dict[Lagging, Array] = {}
     if model.exact:
-        effects[_Lagging(_Late.END, "the end")] = _final_rates(study, plain.points)
+        effects[Lagging(Late.END, "the end")] = _final_rates(study, plain.points)
     if study.problem.has_source:
-        delay = model.t_end * float(np.clip(30 * math.sqrt(study.runs.rounding), *DELAY))
-        for what, delayed in _delayed(model, delay):
+        delay = model.t_end * small_fault(study)
+        for what, delayed in delayed_models(model, delay):
             changed = study.of(study.problem.solving(delayed)).runs.run(cells, steps)
             effects[what] = (changed.values - plain.values) / delay
         effects = _with_sums(effects)
     # A code may use late boundary values in its steps, and still put the right ones into its result.
     is_put_right = on_dirichlet_boundary(plain.points, model) & (first_order == 0)
-    effects = {what: effect * ~is_put_right for what, effect in effects.items() if not only or what in only}
-    return explain(first_order, effects, tolerance, most=2) or explain(first_order, effects, BY_THREE_LAGS)
+    return _OnOneGrid(first_order, {what: effect * ~is_put_right for what, effect in effects.items()})
 
 
-def _with_sums(effects: dict[_Lagging, Array]) -> dict[_Lagging, Array]:
+def _with_sums(effects: dict[Lagging, Array]) -> dict[Lagging, Array]:
     """One mistake often delays all the boundary data, or all the terms."""
 
-    def of_kind(*kinds: _Late) -> list[Array]:
+    def of_kind(*kinds: Late) -> list[Array]:
         return [effect for what, effect in effects.items() if what.kind in kinds]
 
     first = {}
-    if len(of_kind(_Late.BOUNDARY_DATA)) > 1:
-        first[_Lagging(_Late.BOUNDARY_DATA, "the boundary values")] = np.sum(of_kind(_Late.BOUNDARY_DATA), axis=0)
-    last = {_Lagging(_Late.TERMS, EVERY_TERM): np.sum(of_kind(_Late.TERMS, _Late.SOURCE), axis=0)}
-    if of_kind(_Late.TERMS):
-        last[_Lagging(_Late.TERMS, f"{EVERY_TERM} but the source")] = np.sum(of_kind(_Late.TERMS), axis=0)
+    if len(of_kind(Late.BOUNDARY_DATA)) > 1:
+        first[Lagging(Late.BOUNDARY_DATA, "the boundary values")] = np.sum(of_kind(Late.BOUNDARY_DATA), axis=0)
+    last = {Lagging(Late.TERMS, EVERY_TERM): np.sum(of_kind(Late.TERMS, Late.SOURCE), axis=0)}
+    if of_kind(Late.TERMS):
+        last[Lagging(Late.TERMS, f"{EVERY_TERM} but the source")] = np.sum(of_kind(Late.TERMS), axis=0)
     return first | effects | last
-
-
-def _delayed(model: Model, delay: float) -> Iterator[tuple[_Lagging, Model]]:
-    """`model` as it looks to code that takes one thing so much too late."""
-
-    def gain(value: sp.Expr) -> sp.Expr:
-        return value.xreplace({t: t + delay / 2}) - value.xreplace({t: t - delay / 2})
-
-    terms = terms_with_source(model)
-    for group in reversed(mechanisms(terms)):
-        source = list(model.forcing)
-        for member in sorted(group.members):
-            source[terms[member].row] += gain(terms[member].rate)
-        kind = _Late.SOURCE if group.mechanism == Mechanism.SOURCE else _Late.TERMS
-        yield _Lagging(kind, group.name), replace(model, other_forcing=tuple(source))
-    if model.nonlinear_profile and model.exact:
-        source = list(model.forcing)
-        for row, axis in product(model.rows, range(model.dimensions)):
-            place = model.coordinates[axis]
-            flux = gain(model.diffusivity_for(row, model.exact)) * model.exact[row].diff(place)
-            source[row] += flux.diff(place) + (model.curvature_term(flux) if model.curvature and axis == 0 else 0)
-        yield _Lagging(_Late.COEFFICIENT, "the diffusivity"), replace(model, other_forcing=tuple(source))
-    if model.equations and model.exact:
-        rates = [Derivative(row, "t").symbol for row in model.rows]
-        capacities = [along(sp.Add(*terms).diff(u_t), model.exact) for terms, u_t in zip(model.equations, rates)]
-        source = [g - gain(c) * u.diff(t) for g, c, u in zip(model.forcing, capacities, model.exact)]
-        if any(capacity.has(t) for capacity in capacities):
-            what = _Lagging(_Late.COEFFICIENT, "the coefficient of the time derivative")
-            yield what, replace(model, other_forcing=tuple(source))
-    for column, name in enumerate(model.species if model.exact else ()):
-        late = [u + gain(u) if row == column else u for row, u in enumerate(model.exact or ())]
-        changes = (substituted(f, late) - substituted(f, model.exact or ()) for f in model.reactions)
-        source = [g + change if row != column else g for row, (g, change) in enumerate(zip(model.forcing, changes))]
-        if tuple(source) != model.forcing:
-            what = _Lagging(_Late.COEFFICIENT, f"{name}, in the reactions of the other species,")
-            yield what, replace(model, other_forcing=tuple(source))
-    for side, conditions in enumerate(zip(*model.side_table)):
-        if any(sp.sympify(each.data).has(t) for each in conditions):
-            table = [list(own) for own in model.side_table]
-            for own in table:
-                own[side] = replace(own[side], data=own[side].data + gain(sp.sympify(own[side].data)))
-            yield _Lagging(_Late.BOUNDARY_DATA, f"the values at the {SIDES[side]} boundary"), model.with_sides(table)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from problems import Model, load_problem
 from problems.codegen import unknowns
+from problems.time_scales import time_scales
 from problems.wording import in_a_list, path_in_words
 from schemes import System
 from verification import exhibits
@@ -22,7 +23,6 @@ from verification.probes.fixed_points import SpuriousPoints
 from verification.probes.state_map import StateMap
 from verification.rules.consistency import PathOutcome
 from verification.rules.estimate import estimate
-from verification.runners.rates import reaction_rate
 from verification.studies.along_paths import refine_for_consistency
 from verification.studies.convergence import Study
 from verification.studies.effort import SURVEY
@@ -164,7 +164,7 @@ def false_steady_states() -> Outcome:
     model, dts = _model(), np.geomspace(1e-3, 100, 6).tolist()
     false_ones = 0
     for scheme in map(built_in, ("forward-euler", "cn-explicit-reaction")):
-        spurious = SpuriousPoints(StateMap(scheme, model), reaction_rate(model), NEWTON_STARTS)
+        spurious = SpuriousPoints(StateMap(scheme, model), time_scales(model).reaction_rate(), NEWTON_STARTS)
         unstable = [
             FollowedEquilibrium(scheme, model, each) for each in equilibria_to_keep(model) if not each.is_stable
         ]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from problems.compiled import Array
-from problems.linearised import least_depth
 from problems.model import Model
+from problems.time_scales import time_scales
 from problems.transport import SIDES, BoundaryKind
 
 DIGITS = 12  # to which the coordinates of two points must agree for them to be one
@@ -118,5 +118,4 @@ def regions(points: Array, model: Model) -> dict[str, Array]:
 def layers_across(model: Model) -> float:
     """The domain's length over the least depth to which diffusion lets a boundary be felt; 0 if there is no such."""
     lengths = [length for axis, length in enumerate(model.lengths) if not is_periodic(model, axis)]
-    depths = [least_depth(model)] if model.equations else [math.sqrt(d * model.t_end) for d in model.diffusivity if d]
-    return float(max(lengths) / min(depths)) if lengths and depths else 0.0
+    return float(max(lengths, default=0) / time_scales(model).least_depth())

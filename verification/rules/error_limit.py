@@ -4,7 +4,7 @@ These are pure functions. The errors are local averages, relative to the sizes o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -18,6 +18,7 @@ from verification.rules.tolerances import ABOVE_FLOOR, FEWEST_LEVELS, ITERATION_
 
 MARGIN = 2  # a limit stands out if it is this many times its uncertainty
 STEADY = 0.15  # it is established once it has moved by less than this share of itself, over three levels
+RESOLVED_PECLET = 1  # a cell Péclet number under which a fitted scheme has begun to show its order
 HIGH_FLOOR = 1e-10  # double precision leaves far less, even after an extrapolation
 
 
@@ -29,11 +30,13 @@ class ErrorLimit:
         values: Shape (species, averages).
         uncertainty: Of the extrapolation and of the true solution together.
         is_established: Whether the errors surely tend to these `values`, and not to zero.
+        may_be_fitted: Whether they are no more than exponential fitting leaves on such grids.
     """
 
     values: Array
     uncertainty: float
     is_established: bool = False
+    may_be_fitted: bool = False
 
     @property
     def size(self) -> float:
@@ -49,6 +52,34 @@ class ErrorLimit:
     def smallest_seen(self, allowance: float) -> float:
         """An error of this size would have stood out."""
         return max(allowance, MARGIN * (self.size + self.uncertainty))
+
+
+def limit_of_runs(errors: Array, floor: float, cell_peclet: float, may_scatter: bool) -> ErrorLimit:
+    """The `error_limit`, allowing for two things that can mislead it.
+
+    Args:
+        cell_peclet: The cell Péclet number of the finest grid.
+        may_scatter: Whether the errors may scatter about their limit, and not tend to it smoothly.
+    """
+    limit = error_limit(errors, floor)
+    if may_scatter and not limit.is_established:
+        scattered = limit_within_scatter(errors, floor)
+        if scattered.is_established:
+            return scattered
+    if limit.size < _left_by_fitting(errors, cell_peclet):
+        return replace(limit, is_established=False, may_be_fitted=True)
+    return limit
+
+
+def _left_by_fitting(errors: Array, cell_peclet: float) -> float:
+    """A bound on the limit that the `errors` of exponential fitting seem to have.
+
+    Where the cell Péclet number is large, such a scheme is upwinding without the diffusion. The error of upwinding
+    is the last change, and the diffusion is 2/Péclet of that.
+    """
+    if cell_peclet <= RESOLVED_PECLET:
+        return 0.0
+    return MARGIN * float(np.abs(errors[-1] - errors[-2]).max()) * 2 / cell_peclet
 
 
 def error_limit(errors: Array, floor: float) -> ErrorLimit:

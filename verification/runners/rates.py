@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from problems.codegen import evaluate
 from problems.compiled import Array
-from problems.linearised import linearised
 from problems.model import Model
+from problems.time_scales import time_scales
 from schemes.system import System, points_of, space_of
 
 SAMPLED_NODES = 200
@@ -27,25 +24,8 @@ def fastest_rate(model: Model, system: System) -> float:
 
 def estimated_rate(model: Model, spacings: Array) -> float:
     """The same for any low-order stencil with these `spacings`."""
-    return transport_rate(model, spacings) + reaction_rate(model)
-
-
-def transport_rate(model: Model, spacings: Array) -> float:
-    """The part of that rate which is due to diffusion and advection."""
-    if model.equations:
-        return linearised(model).fastest(2 / spacings)
-    diffusion = 4 * max(model.diffusivity) * (1 + model.curvature / 4) * (spacings**-2.0).sum()
-    return float(diffusion + (model.speeds / spacings).sum())
-
-
-@lru_cache(maxsize=256)
-def reaction_rate(model: Model) -> float:
-    """The part that is due to the reaction of `model`, at its initial values."""
-    if model.equations:
-        return linearised(model).fastest(np.zeros(model.dimensions))
-    places = model.lattice(21)
-    compiled_once = model if model.forced else replace(model, t_end=1.0)  # for all final times
-    return compiled_once.reaction_rate(places, evaluate(model.initial, places))
+    scales = time_scales(model)
+    return scales.transport_rate(spacings) + scales.reaction_rate()
 
 
 def safe_steps(model: Model, cell_counts: Sequence[int]) -> int:

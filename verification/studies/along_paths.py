@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from problems.time_scales import time_scales
 from verification.rules.consistency import falls, stalls
 from verification.rules.estimate import estimate, is_decided, may_level_off
 from verification.rules.series import ErrorSeries
 from verification.rules.slopes import TREND_LEVELS
 from verification.rules.tolerances import BRISK_SLOPE, FEWEST_LEVELS, NOISE, OFF_COURSE
-from verification.runners.rates import FEWEST_STEPS, MOST_STEPS, transport_rate
+from verification.runners.rates import FEWEST_STEPS, MOST_STEPS
 from verification.runners.runner import Failure
 from verification.studies.in_space import OnFinerGrids, OrderBudget
 from verification.studies.refinement import refine
@@ -147,7 +148,7 @@ class _ConsistencyStudy:
 def steps_for_the_flow(runs: Runs, with_diffusion: bool = False) -> int:
     """Those of the coarsest grid at which dt is about 0.4 of the time scale of advection, or of all the transport."""
     model = runs.model if with_diffusion else runs.model.without_diffusion()
-    rate = transport_rate(model, model.lengths / runs.runner.cell_counts(model, runs.coarsest))
+    rate = time_scales(model).transport_rate(model.lengths / runs.runner.cell_counts(model, runs.coarsest))
     return 4 * max(1, math.ceil(model.t_end * rate / COURANT / 4))
 
 

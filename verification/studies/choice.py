@@ -12,16 +12,16 @@ from problems.errors import NotApplicable
 from problems.expressions import x
 from problems.mms.design import USUAL, Design
 from problems.mms.manufactured import BuiltIn, from_its_own_values, manufacture, with_new_solution
-from problems.mms.scales import shortened
 from problems.model import Model
 from problems.switches import moving_gaps
+from problems.time_scales import time_scales
 from problems.transport import BoundaryKind
+from verification.analysis.waves import time_before_a_shock
 from verification.rules.tolerances import TINY
-from verification.runners.rates import reaction_rate
 from verification.runners.runner import Capability, Runner
 from verification.runners.step import StepRunner
 from verification.runners.step_usage import knows_fixed_ends, takes_source, takes_spacing
-from verification.studies.problem import StudyProblem, time_before_a_shock
+from verification.studies.problem import StudyProblem
 from verification.studies.smooth_problem import clear_of_switches
 from verification.studies.telling import is_telling
 
@@ -98,10 +98,10 @@ def with_source(
     keeps_data = has_data and (keeps_boundary_data or Capability.BOUNDARY_DATA not in runner.can)
     built_in = BuiltIn.BOUNDARY_DATA if keeps_data else BuiltIn.FIXED_VALUES
     if Capability.FINAL_TIME in runner.can:
-        solved = shortened(model) if model.forced else with_new_solution(model, built_in, design=design)
+        solved = time_scales(model).shortened() if model.forced else with_new_solution(model, built_in, design=design)
     elif model.forced:
         solved = model
-    elif model.t_end * reaction_rate(model) <= LIFETIMES:
+    elif model.t_end * time_scales(model).reaction_rate() <= LIFETIMES:
         solved = with_new_solution(model, built_in, model.t_end, design=design)
     else:
         raise NotApplicable("the solver takes no t_end, and the model's is too long for a manufactured solution")
@@ -134,10 +134,10 @@ def without_source(
     else:
         posed = from_other_values(runner, posed, design) if takes_other_values else posed
         if Capability.FINAL_TIME in runner.can:
-            lifetimes = LIFETIMES / (reaction_rate(posed) or TINY)
-            posed = replace(
-                posed, t_end=min(shortened(posed).t_end, lifetimes, time_before_a_shock(posed), design.latest)
-            )
+            scales = time_scales(posed)
+            lifetimes = LIFETIMES / (scales.reaction_rate() or TINY)
+            latest = min(scales.transport_time(), lifetimes, time_before_a_shock(posed), design.latest)
+            posed = replace(posed, t_end=min(posed.t_end, latest))
     return StudyProblem(posed, model, BuiltIn.DOMAIN, has_source=False, why_no_source=reason, design=design)
 
 

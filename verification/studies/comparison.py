@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from problems.linearised import peclet_number
 from problems.model import Model
 from problems.parts import OF_SWITCHES, Part
 from verification.points.averages import local_averages
-from verification.rules.error_limit import MARGIN, ErrorLimit, error_limit, limit_within_scatter
-from verification.rules.series import ErrorLevel, ErrorSeries
+from verification.rules.error_limit import ErrorLimit, limit_of_runs
+from verification.rules.series import ErrorSeries
 from verification.rules.slopes import TREND_LEVELS
 from verification.rules.tolerances import ABOVE_FLOOR, ADAPTIVE_FLOOR, ITERATION_FLOOR, NOISE
 from verification.studies.along_paths import JointPath
@@ -27,7 +27,6 @@ from verification.truth.rough import RoughSolution, resolved, roughly
 
 ROUGH_CELLS = {1: 16, 2: 8, 3: 6}  # that resolve a manufactured solution, by the number of dimensions
 AMPLIFIED = 10  # what a long run without a source may make of the error that a tolerance leaves
-RESOLVED_PECLET = 1  # a cell Péclet number under which a fitted scheme has begun to show its order
 STEPS_OFF = 2  # a switch that is moved by less than so many steps may fall within the same ones
 
 
@@ -128,39 +127,10 @@ def limit_of(series: ErrorSeries, problem: StudyProblem, more_floor: float = 0.0
     levels = [level for level in series.levels if not level.has_blown_up]
     if len(levels) < TREND_LEVELS or series.finest.has_blown_up:
         return ErrorLimit(np.zeros(1), math.inf)
-    errors, floor = _averages(levels, problem), series.finest.floor + more_floor
-    limit = error_limit(errors, floor)
-    if limit.is_established and limit.size < _left_by_fitting(errors, series.finest.cells, problem.model):
-        return replace(limit, is_established=False)
-    if limit.is_established or not problem.design.is_steady:
-        return limit
+    errors = np.array([level.values @ local_averages(level.points, problem.model, problem.design) for level in levels])
+    cell_peclet = peclet_number(problem.model) / series.finest.cells
     # A fault moves the code off a steady solution, and then its integrator's own error scatters the levels.
-    scattered = limit_within_scatter(errors, floor)
-    return scattered if scattered.is_established else limit
-
-
-def _left_by_fitting(errors: Array, cells: int, model: Model) -> float:
-    """A bound on the limit that the `errors` of exponential fitting seem to have, on grids of up to so many `cells`.
-
-    Where the cell Péclet number is large, such a scheme is upwinding without the diffusion. The error of upwinding
-    is the last change, and the diffusion is 2/Péclet of that.
-    """
-    peclet = peclet_number(model) / cells
-    return MARGIN * float(np.abs(errors[-1] - errors[-2]).max()) * 2 / peclet if peclet > RESOLVED_PECLET else 0.0
-
-
-def may_be_fitted(series: ErrorSeries, problem: StudyProblem) -> bool:
-    """Whether the seeming limit of `series` is no more than exponential fitting leaves on such grids."""
-    levels = series.levels[-2:]
-    if len(series.levels) < TREND_LEVELS or any(level.has_blown_up for level in levels):
-        return False
-    return limit_of(series, problem).size < _left_by_fitting(
-        _averages(levels, problem), levels[-1].cells, problem.model
-    )
-
-
-def _averages(levels: Sequence[ErrorLevel], problem: StudyProblem) -> Array:
-    return np.array([level.values @ local_averages(level.points, problem.model, problem.design) for level in levels])
+    return limit_of_runs(errors, series.finest.floor + more_floor, cell_peclet, may_scatter=problem.design.is_steady)
 
 
 def up_to_its_end(model: Model) -> str:

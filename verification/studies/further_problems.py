@@ -11,10 +11,10 @@ from problems.derivatives import has_derivatives
 from problems.errors import NotApplicable
 from problems.mms.design import USUAL, Design, sizes_that_meet
 from problems.mms.manufactured import BuiltIn, with_new_solution
-from problems.mms.scales import balance
 from problems.model import Model
 from problems.parts import OF_BOUNDARIES, OF_JUMPS, OF_REACTION, Part
 from problems.switches import formula_at, switch_times
+from problems.time_scales import time_scales
 from verification.runners.runner import Capability
 from verification.studies.choice import from_other_values
 from verification.studies.convergence import Study
@@ -82,8 +82,9 @@ def _variations(part: Part, study: Study) -> Iterator[tuple[str, Model, Design, 
     if usual != problem.design or problem.model.initial == model.initial:
         yield kind, model, usual, t_end
     if model.equations and part.kind not in OF_BOUNDARIES:  # a nonlinear term may be weak at the usual sizes
+        scales = time_scales(model)
         for factor in LARGER:
-            sizes, until = balance(model, (factor * balance(model)[0]).tolist())
+            sizes, until = scales.balance((factor * scales.balance().sizes).tolist())
             until = until if Capability.FINAL_TIME in study.runner.can else t_end
             yield f"{kind} with larger values", model, replace(usual, sizes=tuple(sizes.tolist())), until
     if part.kind not in OF_REACTION:

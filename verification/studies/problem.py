@@ -1,23 +1,23 @@
 """The test problem on which orders are measured, and what right code can be expected to show on it."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
-from problems.codegen import evaluate, unknowns
+from problems.codegen import evaluate
 from problems.compiled import Array
 from problems.errors import NotApplicable
-from problems.expressions import t
 from problems.mms.design import USUAL, Design
 from problems.mms.exact import broken_side
 from problems.mms.manufactured import BuiltIn
-from problems.model import KINKS, Model
+from problems.model import Model
+from problems.smoothness import KINKS, has_continuous_coefficients, has_smooth_coefficients
 from problems.switches import formulas_of, moving_gaps
 from problems.terms import Mechanism, terms_of
+from verification.analysis.waves import hides_a_wrong_speed, time_before_a_shock
 from verification.points.averages import cell_averages
 from verification.points.layout import as_places, layers_across, unit_points
 from verification.rules.tolerances import NOISE, RESOLUTION, TINY
@@ -29,8 +29,6 @@ FINEST_COARSEST = {1: 128, 2: 16, 3: 4}  # and the most that it gets in order to
 UNRESOLVED = 0.35  # a second difference over one cell that is this share of a species' range
 CELLS_IN_A_LAYER = {1: 8, 2: 4, 3: 4}  # that resolve how far diffusion lets a boundary be felt
 FELT = 1e-4  # the least that the transport must change a species by, for errors at round-off to vouch for it
-AS_GOOD_AS_NONE = 0.05  # of the distance that a wave has gone from its start, or of its full speed
-LOOKS_AT_A_WAVE = 38  # 37 intervals, which no small number of periods divides
 PRESCRIBED = "the solution cannot be varied, since the model file prescribes it"
 
 
@@ -93,7 +91,7 @@ class StudyProblem:
         """Central differences oscillate at a shock, so our reference solver is no judge of one."""
         model = self.model
         if model.fluxes and not all(model.diffusivity) and not self.has_source:
-            is_rough = any(u.has(*KINKS) for u in model.initial) or not model.coefficients_are_smooth
+            is_rough = any(u.has(*KINKS) for u in model.initial) or not has_smooth_coefficients(model)
             if is_rough or model.t_end > time_before_a_shock(model):
                 raise NotApplicable("its solution may have a shock, which our reference solver cannot follow")
 
@@ -110,7 +108,7 @@ class StudyProblem:
     @property
     def ends_blindly(self) -> bool:
         """Whether it ends where a wave of the wrong speed may be in the right place. With a source, none is."""
-        return not self.has_source and self.model.t_end == self.original.t_end and is_back_or_turning(self.original)
+        return not self.has_source and self.model.t_end == self.original.t_end and hides_a_wrong_speed(self.original)
 
     @property
     def tests_the_initial_rate(self) -> bool:
@@ -120,7 +118,7 @@ class StudyProblem:
     @property
     def is_sound(self) -> bool:
         """Across a jump in a coefficient, a manufactured solution is no weak solution, and right code misses it."""
-        return not self.has_source or self.model.coefficients_are_continuous
+        return not self.has_source or has_continuous_coefficients(self.model)
 
     def true_values(self, points: Array) -> Array:
         """What the code should give at the `points` of one of its grids."""
@@ -173,7 +171,7 @@ class StudyProblem:
     @cached_property
     def roughness(self) -> Roughness | None:
         model = self.model
-        if not model.coefficients_are_smooth:
+        if not has_smooth_coefficients(model):
             return Roughness(0, "The model's coefficients have a kink or a jump")
         if moving_gaps(model):
             has_a_jump = any(formula.has(sp.Piecewise) for formula in formulas_of(model))
@@ -205,35 +203,3 @@ class StudyProblem:
         rates = np.abs(evaluate([term.rate for term in moving], model.lattice(21))).max(axis=1, initial=0)
         changes = rates * model.t_end / model.scales[[term.row for term in moving]]
         return model.has_transport and not np.max(changes, initial=0) > FELT
-
-
-@lru_cache(maxsize=16)
-def is_back_or_turning(model: Model) -> bool:
-    """Whether, at the final time, the exact solution has come back to its start, or has halted in order to turn."""
-    if model.exact is None or model.is_steady:
-        return False
-    places, times = model.lattice(21), np.linspace(0, model.t_end, LOOKS_AT_A_WAVE)
-    states = np.array([model.exact_state(time, places) for time in times]) / model.scales[:, None]
-    from_the_start = np.abs(states - states[0]).max(axis=(1, 2))
-    is_back = from_the_start[-1] < AS_GOOD_AS_NONE * from_the_start.max()
-    rates, accelerations = (
-        np.abs(evaluate([u.diff(t, order) for u in model.exact], places, model.t_end) / model.scales[:, None]).max()
-        for order in (1, 2)
-    )
-    # A wave that is late by a share e of the time is off by e T u_t + (e T)² u_tt/2.
-    is_turning = rates**2 < AS_GOOD_AS_NONE**2 * accelerations * np.abs(states[-1]).max() and bool(model.initial_rate)
-    return bool(is_back or is_turning)
-
-
-def time_before_a_shock(model: Model) -> float:
-    """Half the time in which the characteristics of the initial values of `model` first cross."""
-    species = dict(zip(unknowns(len(model.species)), model.initial))
-    if not model.fluxes or any(u.has(*KINKS) for u in (*model.initial, *sum(model.fluxes, ()))):
-        return math.inf
-    steepening = [
-        flux.diff(u, v).xreplace(species) * species[v].diff(place)
-        for place, along in zip(model.coordinates, model.fluxes)
-        for u, flux in zip(species, along)
-        for v in species
-    ]
-    return 0.5 / max(float(np.abs(evaluate(steepening, model.lattice(201))).max()), TINY)

@@ -5,7 +5,7 @@ The code under test is then the solver. It is run on a problem that is changed a
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,13 +22,20 @@ from verification.studies.convergence import Study
 from verification.studies.problem import StudyProblem
 from verification.truth.effects import Effects
 from verification.truth.rough import LOOKS
+from verification.truth.volumes import NO_REFERENCE
 
 CELLS = {1: 32, 2: 16, 3: 8}  # by the number of dimensions; a response is needed only to a digit or two
 FAULT = (1e-3, 0.05)  # the least and the most that is put in: small enough to be linear, and well above the rounding
+ABOVE_ROUNDING = 30  # times the square root of the rounding, which would balance it against the nonlinearity
 CAUTION = 0.1  # the share of an estimated effect that is relied on
 
 Faulty = Callable[[float], Model]
 """Gives the problem as it looks to code with some fault of this size."""
+
+
+def small_fault(study: Study) -> float:
+    """The relative size of a fault that is put into `study` in order to measure its effect."""
+    return float(np.clip(ABOVE_ROUNDING * math.sqrt(study.runs.rounding), *FAULT))
 
 
 class Responses:
@@ -42,7 +49,7 @@ class Responses:
     def __init__(self, study: Study, windows: int | None = None, finer: int = 1) -> None:
         self._study, self._windows = study, windows
         self._cells = max(finer * CELLS[study.model.dimensions] * study.problem.design.waves, study.traits.fewest_cells)
-        self._fault = float(np.clip(30 * math.sqrt(study.runs.rounding), *FAULT))
+        self._fault = small_fault(study)
 
     def averaged(self, values: Array, points: Array) -> Array:
         return values @ local_averages(points, self._study.model, self._study.problem.design, self._windows)
@@ -57,10 +64,13 @@ class Responses:
         error = runs.against_truth(run)
         return self.averaged(error.values * runs.problem.scales / study.problem.scales, error.points)
 
+    @cached_property
+    def _plain(self) -> Array:
+        return self.error_on(self._study.model, self._cells)
+
     def to(self, faulty: Faulty) -> Array:
         """What a fault of size 1 would add to the error, were it linear."""
-        plain = self.error_on(self._study.model, self._cells)
-        return np.nan_to_num((self.error_on(faulty(self._fault), self._cells) - plain) / self._fault)
+        return np.nan_to_num((self.error_on(faulty(self._fault), self._cells) - self._plain) / self._fault)
 
 
 def measured_effects(study: Study, parts: Sequence[Part]) -> dict[Part, Array]:
@@ -91,7 +101,7 @@ def estimated_effects(problem: StudyProblem, parts: Sequence[Part]) -> Effects:
     """A cautious guess that needs no runs: each part's size, beside that of all the terms in its equation."""
     model = problem.model
     if model.exact is None:
-        raise NotApplicable("we have no reference solver for a model with an `equation`")
+        raise NotApplicable(NO_REFERENCE)
     in_each_equation = linearised(model).strengths(2 * np.pi / model.lengths, 1 / model.t_end).sum(axis=1)
     changes = {}
     for part in parts:

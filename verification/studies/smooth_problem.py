@@ -10,9 +10,9 @@ import numpy as np
 from problems.errors import NotApplicable
 from problems.expressions import t
 from problems.mms.design import USUAL, Design, sizes_clear_of_thresholds
-from problems.mms.scales import balance
 from problems.model import Model
 from problems.switches import Samples, moving_gaps, on_one_branch, switch_times
+from problems.time_scales import time_scales
 from verification.runners.runner import Capability, Runner
 from verification.studies.problem import StudyProblem
 from verification.truth.rough import GRIDS, roughly
@@ -61,7 +61,7 @@ def _sizes(model: Model) -> Iterator[tuple[float, ...] | None]:
     yield None
     if moving_gaps(model) and not model.forced:
         yield from islice(sizes_clear_of_thresholds(model), SIZES_TRIED)
-        yield from (tuple((share * balance(model)[0]).tolist()) for share in SMALL_WAVES)
+        yield from (tuple((share * time_scales(model).balance().sizes).tolist()) for share in SMALL_WAVES)
 
 
 def _along_the_solution(model: Model, room: float) -> Samples:

@@ -12,8 +12,8 @@ from problems.compiled import Array
 from problems.errors import NotApplicable
 from problems.model import Model
 from problems.switches import jumps_at_a_threshold, switch_times
+from problems.time_scales import time_scales
 from verification.points.layout import as_places, is_periodic
-from verification.runners.rates import transport_rate
 from verification.truth.volumes import CentralVolumes
 
 Rates = Callable[[float, Array], Array]
@@ -34,7 +34,7 @@ STABLE_LENGTH, DAMPING = 0.65, 2 / 13  # RKC with s stages is stable up to dt ti
 def accurately(volumes: CentralVolumes, times: Sequence[float], tolerance: float, steps: int) -> Array:
     """The states at the ascending `times`, by SciPy to this `tolerance`; or if that is too slow, in fixed `steps`."""
     model = volumes.model
-    is_stiff = model.t_end * transport_rate(model, model.lengths / volumes.cells) > STIFF
+    is_stiff = model.t_end * time_scales(model).transport_rate(model.lengths / volumes.cells) > STIFF
     if jumps_at_a_threshold(model) or (model.dimensions > 1 and is_stiff):
         return in_fixed_steps(volumes, times, steps)
     return _at_each(volumes, times, _by_scipy(volumes, tolerance))
@@ -46,7 +46,7 @@ def in_fixed_steps(volumes: CentralVolumes, times: Sequence[float], steps: int, 
     `jumps` are further times, beside the model's switches, at which the rates jump.
     """
     model = volumes.model
-    diffusion = transport_rate(model, model.lengths / volumes.cells)
+    diffusion = time_scales(model).transport_rate(model.lengths / volumes.cells)
     fastest = diffusion * (NONLINEAR_SAFETY if model.nonlinear_profile else SAFETY) + steps / model.t_end
 
     def stretch(rates: Rates, u: Array, stops: Sequence[float]) -> list[Array]:

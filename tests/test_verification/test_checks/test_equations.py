@@ -70,6 +70,19 @@ def test_a_steady_problem_has_no_order_in_time(write):
     assert results["order-time"].verdict == "inconclusive" and "the problem is steady" in results["order-time"].summary
 
 
+def test_a_steady_pass_asks_for_no_order_in_time(write):
+    case = RIGHT["neumann"]
+    (about,) = check_solver(case.solve, write("m.toml", case.model), **case.claims).schemes.values()
+    assert "The pass covers" in about["coverage"] and "order in time" not in about["coverage"]
+
+
+@pytest.mark.slow
+def test_a_wrong_viscosity_is_not_blamed_on_the_time_step(write):
+    case = WRONG["stokes-viscosity"]
+    diagnosis = check_solver(case.solve, write("m.toml", case.model), **case.claims)["consistency"].diagnosis
+    assert "by 2" in diagnosis.text and "time step" not in diagnosis.text
+
+
 @pytest.mark.slow
 def test_a_constraint_that_takes_no_source_is_no_fault(write):
     results = check_solver(partial(stokes, takes_divergence=False), write("m.toml", STOKES), order_space=2)

@@ -25,6 +25,13 @@ SAMPLED_STEPS = 30
 STARTING_ORDER, RISE = 2, 2  # a code that starts at no more than this order, and gains so many, chooses its own order
 
 
+def _order_of_all(calm: ForestRun, *rough: ForestRun) -> OrderEstimate:
+    """Any run can refute an order. Only the `calm` one has steps that are long enough to confirm it."""
+    high = min(each.order.high for each in (calm, *rough))
+    low = min(calm.order.low, high)
+    return OrderEstimate(calm.order.value and low, low, high, settled=low == high)
+
+
 @dataclass(frozen=True, eq=False)
 class OrderStudy:
     """Runs on the rooted trees.
@@ -45,10 +52,7 @@ class OrderStudy:
 
     @property
     def order(self) -> OrderEstimate:
-        """What holds of all the runs."""
-        high = self.worst.order.high
-        low = min(self.calm.order.low, high)
-        return OrderEstimate(self.calm.order.value and low, low, high, settled=low == high)
+        return _order_of_all(self.calm, *self.rough)
 
     @property
     def is_confirmed_after_rejections(self) -> bool:
@@ -85,8 +89,14 @@ def _with_rejections(integrator: Integrator, calm: ForestRun, stairs: Stairs) ->
     If it shows a lower order, an iteration may have stopped sooner. So it is repeated with the exact trees held to
     the tight tolerance. The first wrong tree is not, or else the error control would hide a real fault in it.
     """
+
+    def is_worth_repeating(run: ForestRun) -> bool:
+        has_lost_order = run.order.high < calm.order.high
+        can_hold_more_trees = (run.design.controlled or 0) < run.order.high <= MOST_CONTROLLED
+        return has_lost_order and can_hold_more_trees
+
     found = _over_stairs(integrator, calm.design, stairs)
-    while found and (found.design.controlled or 0) < found.order.high < min(calm.order.high, MOST_CONTROLLED + 1):
+    while found and is_worth_repeating(found):
         again = _over_stairs(integrator, _tight(int(found.order.high)), stairs)
         if again is None or again.order.high <= found.order.high:
             break
@@ -142,9 +152,7 @@ class DenseStudy:
 
     @property
     def order(self) -> OrderEstimate:
-        high = min(each.order.high for each in self.runs)
-        low = min(self.runs[0].order.low, high)
-        return OrderEstimate(self.runs[0].order.value and low, low, high, settled=low == high)
+        return _order_of_all(*self.runs)
 
 
 def study_dense_output(integrator: Integrator, study: OrderStudy) -> DenseStudy | Run:
