@@ -8,6 +8,7 @@ from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
+from scipy.integrate import BDF
 from scipy.optimize import brentq
 
 
@@ -128,8 +129,12 @@ def explicit(pair, faults="", scale=usual_scale, norm=rms, estimate=lambda e, h:
             rtol, atol = atol, rtol
         if has("tolerance floor"):
             rtol, atol = max(rtol, 1e-5), np.maximum(atol, 1e-5 * np.abs(y0).min())
-        rate = (lambda t, y: np.nan_to_num(f(t, y))) if has("hides NaN") else f
         start = t_span[0]
+
+        def rate(t, y):
+            slope = f(t - start if has("counts from zero") else t, 1.001 * y if has("perturbs y") else y)
+            return np.nan_to_num(slope) if has("hides NaN") else slope
+
         way = np.sign(t_span[1] - t_span[0])
         wanted = None if t_eval is None else list(t_eval)
         out, found, before = [(start, y0)] if wanted is None else [], [], None
@@ -261,6 +266,15 @@ def fixed_steps(f, t_span, y0, rtol, atol):
     return result(points)
 
 
+def stops_quietly(f, t_span, y0, rtol, atol, jac):
+    """SciPy's BDF with a limit on the steps, at which it returns what it has as the final value."""
+    solver = BDF(f, t_span[0], y0, t_span[1], rtol=rtol, atol=atol, jac=jac)
+    for _ in range(300):
+        if solver.status == "running":
+            solver.step()
+    return result([(t_span[0], y0), (t_span[1], solver.y)])
+
+
 def changed(row, index, value):
     return [value if number == index else each for number, each in enumerate(row)]
 
@@ -343,6 +357,11 @@ WRONG = {
     "h-too-few": control(explicit(DP5, estimate=lambda e, h: e / h), "unit of time"),
     # The controller
     "fixed-steps": control(fixed_steps, "no control"),
+    "weights-miss-one": control(
+        explicit(replace(BS3, b=changed(BS3.b, 0, 0.2232), lower=changed(BS3.lower, 0, 7 / 24 + 0.2232 - 2 / 9))),
+        "inconsistent",
+    ),
+    "perturbed-state": control(explicit(HEUN_EULER, "perturbs y"), "estimate misses the error"),
     "never-rejects": control(explicit(DP5, "never rejects"), "never rejects"),
     "tolerance-floor": control(explicit(DP5, "tolerance floor"), "tolerance floor"),
     "accepts-the-last-step": control(explicit(DP5, "accepts the last step"), "unchecked step"),
@@ -383,6 +402,7 @@ WRONG = {
     "overshoots": control(explicit(DP5, "overshoots"), "last step"),
     "clamps-only-t": control(explicit(DP5, "clamps only t"), "last step"),
     "drops-the-last-step": control(explicit(DP5, "drops the last step"), "last step"),
+    "counts-from-zero": control(explicit(DP5, "counts from zero"), "first time"),
     "signed-step": control(explicit(DP5, "signed step"), "direction of time"),
     # Events and NaN
     "secant": control(explicit(DP5, "secant"), "event"),
@@ -390,4 +410,5 @@ WRONG = {
     "event-keeps-y": control(explicit(DP5, "event keeps y"), "event"),
     "hides-nan": control(explicit(DP5, "hides NaN"), "NaN hidden"),
     "explicit-for-stiff": Wrong(explicit(DP5), "stiff", "not for stiffness", {"stiff": True}),
+    "step-limit-reports-success": Wrong(stops_quietly, "stiff", "stiff problem", {"stiff": True}),
 }
