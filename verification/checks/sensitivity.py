@@ -85,6 +85,10 @@ def left_out(coverage: Coverage, study: Study) -> list[str]:
     if coverage.reached < model.t_end:
         after = f" after t = {coverage.reached:.3g}" if coverage.reached else ""
         phrases.append(f"the model's own problem{after}, since {coverage.why_not_further}")
+    figures = _figures(coverage)
+    for part in (part for part in coverage.weak if part.kind in OF_JUMPS):
+        if fault := figures.get(part):  # the one-line figure leaves these out
+            phrases.append(f"a move of {part.name} by under {_in_per_cent(fault)}")
     if later := switch_times(model)[MOST_SWITCHES:]:
         phrases.append(f"the time of each single switch from t = {later[0]:.3g} on")
     return phrases

@@ -91,9 +91,16 @@ class Comparison:
         for part, effect in self.effects(parts).items():
             size = float(np.abs(effect).max())
             faults[part] = seen / size if size else math.inf
-            if part.kind in OF_SWITCHES and not at_best:
+            if part.kind in OF_SWITCHES and self._may_step_over_a_pulse:
+                faults[part] = math.inf
+            elif part.kind in OF_SWITCHES and not at_best:
                 faults[part] = max(faults[part], STEPS_OFF * self._step / part.period)
         return faults
+
+    @property
+    def _may_step_over_a_pulse(self) -> bool:
+        """A source cancels the jump at a switch. A moved one then leaves only a pulse, which nothing announces."""
+        return self.study.problem.has_source and self.study.traits.sets_its_own_step
 
     @property
     def _step(self) -> float:

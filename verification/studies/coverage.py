@@ -185,7 +185,8 @@ def _further_experiments(coverage: Coverage, own: Experiment) -> Iterator[tuple[
     """For each part that is still weak when its turn comes, those in which it would count far more."""
     most = MOST_EXPERIMENTS + len({part.name for part in coverage.detects if part.kind in OF_JUMPS})
     tried: set[StudyProblem] = set()
-    for part in coverage.weak:
+    # The terms come before the switches, so that a fault beside a switch is not put down to a term.
+    for part in sorted(coverage.weak, key=lambda part: part.kind in OF_SWITCHES):
         for experiment in _candidates(part, own, coverage):
             if coverage.refutation or len(coverage.comparisons) >= most:
                 return

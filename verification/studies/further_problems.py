@@ -12,7 +12,7 @@ from problems.errors import NotApplicable
 from problems.mms.design import USUAL, Design, sizes_that_meet
 from problems.mms.manufactured import BuiltIn, with_new_solution
 from problems.model import Model
-from problems.parts import OF_BOUNDARIES, OF_JUMPS, OF_REACTION, Part
+from problems.parts import OF_BOUNDARIES, OF_JUMPS, OF_REACTION, OF_SWITCHES, Part
 from problems.switches import formula_at, switch_times
 from problems.time_scales import time_scales
 from verification.runners.runner import Capability
@@ -25,6 +25,7 @@ SHORTER_WAVES = {1: (4, 16, 64), 2: (2,), 3: ()}  # by the number of dimensions
 
 LARGER = (10, 100)  # factors on the sizes of the species
 BRIEF = 0.25  # of the time before it: the length of a period that an adaptive step may span
+JUST_AFTER = 0.03  # of the shorter period beside a switch
 
 Named = tuple[str, StudyProblem]
 
@@ -69,6 +70,9 @@ def _variations(part: Part, study: Study) -> Iterator[tuple[str, Model, Design, 
     if usual.is_steady:
         kind = "a steady manufactured solution"
 
+    if part.kind in OF_SWITCHES and usual.is_steady and Capability.FINAL_TIME in study.runner.can:
+        # An adaptive integrator may step over the pulse that a late switch leaves, but hardly if it must end there.
+        yield f"{kind} that ends just after a switch", model, usual, part.time + JUST_AFTER * part.period
     if part.kind in OF_JUMPS or has_derivatives(part.condition):
         return  # only the model's own problem serves: with a source, right code need not get across a threshold
     if part.condition != sp.true:
