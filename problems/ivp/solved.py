@@ -100,16 +100,17 @@ SWITCHES = (1.3, 2.45, 3.7, 5.15)
 SWITCHED = _problem("quadrature with jumps", _switched_rate, _switched_flow, [1.0])  # its rate jumps by 1 at each
 
 
-def _layer_rate(t: float, y: Array) -> Array:
-    return 1 / (np.abs(t) + LAYER_WIDTH) + 0 * y
+def _layer_rate(width: float, t: float, y: Array) -> Array:
+    return 1 / (np.abs(t) + width) + 0 * y
 
 
-def _layer_flow(s: float, y: Array, t: float) -> Array:
-    return y + np.log((t + LAYER_WIDTH) / (s + LAYER_WIDTH))
+def _layer_flow(width: float, s: float, y: Array, t: float) -> Array:
+    return y + np.log((t + width) / (s + width))
 
 
-LAYER_WIDTH = 1e-3
-LAYER = _problem("initial layer", _layer_rate, _layer_flow, [1.0])  # no step can miss it, since it has no scale
+def layer(width: float) -> InitialValueProblem:
+    """y' = 1/(t + `width`). No step can miss this layer, since beyond its width it has no scale."""
+    return _problem("initial layer", partial(_layer_rate, width), partial(_layer_flow, width), [1.0])
 
 
 def _relaxation_rate(stiffness: float, t: float, y: Array) -> Array:

@@ -93,19 +93,23 @@ def explicit(pair, faults="", scale=usual_scale, norm=rms, estimate=lambda e, h:
     def steps(f, t, t_end, y, rtol, atol):
         way, y0 = np.sign(t_end - t), y
         h, slope = (t_end - t) / 100, f(t, y)
-        while (t_end - t) * way > 0:
-            h = way * min(abs(h), h_max)
+        least = 1e-6 * abs(t_end - t) if has("forces a least step") else 0
+        while (t_end - t) * way > 0 and not (has("ends when close") and np.isclose(t, t_end, rtol=0)):
+            h = way * np.clip(abs(h), least, h_max)
             is_last = (t + h - t_end) * way >= 0
             if is_last and has("drops the last step"):
                 return
+            uncut = h
             if is_last and not (has("overshoots") or has("clamps only t")):
                 h = t_end - t
             k = pair.stages(f, t, y, h, slope)
-            new = y + h * np.dot(pair.b, k)
-            error = norm(estimate(h * np.dot(np.subtract(pair.b, pair.lower), k), h) / scale(y, new, y0, rtol, atol))
+            slip = 1e-3 * (uncut - h) * h * (k[-1] - k[0]) if has("uncut step in the update") else 0
+            new = y + h * np.dot(pair.b, k) + slip
+            difference = h * np.dot(np.subtract(pair.b, pair.lower), k) + slip
+            error = norm(estimate(difference, h) / scale(y, new, y0, rtol, atol))
             if has("signed step") and h < 0:
                 error = 0.0
-            is_unchecked = is_last and has("accepts the last step")
+            is_unchecked = abs(h) <= least or (is_last and has("accepts the last step"))
             if error <= 1 or is_unchecked or has("never rejects") or (np.isnan(error) and has("accepts NaN")):
                 new_t = t_end if is_last and not has("overshoots") else t + h
                 new_slope = f(new_t, new)
@@ -122,6 +126,14 @@ def explicit(pair, faults="", scale=usual_scale, norm=rms, estimate=lambda e, h:
             if t + h == t:
                 raise RuntimeError("the step is too small")
 
+    def root(g, at, start, end):
+        def distance(time):
+            return g(start if has("event keeps t") else time, at(time))
+
+        if has("secant") or distance(start) * distance(end) > 0:
+            return start + (end - start) * distance(start) / (distance(start) - distance(end))
+        return brentq(distance, start, end, xtol=1e-14)
+
     def integrate(f, t_span, y0, rtol, atol, t_eval=None, events=None):
         if has("drops tolerances") and t_eval is not None:
             rtol, atol = 1e-3, 1e-6
@@ -129,6 +141,8 @@ def explicit(pair, faults="", scale=usual_scale, norm=rms, estimate=lambda e, h:
             rtol, atol = atol, rtol
         if has("tolerance floor"):
             rtol, atol = max(rtol, 1e-5), np.maximum(atol, 1e-5 * np.abs(y0).min())
+        if has("floor on rtol"):
+            rtol = max(rtol, np.finfo(np.float32).eps)
         start = t_span[0]
 
         def rate(t, y):
@@ -147,10 +161,12 @@ def explicit(pair, faults="", scale=usual_scale, norm=rms, estimate=lambda e, h:
                 return dense((time - t) / (end - t), step[1] - step[0], *step[2:])
 
             for g in events or ():
-                if g(t, y) * g(end, new) < 0 and (g.direction * g(end, new) >= 0 or has("ignores direction")):
-                    secant = t + (end - t) * g(t, y) / (g(t, y) - g(end, new))
-                    found.append(secant if has("secant") else brentq(lambda s, g=g: g(s, at(s)), t, end, xtol=1e-14))
+                direction = min(g.direction, 0) if has("ignores upwards") else g.direction
+                if g(t, y) * g(end, new) < 0 and (direction * g(end, new) >= 0 or has("ignores direction")):
+                    found.append(root(g, at, t, end))
                     if g.terminal:
+                        until = end if has("output passes the event") else found[-1]
+                        out += [(time, at(time)) for time in wanted or () if time < until]
                         return result([*out, (found[-1], new if has("event keeps y") else at(found[-1]))], found)
             if wanted is None:
                 out.append((end, new))
@@ -364,6 +380,8 @@ WRONG = {
     "perturbed-state": control(explicit(HEUN_EULER, "perturbs y"), "estimate misses the error"),
     "never-rejects": control(explicit(DP5, "never rejects"), "never rejects"),
     "tolerance-floor": control(explicit(DP5, "tolerance floor"), "tolerance floor"),
+    "single-precision-floor": control(explicit(BS3, "floor on rtol"), "tolerance floor"),
+    "forces-a-least-step": control(explicit(DP5, "forces a least step"), "unchecked step"),
     "accepts-the-last-step": control(explicit(DP5, "accepts the last step"), "unchecked step"),
     # Rejections
     "stale-first-stage": Wrong(explicit(DP5, "stale first stage"), "order", "after a rejection", OF_DP5),
@@ -402,11 +420,15 @@ WRONG = {
     "overshoots": control(explicit(DP5, "overshoots"), "last step"),
     "clamps-only-t": control(explicit(DP5, "clamps only t"), "last step"),
     "drops-the-last-step": control(explicit(DP5, "drops the last step"), "last step"),
+    "ends-when-close": control(explicit(DP5, "ends when close"), "unit of time"),
     "counts-from-zero": control(explicit(DP5, "counts from zero"), "first time"),
     "signed-step": control(explicit(DP5, "signed step"), "direction of time"),
     # Events and NaN
     "secant": control(explicit(DP5, "secant"), "event"),
     "ignores-direction": control(explicit(DP5, "ignores direction"), "event"),
+    "ignores-upwards": control(explicit(DP5, "ignores upwards"), "event"),
+    "event-keeps-t": control(explicit(DP5, "event keeps t"), "event"),
+    "output-passes-the-event": control(explicit(DP5, "output passes the event"), "event"),
     "event-keeps-y": control(explicit(DP5, "event keeps y"), "event"),
     "hides-nan": control(explicit(DP5, "hides NaN"), "NaN hidden"),
     "explicit-for-stiff": Wrong(explicit(DP5), "stiff", "not for stiffness", {"stiff": True}),

@@ -200,7 +200,7 @@ NEXT_STEP = {
     Cause.UNEQUAL_STEPS: "Derive the coefficients for the ratio of the steps, and check what is carried between steps.",
     Cause.LAST_STEP: "Take h = min(h, t_end - t) before each step, and return the value at the end of that step.",
     Cause.FIRST_TIME: "Take the first time from t_span, and write |t| wherever a size of t is meant.",
-    Cause.DIRECTION: "Compare sizes of steps and not their signed values, or refuse to integrate backwards.",
+    Cause.DIRECTION: "Use |h| to compare steps and the signed h to advance, or refuse to integrate backwards.",
     Cause.NO_CONTROL: "Check that the estimate compares two different solutions, and that it sets the step.",
     Cause.GIVES_UP: "Check that a shorter step gives a smaller estimate, also right after a rejected step.",
     Cause.NEVER_REJECTS: "Repeat a step with a smaller h whenever its scaled error exceeds 1.",

@@ -37,11 +37,15 @@ class Ending(StrEnum):
 
 @dataclass(frozen=True)
 class Crossing:
-    """An event, in SciPy's form: the first unknown passes this `level`."""
+    """An event, in SciPy's form: the first unknown passes this `level`, which moves at the rate `slope`."""
 
     level: float
     direction: int = 0
     terminal: bool = False
+    slope: float = 0.0
+
+    def level_at(self, t: float) -> float:
+        return self.level + self.slope * t
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +125,7 @@ class _Watched:
     def event(self, crossing: Crossing) -> Callable[[float, Array], float]:
         def distance(t: float, y: Array) -> float:
             self.watched_event = True
-            return float(y[0] - crossing.level)
+            return float(y[0] - crossing.level_at(t))
 
         vars(distance).update(terminal=crossing.terminal, direction=crossing.direction)
         return distance

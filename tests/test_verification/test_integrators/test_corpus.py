@@ -1,7 +1,7 @@
 """Right integrators pass, and each kind of fault is caught with its cause."""
 
 import pytest
-from corpus.integrators import DP5, RIGHT, WRONG, explicit
+from corpus.integrators import DP5, FEHLBERG, RIGHT, WRONG, explicit
 
 from schemecheck import check_integrator
 
@@ -50,3 +50,9 @@ def test_an_order_is_not_passed_without_rejected_steps():
 def test_short_steps_do_not_hide_a_stale_stage():
     results = check_integrator(explicit(DP5, "stale first stage", h_max=0.002), order=5)
     assert results["order"].verdict in ("fail", "inconclusive")
+
+
+@pytest.mark.slow
+def test_an_order_is_not_passed_if_the_error_control_hides_a_wrong_last_step():
+    check = check_integrator(explicit(FEHLBERG, "uncut step in the update"), order=4)["order"]
+    assert check.verdict in ("fail", "inconclusive") and "last step" in check.summary, check.summary

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from problems.ivp.problem import side_by_side
-from problems.ivp.solved import LAYER, LINE, SWITCHED, SWITCHES
+from problems.ivp.solved import LINE, NONLINEAR, SWITCHED, SWITCHES, layer
 from verification.checks.integrators.outcomes import Outcome, judged, unfinished
 from verification.diagnosis.causes import Cause
 from verification.diagnosis.findings import Finding, found
-from verification.runners.integrator import Integrator, Run
+from verification.runners.integrator import EASY_TOLERANCE, Integrator, Run
 from verification.studies.integrators.invariance import jump_in_the_last_step, usual_tolerance
 from verification.studies.integrators.rejections import retreats, steps_of
 from verification.studies.integrators.tolerances import (
@@ -19,6 +19,7 @@ from verification.studies.integrators.tolerances import (
     Sweep,
     in_tolerances,
 )
+from verification.worker.integrator_call import Ending
 
 TIME_ROUNDING = 1e-9  # of the interval: what a sum of many steps may be off by
 JUDGED_FROM = 1e-4  # at a looser tolerance, right code may take steps so long that its estimate means nothing
@@ -28,8 +29,11 @@ UNUSUAL_LOCAL_ERROR = 100
 LARGEST_TYPICAL_LOCAL_ERROR = 10  # the same for the median step, at the tightest tolerance
 UNUSUAL_SHARE_REJECTED = 0.6  # of the steps; right codes stay under 0.35
 ROUND_OFF = 1e-12
+LAYER_WIDTHS = (1e-3, 1e-9)  # a code may give up at the thinner one, but must not pass over it in silence
+BRIEF_UNIT = 2.0**-30  # of time: about a nanosecond, and below NumPy's default for isclose
 
 _WRONG_LAST_VALUE = found(Cause.LAST_STEP, "Only the last value is wrong, so it does not belong to the final time.")
+_FLOOR = found(Cause.TOLERANCE_FLOOR, "The steps stop shrinking: the tolerance or the step has a lower bound.")
 
 
 def falling_error(sweeps: Sequence[Sweep]) -> Iterator[Outcome]:
@@ -51,15 +55,15 @@ def falling_error(sweeps: Sequence[Sweep]) -> Iterator[Outcome]:
 
 
 def _why_it_does_not_fall(sweep: Sweep, sweeps: Sequence[Sweep]) -> Finding:
-    last, before = sweep.runs[-1], sweep.runs[-3:]
+    last = sweep.runs[-1]
     if len({run.calls for run in sweep.runs}) == 1:
         if any(each.is_long_enough and each.slope >= LEAST_SLOPE for each in sweeps):
             return found(Cause.BLIND_ESTIMATE, f"The error estimate is zero on the {sweep.problem.name}.")
         return found(Cause.NO_CONTROL, "The steps do not depend on the tolerance, as if the error estimate were zero.")
     if last.errors[-1] > STANDS_OUT * last.errors[:-1].max():
         return _WRONG_LAST_VALUE
-    if len({run.calls for run in before}) == 1:
-        return found(Cause.TOLERANCE_FLOOR, "The steps stop shrinking: the tolerance or the step has a lower bound.")
+    if sweep.has_levelled_off:
+        return _FLOOR
     return found(Cause.ESTIMATE_MISSES_ERROR, "The solution has an error that the estimate does not see.")
 
 
@@ -69,7 +73,9 @@ def size_of_error(sweeps: Sequence[Sweep], returns_steps: bool) -> Iterator[Outc
     worst = max(runs, key=in_tolerances)
     result = f"The error reaches {_times_the_tolerance(in_tolerances(worst), worst)}"
     too_small = found(Cause.ESTIMATE_TOO_SMALL, "The error estimate is far smaller than the error of the step.")
-    yield judged("the size of the error", result, in_tolerances(worst) <= LARGEST_ERROR, too_small)
+    has_a_floor = any(each.has_levelled_off for each in sweeps if each.is_long_enough and worst in each.runs)
+    cause = _FLOOR if has_a_floor else too_small
+    yield judged("the size of the error", result, in_tolerances(worst) <= LARGEST_ERROR, cause)
     if not returns_steps:
         yield Outcome("the error of single steps", "The accepted steps are not returned.", is_made=False)
         return
@@ -81,7 +87,7 @@ def size_of_error(sweeps: Sequence[Sweep], returns_steps: bool) -> Iterator[Outc
     typical = _typical_local_error(tightest)
     if typical > LARGEST_TYPICAL_LOCAL_ERROR:
         result = f"Half of the accepted steps have an error of over {_times_the_tolerance(typical, tightest)}"
-        yield judged("the error of single steps", result, False, too_small)
+        yield judged("the error of single steps", result, False, cause)
     else:
         yield Outcome("the error of single steps", result, is_unusual=largest > UNUSUAL_LOCAL_ERROR)
 
@@ -136,14 +142,14 @@ def rejections(integrator: Integrator, tolerance: float, ordinary: Run) -> Itera
 def unchecked_steps(integrator: Integrator, sweep: Sweep) -> Iterator[Outcome]:
     """Whether a step is accepted whatever its error: the first one, one of the least size, or the last one."""
     experiment = "steps that must be short"
-    tolerance = usual_tolerance(sweep)
-    run = integrator.sampled(LAYER, tolerance)
-    if run.has_finished:
-        result = f"In a thin initial layer, the error is {_rounded(in_tolerances(run))} times the tolerance."
-        cause = "A step is accepted although its error is too large: the first one, or one that cannot shrink further."
-        yield judged(experiment, result, in_tolerances(run) <= LARGEST_ERROR, found(Cause.UNCHECKED_STEP, cause))
-    else:
-        yield Outcome(experiment, f"In a thin initial layer, the integrator {run.ending_in_words()}.", is_unusual=True)
+    unchecked = "A step is accepted although its error is too large: the first one, or one that cannot shrink further."
+    for width in LAYER_WIDTHS:
+        run, where = integrator.sampled(layer(width), usual_tolerance(sweep)), f"In an initial layer of width {width:g}"
+        if not run.has_finished:
+            yield Outcome(experiment, f"{where}, the integrator {run.ending_in_words()}.", is_unusual=True)
+            break
+        result = f"{where}, the error is {_rounded(in_tolerances(run))} times the tolerance."
+        yield judged(experiment, result, in_tolerances(run) <= LARGEST_ERROR, found(Cause.UNCHECKED_STEP, unchecked))
     if last := jump_in_the_last_step(integrator, sweep):
         size = _rounded(in_tolerances(last.changed))
         result = f"With a jump in f just before the final time, the error is {size} times the tolerance."
@@ -167,6 +173,21 @@ def final_time(runs: Sequence[Run]) -> Iterator[Outcome]:
         distance = f"{_rounded(_beyond_the_end(furthest))} times the length of the interval"
         result = f"It evaluates f beyond the final time, by up to {distance}."
         yield Outcome(experiment, result, is_unusual=True)
+
+
+def brief_interval(integrator: Integrator) -> Outcome:
+    """Whether a run on a very short interval is taken to be over when it is not. It may be refused."""
+    experiment = "a very short interval"
+    run = integrator.run(NONLINEAR.retimed(unit=BRIEF_UNIT), EASY_TOLERANCE)
+    opening = f"On an interval of length {run.problem.t_span[1]:.2g}, the integrator"
+    if run.has_finished:
+        return Outcome(experiment, f"{opening} reaches the final time.")
+    if run.ending != Ending.RETURNED:
+        return Outcome(experiment, f"{opening} {run.ending_in_words()}.", is_unusual=True)
+    cause = "A time or a step is compared with a fixed small number, so the run ends too early."
+    advice = "Make that number a share of the interval, and report a failure if the final time is not reached."
+    result = f"{opening} {run.ending_in_words()}, and reported no failure."
+    return judged(experiment, result, False, found(Cause.TIME_UNIT, cause, advice=advice))
 
 
 def _beyond_the_end(run: Run) -> float:

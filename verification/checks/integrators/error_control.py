@@ -8,6 +8,7 @@ from problems.ivp.published import BRUSSELATOR
 from schemes.faults import SchemeCrash
 from verification import exhibits
 from verification.checks.integrators import accuracy, extras
+from verification.checks.integrators.events import events
 from verification.checks.integrators.invariance import of_comparison, of_gains
 from verification.checks.integrators.outcomes import Outcome, combined, unfinished
 from verification.results import Check
@@ -51,12 +52,13 @@ def _outcomes(integrator: Integrator, sweeps: Sequence[Sweep], ordinary: Run) ->
     yield from (of_comparison(integrator, each) for each in compared)
     yield from accuracy.size_of_error(sweeps, integrator.returns_steps)
     yield from accuracy.unchecked_steps(integrator, sweeps[0])
+    yield accuracy.brief_interval(integrator)
     try:
         yield from (of_comparison(integrator, each) for each in backwards(integrator, tolerance))
     except SchemeCrash as crash:
         result = f"Backwards in time, the integrator does not return properly ({crash})."
         yield Outcome("integrating backwards", result, is_unusual=True, is_made=False)
-    yield from extras.events(integrator, sweeps[0].runs[: EVENT_LEVEL + 1][-1].request.rtol)
+    yield from events(integrator, sweeps[0].runs[: EVENT_LEVEL + 1][-1].request.rtol)
     yield extras.not_a_number(integrator, tolerance)
 
 

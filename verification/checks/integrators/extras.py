@@ -1,4 +1,4 @@
-"""The experiments on what an integrator need not offer: output times, events, and a right-hand side that is NaN."""
+"""The experiments on what an integrator need not offer: output times, and a right-hand side that is NaN."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,6 @@ from verification.checks.integrators.outcomes import Outcome, judged
 from verification.diagnosis.causes import Cause
 from verification.diagnosis.findings import found
 from verification.runners.integrator import Integrator, Run
-from verification.studies.integrators.events import LARGEST_ERROR as LARGEST_EVENT_ERROR
-from verification.studies.integrators.events import Events, find_events
 from verification.studies.integrators.tolerances import LARGEST_ERROR, WITHIN_TOLERANCE, in_tolerances
 from verification.worker.integrator_call import Ending
 
@@ -51,46 +49,6 @@ def _at_output_times(experiment: str, run: Run, t_eval: Array) -> Outcome:
         return Outcome(experiment, result, is_unusual=in_tolerances(run) > LARGEST_ERROR)
     cause = "The output is wrong even on y' = 1. It may come from another step than the one that holds the time."
     return judged(experiment, result, False, found(Cause.INTERPOLANT, cause))
-
-
-def events(integrator: Integrator, tolerance: float) -> Iterator[Outcome]:
-    """Whether events are found, and at the right times."""
-    if not integrator.takes_events:
-        yield Outcome("events", "It does not take events.", is_made=False)
-        return
-    yield from map(_of_events, find_events(integrator, tolerance))
-
-
-def _of_events(each: Events) -> Outcome:
-    crossing = each.run.request.event
-    assert crossing is not None
-    kind = "a terminal event" if crossing.terminal else "an event that is not terminal"
-    kind += " with a direction" if crossing.direction else ""
-    if each.holds is None:
-        return Outcome(kind, f"With {kind}, the integrator {each.run.ending_in_words()}.", is_made=False)
-    found_at, exact = (", ".join(f"{time:.10g}" for time in times) for times in (each.found, each.exact))
-    result = f"With rtol = {each.run.request.rtol:g}, {kind} at t = {exact} is found at {found_at or 'no time'}."
-    is_found = len(each.found) > 0 and abs(each.found[0] - each.exact[0]) <= LARGEST_EVENT_ERROR * each.run.request.rtol
-    if is_found and not each.ends_there:
-        time, value = each.run.trajectory.times[-1], each.run.trajectory.values[-1, 0]
-        result = (
-            f"A run that should end with y = {crossing.level:g} at t = {exact} ends with {value:.10g} at {time:.10g}."
-        )
-        cause, advice = (
-            "The event is found, but it is not the last point.",
-            "End the run there, with the interpolated y.",
-        )
-        return judged("events", result, False, found(Cause.EVENT, cause, advice=advice))
-    is_in_its_step = len(each.found) == len(each.exact) and np.abs(each.found - each.exact).max() < _longest(each.run)
-    if is_in_its_step:
-        cause = "The event is located too roughly: at the end of its step, by a secant, or on a poor interpolant."
-    else:
-        cause = "A crossing is missed or counted twice, or its direction is ignored."
-    return judged("events", result, each.holds, found(Cause.EVENT, cause))
-
-
-def _longest(run: Run) -> float:
-    return float(np.diff(run.trajectory.times).max(initial=0))
 
 
 def not_a_number(integrator: Integrator, tolerance: float) -> Outcome:

@@ -37,6 +37,11 @@ _FALLS_BACK = Caveat(
     "It has a higher order where f is smooth, and may fall back on a lower one at a jump by design.",
     "If that is the design, claim the lower order. Otherwise check which solution is kept after a rejected step.",
 )
+_LAST_STEP = Caveat(
+    TrueOrder.MAY_BE_LOWER,
+    "At a loose tolerance, the last step alone has a lower order.",
+    "Check that the step which is cut short uses its own size throughout, and that any iteration converges in it.",
+)
 _PER_UNIT_STEP = Caveat(
     TrueOrder.MAY_BE_HIGHER,
     "The estimate itself is zero on the trees of the next order, as if the error were controlled per unit step.",
@@ -92,6 +97,8 @@ def _residuals(title: str, runs: dict[str, ForestRun]) -> exhibits.Exhibit:
 
 def _order_caveats(study: OrderStudy) -> list[Caveat]:
     caveats = [] if study.is_confirmed_after_rejections else [_NO_REJECTION]
+    if study.last_step_is_in_doubt:
+        caveats.append(_LAST_STEP)
     if study.chooses_its_order and study.order.high > 0:
         caveats.append(_CHOOSES_ITS_ORDER)
     return caveats

@@ -12,7 +12,15 @@ from verification.runners.integrator import Integrator, Run
 from verification.worker.integrator_call import Crossing
 
 LEVEL = 1.1  # the solution crosses it four times, upwards first
-CROSSINGS = (Crossing(LEVEL, terminal=True), Crossing(LEVEL, direction=-1, terminal=True), Crossing(LEVEL))
+LOW_LEVEL = 0.65  # it crosses this one downwards first
+TERMINAL = Crossing(LEVEL, terminal=True)
+CROSSINGS = (
+    TERMINAL,
+    Crossing(LEVEL, direction=-1, terminal=True),
+    Crossing(LOW_LEVEL, direction=1, terminal=True),
+    Crossing(LEVEL, terminal=True, slope=-0.5),
+    Crossing(LEVEL),
+)
 LARGEST_ERROR = 1e4  # of an event's time, in tolerances. Right codes stay under 700, and wrong ones exceed 5e4
 SEARCHED_PIECES = 100
 
@@ -38,7 +46,7 @@ class Events:
         crossing, trajectory = self.run.request.event, self.run.trajectory
         if not (crossing and crossing.terminal):
             return True
-        gaps = (trajectory.times[-1] - self.exact[0], trajectory.values[-1, 0] - crossing.level)
+        gaps = (trajectory.times[-1] - self.exact[0], trajectory.values[-1, 0] - crossing.level_at(self.exact[0]))
         return bool(np.abs(gaps).max() <= LARGEST_ERROR * self.run.request.rtol)
 
     @property
@@ -47,7 +55,7 @@ class Events:
 
 
 def find_events(integrator: Integrator, tolerance: float) -> list[Events]:
-    """An event that ends the run, one that does so only on the way down, and one that is only to be listed."""
+    """Events that end the run: either way, in one direction only, or at a moving level. The last is only listed."""
     found = []
     for crossing in CROSSINGS:
         run = integrator.run(NONLINEAR, tolerance, event=crossing)
@@ -59,9 +67,17 @@ def find_events(integrator: Integrator, tolerance: float) -> list[Events]:
     return found
 
 
+def times_after_an_event(integrator: Integrator, tolerance: float) -> tuple[Run, Array]:
+    """A run with an output time just after a terminal event, and so in its step; and the late times that it returns."""
+    (exact,), (start, end), slack = _exact_times(TERMINAL), NONLINEAR.t_span, LARGEST_ERROR * tolerance
+    t_eval = np.unique([start, exact / 2, min(exact + 2 * slack, end), end])
+    run = integrator.run(NONLINEAR, tolerance, event=TERMINAL, t_eval=t_eval)
+    return run, run.trajectory.times[run.trajectory.times > exact + slack]
+
+
 def _exact_times(crossing: Crossing) -> Array:
     def distance(t: float) -> float:
-        return float(NONLINEAR.exact(t)[0] - crossing.level)
+        return float(NONLINEAR.exact(t)[0] - crossing.level_at(t))
 
     ends = np.linspace(*NONLINEAR.t_span, SEARCHED_PIECES + 1)
     times = [

@@ -64,6 +64,12 @@ class OrderStudy:
         return order_from(self.first.residuals[after_start]).high
 
     @property
+    def last_step_is_in_doubt(self) -> bool:
+        """Whether it alone lowers the order of the first run. A tight run may shrink it until nothing shows."""
+        before = order_from(self.first.residuals[:-1].max(axis=0, initial=0))
+        return self.first.order.high < min(before.low, self.order.low)
+
+    @property
     def chooses_its_order(self) -> bool:
         return self.order_of_first_step <= min(STARTING_ORDER, self.calm.order.low - RISE)
 

@@ -29,6 +29,7 @@ WORK_DECADES = 2  # over which the growth of the work is measured
 FEWEST_STEPS = 20  # in the tighter of those runs; fewer cannot be counted precisely enough
 WINDOW = (0.1, 0.9)  # the shares of the interval between which they are counted, away from the start and the end
 LONG_STEP_BIAS = 0.35  # by which the figure may be too high, since the steps of a high order stay long
+HARDLY_MORE = 1.2  # work, over those decades. Even with an estimate of order 8 it grows by 1.7
 LEVEL_WORK = 2  # work that grows by a smaller factor over eight decades of tolerance does not grow
 
 
@@ -52,6 +53,12 @@ class Sweep:
         if not np.isfinite(errors).all():
             return 0.0
         return float(np.polyfit(np.log([run.request.rtol for run in fitted]), np.log(errors), 1)[0])
+
+    @property
+    def has_levelled_off(self) -> bool:
+        """Whether the tightest runs took about the same work."""
+        first, *_, last = self.runs[-1 - WORK_DECADES :]
+        return last.calls < HARDLY_MORE * first.calls
 
     @property
     def follows(self) -> bool:
