@@ -11,7 +11,7 @@ import joblib
 import pytest
 
 TESTS = str(Path(__file__).parent.parent / "tests")
-SEEDS = range(31_000, 31_500)
+SEEDS = range(32_000, 32_500)
 SEEDS_OF_EQUATIONS = range(40_000, 40_100)
 
 
