@@ -55,7 +55,7 @@ def solve_adaptively(pair: Pair, model: Model, times: Array, tolerance: float, m
                 if t == times[len(states)]:
                     states.append(state)
                 elif work.total() > most_work:
-                    breakdown = f"it gave up at t = {t:.4g} after {work.total():,} evaluations and solves"
+                    breakdown = f"it was stopped at t = {t:.4g} by our limit of {most_work:,.0f} evaluations and solves"
                     break
     except StepTooSmall as error:
         breakdown = str(error)
