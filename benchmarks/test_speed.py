@@ -60,6 +60,21 @@ def test_integrator(benchmark, tmp_path):
     timed(benchmark, "integrator", command("-m", "verification", "integrator", "scipy.integrate:RK45", *claims))
 
 
+def test_claims_about_dynamics(benchmark, tmp_path):
+    scheme = Path(__file__).parent.parent / "examples/nonstandard_sir.py"
+    options = [
+        "--problem",
+        "sir-births",
+        "--only",
+        "positivity",
+        "--elementary-stable-up-to",
+        "inf",
+        "--invariant-up-to",
+        "inf",
+    ]
+    timed(benchmark, "dynamics", command("-m", "verification", "check", scheme, *options, "--out", tmp_path))
+
+
 def test_simulate_schemecheck(benchmark, tmp_path):
     options = ["--scheme", "forward-euler", "--problem", "influenza-sveir", "--dt", 0.005, "--json", "--out", tmp_path]
     document = json.loads(timed(benchmark, "simulate", command("-m", "verification", "simulate", *options)))
@@ -115,11 +130,15 @@ def test_scaling(benchmark, scheme, nodes, steps):
     tracemalloc.stop()
 
 
+def without_timings(entry):
+    return {key: value for key, value in entry.items() if key != "seconds"}
+
+
 @pytest.mark.parametrize("jobs", [2, 1])
 def test_all(benchmark, tmp_path, jobs):
     arguments = [sys.executable, "-m", "verification", "all", "--jobs", str(jobs), "--out", tmp_path]
     benchmark.extra_info["peak MB"] = timed(benchmark, "all", lambda: peak_megabytes(arguments, tmp_path), rounds=1)
-    results = (tmp_path / "results.json").read_text()
+    results = json.loads((tmp_path / "results.json").read_text(), object_hook=without_timings)
     assert answers.setdefault("all", results) == results
 
 
@@ -132,4 +151,5 @@ def test_a_whole_solver(benchmark, tmp_path, monkeypatch, kind):
     """The whole command. The runs of the C solver take next to no time, so that is our own share, with two builds."""
     monkeypatch.chdir(tmp_path)
     words = shlex.split(command("-m", "verification", "init", kind)().splitlines()[-1])
-    assert "Checks: 3 passed" in timed(benchmark, f"solver in {kind}", command("-m", "verification", *words[1:]))
+    printed = timed(benchmark, f"solver in {kind}", command("-m", "verification", *words[1:]))
+    assert printed.count("✓ pass") == 3
