@@ -54,11 +54,16 @@ def _guarded(comparison: sp.Rel) -> sp.Basic:
 
 def _restricted_arguments(node: sp.Basic) -> Iterator[sp.Expr]:
     """Those of the logarithms and fractional powers, the outermost first. A choice looks after its own."""
-    if isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_integer):
+    if isinstance(node, sp.log) or (node.is_Pow and not _is_whole(node.exp)):
         yield node.args[0]
     if not _pieces_of(node):
         for argument in node.args:
             yield from _restricted_arguments(argument)
+
+
+def _is_whole(exponent: sp.Expr) -> bool:
+    """A parameter such as 2.0 is no integer to SymPy."""
+    return bool(exponent.is_Number) and float(exponent).is_integer()
 
 
 class Calls:

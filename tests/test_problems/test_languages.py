@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 from helpers import needs
 
 from problems import load_problem
@@ -153,10 +154,10 @@ def test_a_branch_that_is_not_taken_is_not_computed(name, given, tmp_path):
 def test_one_part_of_a_condition_may_guard_another(name, given, tmp_path):
     texts = [
         "where(y > 0 and sqrt(y) > 0.4, 1, 2) + where(y < 1 or sqrt(log(y)) > 1, 10, 20)",
-        "where(y <= 0 or log(y) > -1, 3, 4) + where(y < 0 or y^1.5 > 1, 50, 60)",
+        "where(y <= 0 or log(y) > -1, 3, 4) + where(y < 0 or y^1.5 > 1, 50, 60) + where(y^two > 0.1, 700, 800)",
     ]
-    guarded = tuple(parse(text, {"y": y}) for text in texts)
-    assert printed_by(name, replace(given, initial=guarded), tmp_path)[:2].tolist() == [[12, 11, 12], [53, 64, 53]]
+    guarded = tuple(parse(text, {"y": y, "two": sp.Float(2)}) for text in texts)
+    assert printed_by(name, replace(given, initial=guarded), tmp_path)[:2].tolist() == [[12, 11, 12], [753, 864, 753]]
 
 
 @pytest.mark.parametrize("name", DRIVERS)
