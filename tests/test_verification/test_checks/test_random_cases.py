@@ -1,5 +1,7 @@
 """A fixed sample of the random models and codes. benchmarks/test_error_rate.py runs many more."""
 
+from dataclasses import replace
+
 import pytest
 from corpus.random_cases import random_case
 
@@ -12,3 +14,25 @@ def test_a_random_case(seed):
     results = case.judged()
     assert case.outcome(results) == "right", f"{case}\n{results}"
     assert not case.fault or case.diagnosis(results) == "right", f"{case}\n{results}"
+
+
+def without_its_fault(seed):
+    case = random_case(seed)
+    return replace(case, code=replace(case.code, model=case.model), fault="")
+
+
+@pytest.mark.slow
+def test_only_the_models_own_problem_vouches_for_the_switch_of_an_adaptive_solver():
+    """This solver takes the source, and has a loose tolerance of its own."""
+    results = without_its_fault(31037).judged()
+    (table,) = results["sensitivity"].data["tables"]
+    experiments = {part: experiment for part, _, experiment in table["rows"]}
+    assert results.passed, results
+    assert experiments["the switch at t = 2.21"].startswith("the model's own problem")
+
+
+@pytest.mark.slow
+def test_a_pass_names_a_switch_that_it_places_only_roughly():
+    """This solver takes no source, and the epidemic is nearly over by the switch."""
+    (about,) = without_its_fault(31079).judged().schemes.values()
+    assert "a move of the switch at t = 72.95 by under" in about["coverage"]
