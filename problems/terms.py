@@ -6,8 +6,8 @@ from enum import StrEnum
 
 import sympy as sp
 
-from problems.codegen import substituted, summands, unknowns
-from problems.derivatives import Diff, along, carried_out, derivatives_in
+from problems.codegen import substituted, summands
+from problems.derivatives import Diff, along, carried_out, derivatives_in, with_names
 from problems.expressions import x
 from problems.model import Expressions, Model
 from problems.switches import unsigned
@@ -112,10 +112,9 @@ def _transport_terms(model: Model, row: int, axis: int, u: Expressions) -> Itera
 
 
 def _reaction_terms(model: Model, row: int, u: Expressions) -> Iterator[Term]:
-    species_names = dict(zip(unknowns(len(u)), map(sp.Symbol, model.species)))
     for product in sp.Add.make_args(model.reactions[row]):
         for summand in summands(product):
             coefficient, factor = summand.as_coeff_Mul()
-            formula = str(factor.xreplace(species_names)).replace("**", "^")
+            formula = str(with_names(factor, model.species)).replace("**", "^")
             name = "the reaction's constant term" if factor == 1 else f"the reaction's term in {formula}"
             yield Term(row, Mechanism.REACTION, substituted(summand, u), name, coefficient=float(coefficient))

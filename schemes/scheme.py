@@ -19,7 +19,7 @@ STEP_LIMITS = (
     "invariant_up_to",
     "lyapunov_up_to",
 )
-HIGHEST_ORDER = 20
+HIGHEST_ORDER = 20  # nothing higher can be measured in double precision, so a higher claim is a slip
 NORMS = ("max", "l2", "l1")
 
 

@@ -29,9 +29,8 @@ def validated(model: Model) -> Model:
     if model.forced and model.exact is not None:
         model = replace(solved_by(model, model.exact), initial=model.initial, initial_rate=model.initial_rate)
     start = model.initial_state(places)
-    if not np.isfinite(
-        evaluate([*map(model.off_axis, model.reactions), *model.initial_rate], places, 0.0, start)
-    ).all():
+    rates = [*map(model.off_axis, model.reactions), *model.initial_rate]
+    if not np.isfinite(evaluate(rates, places, 0.0, start)).all():
         raise InputError("the reactions are not finite at the initial values")
     if model.exact is None:
         if model.forced:

@@ -12,7 +12,7 @@ from problems.files.model_file import load_problem
 from problems.files.reading import located, read_toml, table, tables, words
 from problems.names import resolve
 from schemes import CATALOGUE, System
-from schemes.scheme import NORMS
+from schemes.scheme import HIGHEST_ORDER, NORMS
 from verification.course.assignment import ANSWER_CHECKS, SCHEME_CHECKS, Assignment, Criterion, Exercise
 from verification.course.assignment_validation import validate
 from verification.studies.step_limits import CRITERIA, OF_CLAIMS
@@ -21,7 +21,6 @@ from verification.worker.rules import GROUPS
 
 FORMAT = 1
 MAX_TASKS = 100
-HIGHEST_ORDER = 20  # nothing higher can be measured in double precision, so it is a slip
 PATHS = (1, 2, 3)  # the powers p for which dt ~ h^p can be followed
 NEAR_MISS = 0.8  # a name as like one of our own words as this is taken for a slip in it
 _GRADE_COLUMNS = ("student", "score", "max_score")  # of grades.csv, where each task is a column too
